@@ -1,0 +1,82 @@
+"""Combinations of settings that cannot work, each with its reason."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from harqcomb.settings.values import SettingsError
+
+MAX_ANTENNAS_ON_AIR = 4
+
+
+def check_pairings(settings: Any) -> None:
+    """Refuse `Settings` whose values are each valid but do not go together."""
+    for rules in (_link, _receiver, _waveform, _channel):
+        for reason in rules(settings):
+            raise SettingsError(reason)
+
+
+def check_live(settings: Any) -> None:
+    """Refuse `Settings` that only a simulation can run."""
+    if settings.waveform == "none":
+        raise SettingsError("waveform = none is for sim only: a live link needs samples.")
+    if settings.csi == "perfect":
+        raise SettingsError("csi = perfect is for sim only: a live receiver has only its samples.")
+
+
+def _link(s: Any) -> Iterator[str]:
+    if s.tx % s.layers_per_packet:
+        yield f"arq = {s.arq} does not divide the {s.tx} transmit antennas."
+    if s.bundling and s.blanking:
+        yield "bundling repeats a decoded packet and blanking silences it: choose one."
+    if 0 < s.restart < s.rounds:
+        yield f"restart = {s.restart} would end every packet before its {s.rounds} rounds."
+
+
+def _receiver(s: Any) -> Iterator[str]:
+    if s.detector == "zf" and s.rx < s.tx:
+        yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
+    if s.streams == 1 and (s.cancel != "none" or s.refine):
+        name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
+        yield f"{name} cancels one packet from another, but this link sends one at a time."
+    if s.refine and s.combiner != "llr":
+        yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
+    if s.refine >= s.rounds:
+        yield f"refine = {s.refine} must be less than rounds = {s.rounds}."
+    if s.combiner == "stacked":
+        if s.streams > 1 and not (s.restart or s.bundling or s.blanking):
+            yield (
+                f"combiner = stacked grows without bound with arq = {s.arq}: "
+                "set restart, such as --restart 20, or use combiner = kalman."
+            )
+        if s.cancel != "none":
+            yield f"combiner = stacked is a linear reference, and cannot do cancel = {s.cancel}."
+
+
+def _waveform(s: Any) -> Iterator[str]:
+    if s.waveform == "none":
+        if s.csi == "estimated":
+            yield "csi = estimated needs pilots: use waveform = ofdm."
+        return
+    if max(s.tx, s.rx) > MAX_ANTENNAS_ON_AIR:
+        yield (
+            f"antennas = {s.antennas} is too many for waveform = {s.waveform}, which takes "
+            f"{MAX_ANTENNAS_ON_AIR} a side. Larger systems run in sim with waveform = none."
+        )
+    if s.fft_size & (s.fft_size - 1):
+        yield f"fft-size = {s.fft_size} must be a power of two."
+    if s.prefix > s.fft_size // 4:
+        yield f"prefix = {s.prefix} must be at most a quarter of fft-size = {s.fft_size}."
+
+
+def _channel(s: Any) -> Iterator[str]:
+    for name in ("antenna_delay", "antenna_phase"):
+        if len(getattr(s, name)) not in (0, s.rx):
+            yield f"{name.replace('_', '-')} needs one value for each of {s.rx} receive antennas."
+    if s.waveform != "none":
+        if s.channel == "iid":
+            yield "channel = iid has a new matrix each vector, so it needs sim's waveform = none."
+        return
+    impairments = "cfo clock_offset phase_noise antenna_delay antenna_phase dc_offset iq_gain"
+    for name in (*impairments.split(), "iq_phase", "clip"):
+        if getattr(s, name):
+            yield f"{name.replace('_', '-')} acts on samples, so it needs waveform = ofdm."

@@ -1,0 +1,65 @@
+"""Decorators that compile kernels, with a disk cache that can be trusted."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+from numba.core.dispatcher import Dispatcher
+
+Kernel = Callable[..., Any]
+
+
+@cache
+def _file_digest(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())
+
+
+def _sources(function: Any, found: set[str]) -> None:
+    """Collect the files of a function and of every compiled function that it can call."""
+    found.add(function.__code__.co_filename)
+    reachable = [function.__globals__.get(name) for name in function.__code__.co_names]
+    for value in reachable + [cell.cell_contents for cell in function.__closure__ or ()]:
+        if isinstance(value, Dispatcher):
+            _sources(value.py_func, found)
+
+
+def _rename(function: Any) -> None:
+    """Put what a kernel depends on into its name, and so into its cache key and symbol.
+
+    numba notices changes only in the file that defines a kernel. It also gives two closures over
+    different constants the same symbol if they were compiled in different processes, and then
+    runs whichever was loaded first.
+    """
+    files = {str(path) for path in Path(__file__).parent.glob("*.py")}
+    _sources(function, files)
+    constants = [cell.cell_contents for cell in function.__closure__ or ()]
+    described = [
+        value.py_func.__qualname__ if isinstance(value, Dispatcher) else _describe(value)
+        for value in constants
+    ]
+    digests = sorted(_file_digest(path) for path in files if Path(path).is_file())
+    function.__qualname__ += f"_{zlib.crc32(repr((digests, described)).encode()):08x}"
+
+
+def _describe(constant: Any) -> Any:
+    return constant.tolist() if hasattr(constant, "tolist") else constant
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Compile a function that Python calls. It has no bounds checks and releases the GIL.
+
+    To specialise on a constant, define the kernel inside a cached factory function. Define the
+    `inline` helpers that it calls above it.
+    """
+    _rename(function)
+    return njit(nogil=True, cache=True, error_model="numpy")(function)
+
+
+def inline(function: Kernel) -> Kernel:
+    """Compile a helper that only kernels call. It may take and return vectors."""
+    _rename(function)
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(forceinline=True, error_model="numpy", **options)(function)
