@@ -1,0 +1,78 @@
+"""What every waveform offers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+from harqcomb.observation import Observation
+from harqcomb.simd import Complex, Floats
+
+# From (T,) times in samples after a burst's first, and (F,) frequencies in cycles a sample,
+# to the (T, F, rx, tx) gain of the channel.
+Response: TypeAlias = Callable[[Floats, Floats], Complex]
+
+
+@dataclass(frozen=True)
+class Burst:
+    """A received burst whose header passed its CRC.
+
+    observation: all the frame's vectors, always finite. The next burst overwrites its arrays.
+    start: index in the stream of the burst's first sample, by its first strong path.
+    cfo: carrier offset in Hz. clock_offset: in ppm. snr: in dB, over all receive antennas.
+    noise: (rx,) variance per sample of the white noise that would do as much harm as noise,
+    interference and estimation error did.
+    channel: call it for a (subcarriers, rx, tx) estimate, from the lowest frequency up.
+    """
+
+    header: bytes
+    observation: Observation
+    start: int
+    cfo: float
+    clock_offset: float
+    snr: float
+    noise: Floats
+    channel: Callable[[], Complex]
+
+
+class Demodulator(Protocol):
+    """Finds bursts in a stream, whatever pieces it comes in. For one thread at a time.
+
+    frames_detected counts preambles, and header_errors those whose header then failed.
+    """
+
+    frames_detected: int
+    header_errors: int
+
+    def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Burst]:
+        """samples: a 1-D array for each receive antenna. They are read as the result is iterated,
+        so run it to its end."""
+
+    def flush(self) -> Iterator[Burst]:
+        """End the stream: give any burst that it cut short, completed with silence."""
+
+
+class Waveform(Protocol):
+    """A frame format, with its modulator and demodulator.
+
+    vectors: transmit vectors in a frame. samples: length of a burst, with its closing silence.
+    reference_power: the noise variance per sample that gives an SNR of 0 dB.
+    """
+
+    vectors: int
+    samples: int
+    reference_power: float
+    header_bytes: int
+
+    def modulate(self, header: bytes, symbols: Complex) -> Complex:
+        """symbols: (tx, at most `vectors`); the rest are sent as zeros. Gives (tx, samples)."""
+
+    def demodulator(self) -> Demodulator:
+        """A new demodulator, at sample 0 of its stream."""
+
+    def observe_known(
+        self, samples: Complex, start: int, response: Response, noise: float
+    ) -> Observation:
+        """Demodulate with perfect knowledge of timing, channel and noise.
+
+        samples: (rx, n), with a burst from index `start` on. noise: variance per sample.
+        """
