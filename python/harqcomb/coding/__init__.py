@@ -1,0 +1,1 @@
+"""Error detection, channel codes and rate matching."""

@@ -38,6 +38,8 @@ def _receiver(s: Any) -> Iterator[str]:
     if s.streams == 1 and (s.cancel != "none" or s.refine):
         name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
         yield f"{name} cancels one packet from another, but this link sends one at a time."
+    if s.cancel == "cihic" and s.layers_per_packet > 1:
+        yield f"cancel = cihic detects each antenna alone, so it needs per-antenna arq, not {s.arq}."
     if s.refine and s.combiner != "llr":
         yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
     if s.refine >= s.rounds:

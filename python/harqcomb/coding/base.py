@@ -1,0 +1,76 @@
+"""What every code and decoder offers."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harqcomb.simd import Bits, Floats, Integers, Mask
+
+
+class Decoded(NamedTuple):
+    """A decoder's output. Rows that were not wanted are zero.
+
+    bits: (count, n) hard decisions; the first k are the message. iterations: (count,).
+    posterior: (count, n) LLRs if they were asked for, otherwise (0, n).
+    """
+
+    bits: Bits
+    iterations: Integers
+    posterior: Floats
+
+
+class Decoder(ABC):
+    """A decoder with its own working memory, for use by one thread at a time."""
+
+    def __init__(self, n: int, iterations: int) -> None:
+        self.n, self.iterations = n, iterations
+
+    def decode(self, llrs: ArrayLike, wanted: Mask | None = None, *, soft: bool = False) -> Decoded:
+        """llrs: (count, n), positive for bit 0; NaN counts as 0. wanted: (count,) rows to do."""
+        values = np.ascontiguousarray(llrs, np.float32)
+        if values.ndim != 2 or values.shape[1] != self.n:
+            raise ValueError(f"llrs must be (count, {self.n}), not {values.shape}")
+        count = len(values)
+        rows = np.ones(count, bool) if wanted is None else np.ascontiguousarray(wanted, bool)
+        if rows.shape != (count,):
+            raise ValueError(f"wanted must be ({count},), not {rows.shape}")
+        posterior = np.zeros((count if soft else 0, self.n), np.float32)
+        result = Decoded(np.zeros(values.shape, np.uint8), np.zeros(count, np.int32), posterior)
+        self._decode(values, rows, result)
+        return result
+
+    @abstractmethod
+    def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
+        """Fill in the wanted rows of the result."""
+
+
+class Code(ABC):
+    """A systematic code: a codeword of n bits starts with its k message bits."""
+
+    name: str
+    k: int
+    n: int
+
+    def encode(self, messages: ArrayLike) -> Bits:
+        """(count, k) bits to (count, n) codewords."""
+        bits = np.ascontiguousarray(messages, np.uint8)
+        if bits.ndim != 2 or bits.shape[1] != self.k:
+            raise ValueError(f"messages must be (count, {self.k}), not {bits.shape}")
+        codewords = np.empty((len(bits), self.n), np.uint8)
+        codewords[:, : self.k] = bits
+        self._add_parity(codewords)
+        return codewords
+
+    @abstractmethod
+    def _add_parity(self, codewords: Bits) -> None:
+        """Fill in all but the first k columns."""
+
+    @abstractmethod
+    def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
+        """A new decoder. The arguments are the settings decoder, iterations and min-sum-scale."""
+
+    @abstractmethod
+    def parity_order(self, per_round: int) -> Integers:
+        """All parity positions, in the order to send them when a round has room for so many."""

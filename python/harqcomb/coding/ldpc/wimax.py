@@ -1,0 +1,100 @@
+"""The LDPC codes of IEEE 802.16e."""
+
+import numpy as np
+
+from harqcomb.coding.base import Code, Decoder
+from harqcomb.coding.ldpc.fixed import FixedDecoder
+from harqcomb.coding.ldpc.floating import FloatDecoder
+from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
+from harqcomb.settings import SettingsError
+from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
+
+_COLUMNS = 24
+_WIDTH = 96  # the largest lifting size
+_LENGTHS = [str(_COLUMNS * z) for z in range(24, _WIDTH + 1, 4)]
+
+
+class WimaxCode(Code):
+    """One of the 114 codes, from its `N:RATE`. `shifts` is the base matrix at lifting size `z`."""
+
+    FORM = "wimax:N:RATE"
+
+    def __init__(self, parameters: str) -> None:
+        self.name = f"wimax:{parameters}"
+        length, _, rate = parameters.partition(":")
+        if length not in _LENGTHS or rate not in BASE_MATRICES:
+            raise SettingsError(
+                f"code = {self.name!r:.60} must be {self.FORM}, with N from 576 to 2304 in steps "
+                f"of 96 and RATE one of {', '.join(BASE_MATRICES)}."
+            )
+        self.n = int(length)
+        self.z = self.n // _COLUMNS
+        base = np.array(BASE_MATRICES[rate].replace("-", "-1").split(), int).reshape(-1, _COLUMNS)
+        scaled = base % self.z if rate == "2/3A" else base * self.z // _WIDTH
+        self.shifts = np.where(base < 0, -1, scaled)
+        self.k = self.n - len(base) * self.z
+
+    def _add_parity(self, codewords: Bits) -> None:
+        _add_parity(self.shifts, self.z, codewords)
+
+    def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
+        if kind == "fixed":
+            return FixedDecoder(self.shifts, self.z, iterations)
+        if kind not in ("min-sum", "sum-product", "flooding"):
+            raise SettingsError(f"decoder = {kind} does not decode LDPC codes: use sum-product.")
+        return FloatDecoder(self.shifts, self.z, kind, iterations, scale)
+
+    def parity_order(self, per_round: int) -> Integers:
+        """Whole circulants, spread evenly over those not yet sent.
+
+        The parity bits form a chain. A run of punctured circulants is recovered slowly, one link
+        an iteration, and puncturing inside circulants is worse still.
+        """
+        unsent, order = list(range(len(self.shifts))), []
+        while unsent:
+            count = min(max(-(-per_round // self.z), 1), len(unsent))
+            chosen = [unsent[(2 * i + 1) * len(unsent) // (2 * count)] for i in range(count)]
+            order += chosen
+            unsent = [block for block in unsent if block not in chosen]
+        return (self.k + np.array(order)[:, None] * self.z + np.arange(self.z)).ravel()
+
+
+@kernel
+def _add_parity(shifts: Integers, z: int, codewords: Bits) -> None:
+    """Back-substitution through the dual diagonal, in time linear in the length.
+
+    Summing all rows cancels every parity column but the first, of which one block remains.
+    """
+    rows, n = len(shifts), codewords.shape[1]
+    first = _COLUMNS - rows
+    odd_shift = shifts[1 : rows - 1, first].max()
+    word = np.zeros(n + _WIDTH, np.uint8)
+    doubled = np.zeros((first + 1, 2 * _WIDTH), np.uint8)
+    sums = np.zeros((rows, _WIDTH), np.uint8)
+    for index in range(len(codewords)):
+        for at in range(0, n, _WIDTH):
+            store(word, at, load_lanes(codewords, index * n + at, _WIDTH))
+        for column in range(first):
+            for at in (0, z):
+                store(doubled, column * 2 * _WIDTH + at, load_lanes(word, column * z, _WIDTH))
+        overall = splat(0, np.uint8, _WIDTH)
+        for row in range(rows):
+            row_sum = splat(0, np.uint8, _WIDTH)
+            for column in range(first):
+                if shifts[row, column] >= 0:
+                    at = column * 2 * _WIDTH + shifts[row, column]
+                    row_sum ^= load_lanes(doubled, at, _WIDTH)
+            store(sums, row * _WIDTH, row_sum)
+            overall ^= row_sum
+        last = first * 2 * _WIDTH
+        store(doubled, last, overall)
+        store(doubled, last + z, overall)
+        store(word, first * z, load_lanes(doubled, last + (z - odd_shift) % z, _WIDTH))
+        chain = splat(0, np.uint8, _WIDTH)
+        for row in range(rows - 1):
+            chain ^= load_lanes(sums, row * _WIDTH, _WIDTH)
+            if shifts[row, first] >= 0:
+                chain ^= load_lanes(doubled, last + (shifts[row, first] - odd_shift) % z, _WIDTH)
+            store(word, (first + 1 + row) * z, chain)
+        for at in range(0, n, _WIDTH):
+            store(codewords, index * n + at, load_lanes(word, at, _WIDTH))
