@@ -4,46 +4,43 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from harqcomb.simd import Complex, Floats, Lanes, aligned_zeros, inline, load_lanes, splat
+from harqcomb.simd import Complex, Floats, Lanes, aligned_zeros, inline, load_lanes
 
 PIECE = 1 << 15  # most samples that enter a stage at once
 STRIDE = 32  # samples that a kernel computes at once
+FLOATS = 2 * STRIDE
 ROW = PIECE + PIECE // 512 + STRIDE  # a piece, what a fast clock adds to it, and a kernel's overrun
 TAPS = 16
 LATENCY = TAPS // 2 - 1
-_BAND = 0.83  # share of the sample rate over which the filters are fitted
-_FLOATS = 2 * STRIDE
+_BAND = 0.81  # share of the sample rate over which the filters are fitted
+# Least squares at Chebyshev nodes comes close to the smallest worst error.
+_NODES = np.pi * _BAND * np.cos(np.pi * (np.arange(32) + 0.5) / 32)
+
+
+def fit_delays(basis: Floats, delays: Floats) -> Floats:
+    """(delays, filters): the least-squares mix of filters, (filters, taps), for each delay."""
+    responses = np.exp(-1j * np.outer(_NODES, np.arange(basis.shape[1]))) @ basis.T
+    wanted = np.exp(-1j * np.outer(_NODES, delays))
+    weights = (np.linalg.pinv(responses) @ wanted).real.T
+    # Rounding residue in a whole-sample filter would breed denormal numbers, which are slow.
+    return np.ascontiguousarray(weights.round(9), np.float32)
 
 
 def fractional_taps(fractions: Floats) -> Floats:
-    """(fractions, TAPS) least-squares filters that delay by LATENCY + fraction, from 0 to 1."""
-    lags = np.arange(TAPS) - LATENCY
-    gram = np.sinc(_BAND * (lags[:, None] - lags))
-    wanted = np.sinc(_BAND * (lags[:, None] - fractions))
-    taps = np.linalg.solve(gram, wanted).T
-    # Rounding residue in a whole-sample filter would breed denormal numbers, which are slow.
-    return np.ascontiguousarray(taps.round(9), np.float32)
+    """(fractions, TAPS) filters that delay by LATENCY + fraction, from 0 to 1."""
+    return fit_delays(np.eye(TAPS), LATENCY + fractions)
 
 
-def filter_response(taps: Floats, whole: Floats, frequencies: Floats) -> Complex:
-    """(frequencies, filters): `taps` after delays of `whole` samples, without their LATENCY."""
+def filter_response(taps: Floats, starts: Floats, frequencies: Floats) -> Complex:
+    """(frequencies, filters) for filters, (filters, taps), whose first taps lie at `starts`."""
     phase = -2j * np.pi * frequencies[:, None]
-    return np.exp(phase * (np.arange(TAPS) - LATENCY)) @ taps.T * np.exp(phase * whole)
+    return np.exp(phase * np.arange(taps.shape[1])) @ taps.T * np.exp(phase * starts)
 
 
 @inline
 def read(line: Floats, sample: int) -> Lanes:
     """STRIDE samples of a delay line, as real and imaginary parts in turn."""
-    return load_lanes(line, 2 * sample, _FLOATS)
-
-
-@inline
-def read_filtered(line: Floats, sample: int, taps: Floats, row: int) -> Lanes:
-    """As `read`, through the filter `taps[row]`."""
-    value = splat(0, np.float32, _FLOATS)
-    for tap in range(TAPS):
-        value += read(line, sample - tap) * taps[row, tap]
-    return value
+    return load_lanes(line, 2 * sample, FLOATS)
 
 
 class DelayLine:

@@ -20,7 +20,7 @@ class Emulator:
 
     reference_power: the noise variance of a sample at 0 dB. period: samples from the start of one
     burst to the next; `block` and `uniform:L` are drawn anew at each multiple of it.
-    `delay` is the latency of the interpolation filters in samples: 0, 7 or 14.
+    `delay` is the latency of the interpolation filters in samples: at most 15.
     """
 
     def __init__(
@@ -31,8 +31,8 @@ class Emulator:
         period: int,
         seed: np.random.SeedSequence | None = None,
     ) -> None:
-        if settings.channel == "iid":
-            raise SettingsError("channel = iid has a new matrix each vector, not each sample.")
+        if settings.waveform == "none":
+            raise SettingsError("waveform = none has no samples for the channel emulator.")
         if not 0 < reference_power < np.inf:
             raise ValueError(f"reference_power must be positive, not {reference_power}")
         if not 1 <= period < 2**52 or period != int(period):

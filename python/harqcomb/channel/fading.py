@@ -29,39 +29,44 @@ def _draw(settings: Settings, seed: np.random.SeedSequence, page: int, count: in
 
 def _held_page(settings: Settings, seed: np.random.SeedSequence, knots: int, page: int) -> Complex:
     if settings.channel == "awgn":
-        return np.tile(fixed_matrix(settings), (knots + 1, 1, 1, 1))
-    return _draw(settings, seed, page, knots + 1)
+        gains = fixed_matrix(settings)[None, None]
+    else:
+        gains = _draw(settings, seed, page, knots)
+    return np.stack([gains, np.zeros_like(gains)], axis=1)
 
 
 def _jakes_page(
-    settings: Settings, seed: np.random.SeedSequence, doppler: float, page: int
+    settings: Settings, seed: np.random.SeedSequence, spacing: int, page: int
 ) -> Complex:
-    """A Gaussian process with the Jakes spectrum. doppler: cycles a knot.
+    """A Gaussian process with the Jakes spectrum.
 
     An inverse FFT of shaped noise gives a stretch of two pages. Successive stretches overlap by
     half under a sine window, which keeps the process smooth, Gaussian and of constant power.
     """
+    from scipy.fft import ifft  # slow to import, and unlike NumPy 1 it works in single precision
+
     size = 2 * _JAKES_KNOTS
-    reach = int(doppler * size + 0.5)
+    doppler = settings.doppler / settings.sample_rate * spacing * size  # in FFT bins
+    reach = int(doppler + 0.5)
     lines = np.arange(-reach, reach + 1)
     # Each line takes the integral of the spectrum over its bin, which is finite at the edges.
-    edges = np.arange(-reach - 0.5, reach + 1) / (doppler * size)
+    edges = np.arange(-reach - 0.5, reach + 1) / doppler
     weights = np.sqrt(np.diff(np.arcsin(np.clip(edges, -1, 1))) / np.pi) * size
-    old, new = (np.moveaxis(_draw(settings, seed, page + i, len(lines)), 0, -1) for i in (0, 1))
-    spectra = np.zeros((2, *old.shape[:-1], size), complex)
-    spectra[..., lines] = np.stack([old, new]) * weights
-    old, new = np.fft.ifft(spectra)
-    knots = np.arange(_JAKES_KNOTS + 1)
-    angle = np.pi * knots / size
-    gains = old[..., knots - _JAKES_KNOTS] * np.cos(angle) + new[..., knots] * np.sin(angle)
-    return np.ascontiguousarray(np.moveaxis(gains, -1, 0), np.complex64)
+    draws = np.stack([_draw(settings, seed, page + later, len(lines)) for later in (0, 1)])
+    spectra = np.zeros((2, size, *draws.shape[2:]), np.complex64)
+    spectra[:, lines] = draws * weights[:, None, None, None]
+    old, new = ifft(spectra, axis=1, overwrite_x=True)
+    angle = np.linspace(0, np.pi / 2, _JAKES_KNOTS + 1, dtype=np.float32)[:, None, None, None]
+    gains = new[: _JAKES_KNOTS + 1] * np.sin(angle)
+    gains[:-1] += old[_JAKES_KNOTS:] * np.cos(angle[:-1])
+    return np.stack([gains[:-1], np.diff(gains, axis=0) * np.float32(1 / spacing)], axis=1)
 
 
 class Fading:
     """Gains at knots `spacing` samples apart, either held or joined by straight lines.
 
-    `page(n)` is (knots + 1, paths, rx, tx), for the `span` samples from n * span on. A gain covers
-    the share `slope` of the way to the next knot with each sample.
+    `page(n)` covers the `span` samples from n * span on. It is (knots, 2, paths, rx, tx): the gain
+    at each knot, and its change with each sample after that.
     """
 
     def __init__(self, settings: Settings, period: int, seed: np.random.SeedSequence) -> None:
@@ -73,12 +78,11 @@ class Fading:
             )
         if named and doppler * _FOR_EVER > 1:
             self.spacing = int(1 / (doppler * _KNOTS_PER_CYCLE))
-            self.slope, knots = 1 / self.spacing, _JAKES_KNOTS
-            make = partial(_jakes_page, settings, seed, doppler * self.spacing)
+            knots = _JAKES_KNOTS
+            make = partial(_jakes_page, settings, seed, self.spacing)
         else:
             static = named or settings.channel == "awgn"
             self.spacing, knots = (_FOR_EVER, 1) if static else (period, _BLOCK_KNOTS)
-            self.slope = 0.0
             make = partial(_held_page, settings, seed, knots)
         self.span = knots * self.spacing
         self.page = lru_cache(maxsize=2)(make)
@@ -87,11 +91,9 @@ class Fading:
         """(times, paths, rx, tx) at sample numbers, which need not be whole."""
         pages, within = np.divmod(times, self.span)
         knots, offsets = np.divmod(within, self.spacing)
-        shares = (offsets * self.slope).astype(np.float32)[:, None, None, None]
-        first = self.page(int(pages[0]))
-        result = np.empty((len(times), *first.shape[1:]), np.complex64)
+        result = np.empty((len(times), *self.page(int(pages.min())).shape[2:]), np.complex64)
         for number in np.unique(pages):
-            page, chosen = self.page(int(number)), pages == number
-            at = knots[chosen].astype(np.intp)
-            result[chosen] = page[at] + (page[at + 1] - page[at]) * shares[chosen]
+            chosen = pages == number
+            rows = self.page(int(number))[knots[chosen].astype(np.intp)]
+            result[chosen] = rows[:, 0] + rows[:, 1] * offsets[chosen, None, None, None]
         return result

@@ -72,7 +72,6 @@ class FrontEnd:
         self._jitter, self._angles = aligned_zeros(ROW), aligned_zeros(ROW, np.int32)
 
         self._sources = [Gaussian(branch(seed, 1 + antenna)) for antenna in range(settings.rx)]
-        self._noise = aligned_zeros(2 * ROW)
 
         quadrature = 10 ** (settings.iq_gain / 20) * np.exp(-1j * np.radians(settings.iq_phase))
         offset = settings.dc_offset * amplitude * 0.5**0.5
@@ -87,9 +86,7 @@ class FrontEnd:
             self._walk.fill(self._jitter[:count], self._wander)
         if self._mixed:
             _mix(samples, count, self._oscillator, self._jitter, self._angles)
-        drawn = self._noise[: 2 * count]
         for source, row in zip(self._sources, samples.view(np.float32), strict=True):
-            source.fill(drawn, (noise / 2) ** 0.5)
-            row[: 2 * count] += drawn
+            source.add(row[: 2 * count], (noise / 2) ** 0.5)
         if self._distorted:
             _distort(samples, count, *self._distortion)

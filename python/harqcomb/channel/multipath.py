@@ -1,19 +1,24 @@
-"""The tapped delay line: each path is delayed once, then weighted for every receive antenna."""
+"""The tapped delay line: each path is delayed once, then weighted for every receive antenna.
+
+One long filter finds the signal halfway between its samples. On that twice finer grid, six taps
+are enough for each path's fractional delay.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from harqcomb.channel.delay import (
+    FLOATS,
     LATENCY,
     ROW,
     STRIDE,
     TAPS,
     DelayLine,
     filter_response,
+    fit_delays,
     fractional_taps,
     read,
-    read_filtered,
 )
 from harqcomb.channel.fading import Fading
 from harqcomb.channel.profiles import paths
@@ -24,36 +29,64 @@ from harqcomb.simd import (
     Integers,
     Mask,
     aligned_zeros,
+    as_complex,
     convert,
+    imag,
     kernel,
     load_lanes,
+    real,
     splat,
     store,
+    transpose,
 )
 
 _STEPS = np.arange(STRIDE, dtype=float)
+_HALF = fractional_taps(np.array([0.5]))[0]
+_REACH = 3  # samples, and as many midpoints, that make up a path
+
+
+def _grid_filters() -> Floats:
+    """(2 * _REACH, taps): the filter that yields each point of the fine grid, latest first."""
+    basis = np.zeros((_REACH, 2, TAPS + _REACH - 1))
+    for lag in range(_REACH):
+        basis[lag, 0, lag + LATENCY] = 1
+        basis[lag, 1, lag : lag + TAPS] = _HALF
+    return basis.reshape(2 * _REACH, -1)
+
+
+@kernel
+def _halve(line: Floats, stop: int, midpoints: Floats) -> None:
+    """Delay the first `stop` samples of each row by LATENCY + 1/2, with a symmetric filter."""
+    for row in range(0, line.size // 2, line.shape[1] // 2):
+        for sample in range(row + TAPS, row + stop, STRIDE):
+            value = splat(0, np.float32, FLOATS)
+            for tap in range(TAPS // 2):
+                value += (read(line, sample - tap) + read(line, sample + 1 - TAPS + tap)) * _HALF[
+                    tap
+                ]
+            store(midpoints, 2 * sample, value)
 
 
 @kernel
 def _propagate(
     line: Floats,
+    midpoints: Floats,
     filters: tuple[Integers, Mask, Floats],
-    knots: tuple[Complex, int, float],
+    page: Complex,
+    spacing: int,
     time: int,
     start: int,
     stop: int,
-    delayed: Complex,
+    delayed: Floats,
     out: Complex,
 ) -> None:
     """Compute out[:, start:stop], which begins `time` samples into a page of `Fading`.
 
-    filters: each path's place in the line, whether it lies between samples, and its taps.
-    delayed: (tx, paths, STRIDE), working space. Up to STRIDE samples after `stop` are spoilt.
+    filters: each path's place in the line, whether it lies between samples, and its grid weights.
+    delayed: (tx, paths, 2, STRIDE), working space. Up to STRIDE samples after `stop` are spoilt.
     """
-    places, between, taps = filters
-    gains, spacing, slope = knots
-    _, count, rx, tx = gains.shape
-    floats = delayed.reshape(-1).view(np.float32)
+    places, between, weights = filters
+    count, rx, tx = page.shape[2:]
     steps = load_lanes(_STEPS, 0, STRIDE)
     knot, offset = divmod(time, spacing)
     while start < stop:
@@ -61,20 +94,26 @@ def _propagate(
             for path in range(count):
                 sample = source * (line.shape[1] // 2) + start + places[path]
                 if between[path]:
-                    value = read_filtered(line, sample, taps, path)
+                    value = splat(0, np.float32, FLOATS)
+                    for lag in range(_REACH):
+                        value += read(line, sample - LATENCY - lag) * weights[path, 2 * lag]
+                        value += read(midpoints, sample - lag) * weights[path, 2 * lag + 1]
                 else:
                     value = read(line, sample)
-                store(floats, (source * count + path) * 2 * STRIDE, value)
-        share = convert((steps + offset) * slope, np.float32)
-        here, there = np.uint64(knot), np.uint64(knot + 1)
+                store(delayed, (source * count + path) * 2 * STRIDE, transpose(value, STRIDE))
+        elapsed = convert(steps + offset, np.float32)
+        row = np.uint64(knot)
         for antenna in range(rx):
-            received = splat(0, np.complex64, STRIDE)
+            # The four real products have a sum each, so that none waits for another.
+            by_real = by_imag = splat(0, np.complex64, STRIDE)
             for source in range(tx):
                 for path in range(count):
-                    gain = gains[here, path, antenna, source]
-                    moving = share * (gains[there, path, antenna, source] - gain) + gain
-                    at = (source * count + path) * STRIDE
-                    received += moving * load_lanes(delayed, at, STRIDE)
+                    change = page[row, 1, path, antenna, source]
+                    gain = elapsed * change + page[row, 0, path, antenna, source]
+                    at = (source * count + path) * 2 * STRIDE
+                    by_real += gain * load_lanes(delayed, at, STRIDE)
+                    by_imag += gain * load_lanes(delayed, at + STRIDE, STRIDE)
+            received = as_complex(real(by_real) - imag(by_imag), imag(by_real) + real(by_imag))
             store(out, antenna * ROW + start, received)
         advance = min(STRIDE, spacing - offset)
         start += advance
@@ -88,27 +127,34 @@ class Multipath:
 
     def __init__(self, settings: Settings, period: int, seed: np.random.SeedSequence) -> None:
         delays = paths(settings)[0]
-        self._whole, fractions = np.divmod(delays, 1)
-        self._taps = fractional_taps(fractions)
-        between = fractions > 0
-        self.delay = LATENCY if between.any() else 0
-        memory = int(delays.max()) + TAPS
-        places = memory - self._whole.astype(np.intp) - np.where(between, 0, self.delay)
-        self._filters = places, between, self._taps
+        between = delays % 1 > 0
+        self._interpolated = bool(between.any())
+        centre = LATENCY + 1
+        self.delay = centre if self._interpolated else 0
+        # The six points reach from 1 sample before `whole` to 1.5 after it.
+        whole, basis = np.floor(delays + 0.25), _grid_filters()
+        weights = fit_delays(basis, centre + delays - whole)
+        self._taps, self._starts = weights @ basis, whole - centre
+        self._memory = memory = int(whole.max()) + TAPS + _REACH
+        places = memory - whole.astype(np.intp) - np.where(between, 0, self.delay)
+        self._filters = places, between, weights
+        self._midpoints = aligned_zeros((settings.tx, 2 * (memory + ROW)))
         self._line = DelayLine(settings.tx, memory)
         self._fading = Fading(settings, period, seed)
-        self._delayed = aligned_zeros((settings.tx, len(delays), STRIDE), np.complex64)
+        self._delayed = aligned_zeros((settings.tx, len(delays), 2, STRIDE))
         self._time = 0
 
     def process(self, rows: Sequence[Complex], count: int, out: Complex) -> None:
         """Pass `count` samples, at most a piece, from each transmit antenna to out: (rx, ROW)."""
         fading, line = self._fading, self._line.push(rows, count)
+        if self._interpolated:
+            _halve(line, self._memory + count, self._midpoints)
         start = 0
         while start < count:
             page, time = divmod(self._time + start, fading.span)
             stop = min(count, start + fading.span - time)
-            knots = fading.page(page), fading.spacing, fading.slope
-            _propagate(line, self._filters, knots, time, start, stop, self._delayed, out)
+            source = line, self._midpoints, self._filters, fading.page(page), fading.spacing
+            _propagate(*source, time, start, stop, self._delayed, out)
             start = stop
         self._time += count
 
@@ -118,4 +164,4 @@ class Multipath:
 
     def steering(self, frequencies: Floats) -> Complex:
         """(frequencies, paths): the response of each path's delay."""
-        return filter_response(self._taps, self._whole, frequencies)
+        return filter_response(self._taps, self._starts, frequencies)

@@ -16,6 +16,7 @@ from harqcomb.simd import (
     inline,
     kernel,
     load,
+    load_split,
     log,
     minimum,
     reinterpret,
@@ -56,29 +57,35 @@ def _box_muller(first: Lanes, second: Lanes) -> Lanes:
     return phasor(reinterpret(second & 0xFFFFFF00, np.int32)) * sqrt(log(uniform) * -2.0)
 
 
+@inline
+def _batch(state: tuple[Lanes, ...]) -> tuple[Lanes, tuple[Lanes, ...]]:
+    first, state = _xoshiro(state)
+    second, state = _xoshiro(state)
+    return _box_muller(first, second), state
+
+
 @kernel
-def _fill(words: Integers, spare: Floats, used: int, out: Floats, deviation: float) -> int:
+def _draw(
+    words: Integers, spare: Floats, used: int, out: Floats, deviation: float, add: bool
+) -> int:
     """`spare` holds the last batch, of which `used` are gone. Returns the new value of `used`."""
-    scale = np.float32(deviation)
+    scale, zero = np.float32(deviation), np.float32(0)
     state = load(words, 0), load(words, LANES), load(words, 2 * LANES), load(words, 3 * LANES)
-    done = 0
-    while True:
-        while used < _BATCH and done < out.size:
-            out[done] = spare[used] * scale
-            used += 1
-            done += 1
-        if done == out.size:
-            break
-        while used == _BATCH and done < out.size:
-            first, state = _xoshiro(state)
-            second, state = _xoshiro(state)
-            normals = _box_muller(first, second)
-            if done + _BATCH <= out.size:
-                store_split(out, done, normals * scale)
-                done += _BATCH
-            else:
-                store_split(spare, 0, normals)
-                used = 0
+    head = min(_BATCH - used, out.size)
+    tail = out.size - (out.size - head) % _BATCH
+    for index in range(head):
+        out[index] = spare[used + index] * scale + (out[index] if add else zero)
+    used += head
+    for index in range(head, tail, _BATCH):
+        normals, state = _batch(state)
+        normals *= scale
+        store_split(out, index, normals + load_split(out, index) if add else normals)
+    if tail < out.size:
+        normals, state = _batch(state)
+        store_split(spare, 0, normals)
+        used = out.size - tail
+        for index in range(used):
+            out[tail + index] = spare[index] * scale + (out[tail + index] if add else zero)
     for index in range(4):
         store(words, index * LANES, state[index])
     return used
@@ -94,6 +101,14 @@ class Gaussian:
 
     def fill(self, out: Floats, deviation: float) -> None:
         """Overwrite a contiguous float32 array of any shape with the next numbers."""
+        self._draw(out, deviation, add=False)
+
+    def add(self, out: Floats, deviation: float) -> None:
+        """As `fill`, but on top of what the array holds."""
+        self._draw(out, deviation, add=True)
+
+    def _draw(self, out: Floats, deviation: float, add: bool) -> None:
         if out.dtype != np.float32 or not (out.flags.c_contiguous and out.flags.writeable):
             raise ValueError("normal numbers need a contiguous, writable float32 array")
-        self._used = _fill(self._words, self._spare, self._used, out.reshape(-1), float(deviation))
+        flat = out.reshape(-1)
+        self._used = _draw(self._words, self._spare, self._used, flat, float(deviation), add)

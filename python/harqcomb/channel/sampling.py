@@ -12,7 +12,7 @@ from harqcomb.channel.delay import (
     DelayLine,
     filter_response,
     fractional_taps,
-    read_filtered,
+    read,
 )
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex, Floats, Integers, kernel, store
@@ -41,7 +41,10 @@ def _resample(
             ticks = lag + places[antenna, 1] + done * drift
             sample = antenna * (line.shape[1] // 2) + places[antenna, 0] + done
             phase = (ticks >> _PHASE_SHIFT) & (_PHASES - 1)
-            value = read_filtered(line, sample - (ticks >> _TICK_BITS), taps, phase)
+            sample -= ticks >> _TICK_BITS
+            value = read(line, sample) * taps[phase, 0]
+            for tap in range(1, TAPS):
+                value += read(line, sample - tap) * taps[phase, tap]
             store(out, 2 * (antenna * ROW + done), value)
             # Keep the outputs that come before the drift calls for the next filter.
             into = ticks & (_PHASE - 1)
@@ -81,4 +84,4 @@ class Sampler:
 
     def response(self, frequencies: Floats) -> Complex:
         """(frequencies, rx): the response of each antenna's delay."""
-        return filter_response(self._taps[self._phases], self._whole, frequencies)
+        return filter_response(self._taps[self._phases], self._whole - LATENCY, frequencies)
