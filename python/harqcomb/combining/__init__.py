@@ -1,0 +1,1 @@
+"""Combiners: what the receiver remembers of a packet between its rounds."""

@@ -1,0 +1,1 @@
+"""Detectors: from a belief about transmit vectors to the LLRs of their bits."""

@@ -1,0 +1,1 @@
+"""Hybrid ARQ: the one receiver, the sender, and the protocol between them."""

@@ -94,7 +94,9 @@ def _decoder(lanes: int, width: int) -> Kernel:
                     store(messages, edge * width + lane, belief)
                     store(parity, lane, load_lanes(parity, lane, lanes) ^ belief)
                     low, size = load_lanes(least, lane, lanes), _magnitude(belief)
-                    store(second, lane, minimum(load_lanes(second, lane, lanes), maximum(low, size)))
+                    store(
+                        second, lane, minimum(load_lanes(second, lane, lanes), maximum(low, size))
+                    )
                     store(least, lane, minimum(low, size))
             for edge in range(first, last):
                 write = writes[edge]
@@ -165,11 +167,18 @@ class FixedDecoder(Decoder):
     def __init__(self, shifts: Integers, z: int, iterations: int) -> None:
         super().__init__(shifts.shape[1] * z, iterations)
         graph = build_graph(shifts, z, 32)
-        sizes = self.n + graph.width, shifts.shape[1] * graph.stride, graph.writes.size * graph.width
+        sizes = (
+            self.n + graph.width,
+            shifts.shape[1] * graph.stride,
+            graph.writes.size * graph.width,
+        )
         in_use = np.where(np.arange(graph.width) < z, -1, 0).astype(np.int8)
         self._memory = (*(aligned_zeros(size, np.int8) for size in sizes), in_use)
         # numba types a plain tuple much faster than a named one.
-        self._tables, self._kernel = tuple(graph), _decoder(32 if graph.width % 64 else 64, graph.width)
+        self._tables, self._kernel = (
+            tuple(graph),
+            _decoder(32 if graph.width % 64 else 64, graph.width),
+        )
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
         self._kernel(self._tables, self._memory, self.iterations, llrs, wanted, *result)

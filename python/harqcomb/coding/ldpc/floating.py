@@ -134,7 +134,9 @@ def _decoder(kind: str) -> Kernel:
                     store(updated, i * width + lane, others + message)
                     store(messages, at, message)
             for i in range(degree):
-                _store_twice(updated, i * width, beliefs, np.int64(graph.writes[first + i]), graph.z)
+                _store_twice(
+                    updated, i * width, beliefs, np.int64(graph.writes[first + i]), graph.z
+                )
 
     @kernel
     def decode(

@@ -1,0 +1,95 @@
+"""The direct combiner: stack every transmission into one linear system, and solve it in float64.
+
+It is the slow truth for the recursive combiners (Park, "Kalman Filtering Based Combining for MIMO
+Systems With Hybrid ARQ", appendix A). A vector's stack starts anew when it repeats no symbol.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harqcomb.combining.base import CERTAIN, NEW, REPEATED, Belief
+from harqcomb.modem.demapping import new_likelihoods
+from harqcomb.observation import Observation
+from harqcomb.settings import SettingsError
+from harqcomb.simd import Bytes, Complex, Floats, Integers
+
+MAX_UNKNOWNS = 4096
+_ELEMENTS_AT_ONCE = 1 << 21
+_NOTHING = -1  # in place of the unknown of a silent layer
+
+
+@dataclass
+class _Transmission:
+    received: Complex  # (vectors, rx)
+    channel: Complex  # (vectors, rx, layers)
+    unknowns: Integers  # (vectors, layers): the column of the stack that each symbol has
+
+
+class StackedBelief(Belief):
+    """depth: the latest transmissions whose symbols it estimates, replaced ones included."""
+
+    def __init__(self, vectors: int, layers: int, prior: float = 1.0, depth: int = 1) -> None:
+        super().__init__(vectors, layers, prior)
+        self._stack: list[_Transmission] = []
+        self._heights = np.zeros(vectors, int)
+        self._widths = np.full(vectors, layers)
+        self._unknowns = np.tile(np.arange(layers), (vectors, 1))
+        self.by_age = [new_likelihoods(layers, vectors) for _ in range(depth)]
+
+    def _update(self, changes: Bytes, observation: Observation) -> None:
+        change = changes[:, : self.vectors].T
+        anew = (change != REPEATED).all(axis=1)
+        self._heights[anew], self._widths[anew] = 0, 0
+        fresh = self._widths[:, None] + np.cumsum(change == NEW, axis=1) - 1
+        self._unknowns = np.select(
+            [change == REPEATED, change == NEW], [self._unknowns, fresh], _NOTHING
+        )
+        self._widths += (change == NEW).sum(axis=1)
+        if self._widths.max() > MAX_UNKNOWNS:
+            raise SettingsError(
+                f"the stacked combiner has passed {MAX_UNKNOWNS} unknowns: lower the sender's restart."
+            )
+        self._push(*observation.arrays())
+        self.by_age.insert(0, self.by_age.pop())
+
+    def _condition(self, known: Bytes, symbols: Complex) -> None:
+        weight = (known[:, : self.vectors].T != 0) / np.sqrt(CERTAIN)
+        self._push(weight * symbols[:, : self.vectors].T, weight[..., None] * np.eye(self.layers))
+
+    def _push(self, received: Complex, channel: Complex) -> None:
+        self._heights += 1
+        self._stack.append(_Transmission(received, channel, self._unknowns))
+        del self._stack[: -self._heights.max()]
+
+    def _marginalise(self, out: Floats) -> None:
+        """Also brings `by_age` up to date: the likelihoods of each recent transmission."""
+        self.by_age[0][:] = 0
+        for height, width in np.unique(np.stack([self._heights, self._widths], axis=1), axis=0):
+            if not height:
+                continue
+            alike = np.flatnonzero((self._heights == height) & (self._widths == width))
+            rows = sum(each.received.shape[1] for each in self._stack[-height:])
+            step = max(_ELEMENTS_AT_ONCE // ((rows + width + 1) * (width + 1)), 1)
+            for start in range(0, len(alike), step):
+                self._solve(alike[start : start + step], self._stack[-height:], width)
+        out[:] = self.by_age[0]
+
+    def _solve(self, vectors: Integers, stack: list[_Transmission], width: int) -> None:
+        blocks = []
+        for each in stack:
+            # The spare last column takes the silent layers, and is then cleared.
+            block = np.zeros((len(vectors), each.received.shape[1], width + 1), complex)
+            np.put_along_axis(block, each.unknowns[vectors, None, :], each.channel[vectors], axis=2)
+            block[..., _NOTHING] = 0
+            blocks.append(block)
+        channel = np.concatenate(blocks, axis=1)
+        received = np.concatenate([each.received[vectors] for each in stack], axis=1)
+        adjoint = channel.conj().transpose(0, 2, 1)
+        covariance = np.linalg.inv(adjoint @ channel + np.eye(width + 1) / self.prior)
+        mean = (covariance @ (adjoint @ received[..., None]))[..., 0]
+        precision = 1 / np.diagonal(covariance, axis1=1, axis2=2).real
+        rows = np.stack([mean.real * precision, mean.imag * precision, precision - 1 / self.prior])
+        for likelihoods, each in zip(self.by_age, reversed(stack), strict=False):
+            chosen = np.take_along_axis(rows, each.unknowns[None, vectors], axis=2)
+            likelihoods[:, :, vectors] = chosen.transpose(2, 0, 1)

@@ -1,0 +1,60 @@
+"""Decoding and CRC checks for one HARQ process."""
+
+import numpy as np
+
+from harqcomb.coding import blocks
+from harqcomb.coding.base import Decoded, Decoder
+from harqcomb.harq.layout import Layout
+from harqcomb.harq.transmission import History, Transmission
+from harqcomb.settings import Settings
+from harqcomb.simd import Bits, Floats, Mask
+
+
+def new_decoder(settings: Settings, layout: Layout) -> Decoder:
+    iterations = settings.iterations
+    if settings.cancel == "cihic":
+        # As in Park 2024, the passes share one budget of iterations.
+        iterations = max(iterations // settings.passes, 1)
+    return layout.code.decoder(settings.decoder, iterations, settings.min_sum_scale)
+
+
+class BlockDecoder:
+    """Remembers the blocks that passed, so that they are not decoded again.
+
+    A block passes on its CRC alone. Also demanding a zero syndrome would waste good blocks.
+    All arrays start with the axes (blocks, streams).
+    """
+
+    def __init__(self, layout: Layout, decoder: Decoder) -> None:
+        self._layout, self._decoder, self._history = layout, decoder, History()
+        self.passed = np.zeros(layout.shape, bool)
+        self.payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
+        #: The decoder's latest hard decisions.
+        self.bits = np.zeros((*layout.shape, layout.code.n), np.uint8)
+
+    def advance(self, transmission: Transmission) -> None:
+        self.passed = self.passed & (self._history.follow(transmission) >= 0)
+        self._transmission = transmission
+
+    @property
+    def pending(self) -> Mask:
+        """Blocks of this transmission that have yet to pass."""
+        return self._transmission.active & ~self.passed
+
+    def decode(self, llrs: Floats, wanted: Mask, *, soft: bool = False) -> Decoded:
+        """llrs: (blocks, streams, n). The result has a row for each block of each stream."""
+        code, rows = self._layout.code, np.flatnonzero(wanted)
+        decoded = self._decoder.decode(llrs.reshape(-1, code.n), wanted.ravel(), soft=soft)
+        if len(rows) == wanted.size:
+            bits, self.bits = decoded.bits, decoded.bits.reshape(self.bits.shape)
+        else:
+            bits = self.bits[wanted] = decoded.bits[rows]
+        keys = self._transmission.keys[wanted]
+        self.payloads[wanted], self.passed[wanted] = blocks.unpack(bits, keys, code.k)
+        return decoded
+
+    def codewords(self, wanted: Mask) -> Bits:
+        """The hard decisions, with the parity of wanted blocks that passed made exact."""
+        code, exact = self._layout.code, wanted & self.passed
+        self.bits[exact] = code.encode(self.bits[exact, : code.k])
+        return self.bits

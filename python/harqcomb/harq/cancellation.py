@@ -1,0 +1,70 @@
+"""The orders in which a receiver detects, decodes and cancels the packets of one transmission."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from harqcomb.combining.stacked import StackedBelief
+from harqcomb.combining.triangular import TriangularBelief
+from harqcomb.detection.parallel import cancel_others
+from harqcomb.harq.reception import Reception
+from harqcomb.modem.demapping import demap
+from harqcomb.simd import Floats
+
+
+def _plain(reception: Reception) -> None:
+    """Detect all packets, then decode all."""
+    wanted, belief, soft = reception.blocks.pending, reception.symbols.belief, reception.soft
+    reception.detect(belief, wanted)
+    if isinstance(belief, StackedBelief):
+        # Unlike the recursive combiners, it also learns more of symbols that are no longer sent.
+        bits = reception.layout.bits_per_symbol
+        for age in range(1, soft.depth):
+            demap(belief.by_age[age], bits, wanted & (soft.heard > age), soft.llrs(age))
+    reception.decode(wanted)
+
+
+def _channel_gains(reception: Reception) -> Floats:
+    """(blocks, streams): the energy of each block's columns of the channel."""
+    channel, layout = reception.observation.channel, reception.layout
+    by_symbol = np.einsum("trlcv,trlcv->tvl", channel, channel).reshape(-1, layout.layers)
+    blocks, streams = layout.shape
+    return by_symbol[: layout.vectors].reshape(blocks, layout.length, streams, -1).sum(axis=(1, 3))
+
+
+def _successive(reception: Reception) -> None:
+    """CSHIC (Park 2024): strongest channel first, cancelling each decision, right or wrong."""
+    symbols, pending = reception.symbols.fork(), reception.blocks.pending
+    reception.cancel(symbols, reception.blocks.passed)
+    order = np.argsort(np.where(pending, -_channel_gains(reception), np.inf), axis=1, kind="stable")
+    steps = pending.sum(axis=1).max()
+    for step in range(steps):
+        wanted = pending & (order[:, step, None] == np.arange(pending.shape[1]))
+        reception.detect(symbols.belief, wanted)
+        reception.decode(wanted)
+        if step < steps - 1:
+            reception.cancel(symbols, wanted)
+
+
+def _iterative(reception: Reception) -> None:
+    """CIHIC (Park 2024): detect each packet again with the decisions on all others cancelled."""
+    _plain(reception)
+    belief, blocks, layout = reception.symbols.belief, reception.blocks, reception.layout
+    assert isinstance(belief, TriangularBelief)
+    system = belief.triangular() if blocks.pending.any() else None
+    for _ in range(1, reception.settings.passes):
+        wanted = blocks.pending
+        if system is None or not wanted.any():
+            break
+        guesses = layout.modulate(blocks.codewords(blocks.passed), reception.transmission.rounds)
+        likelihoods = cancel_others(system, guesses, belief.prior)
+        demap(likelihoods, layout.bits_per_symbol, wanted, reception.soft.llrs())
+        reception.work["detections"] += int(wanted.sum())
+        reception.decode(wanted)
+
+
+SCHEMES: dict[str, Callable[[Reception], None]] = {
+    "none": _plain,
+    "cshic": _successive,
+    "cihic": _iterative,
+}

@@ -1,0 +1,91 @@
+"""The receiving end of the protocol: from decoded blocks to user PDUs and feedback."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from harqcomb.harq.feedback import HEARD, Feedback
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.header import Header, distance
+from harqcomb.harq.segmentation import Reassembler
+from harqcomb.simd import Bytes, Mask
+
+
+@dataclass
+class DeliveryCounters:
+    transmissions: int = 0  # of packets, in frames that were heard
+    retransmissions: int = 0
+    crc_errors: int = 0  # transmissions after which the packet was still undecoded
+    packets_delivered: int = 0
+    packets_dropped: int = 0  # heard, but never decoded
+    delivered_by_round: list[int] = field(default_factory=list)
+    pdus_delivered: int = 0
+    segments_lost: int = 0  # gaps in the stream of PDUs
+
+
+class Outcome(NamedTuple):
+    pdus: list[bytes]
+    feedback: bytes
+
+
+class Delivery:
+    """Takes frames in the order they were heard. A new session replaces the last."""
+
+    def __init__(self, framing: Framing) -> None:
+        self._framing = framing
+        self.counters = DeliveryCounters(delivered_by_round=[0] * framing.settings.rounds)
+        self._reassembler = Reassembler(framing.packet_bytes)
+        self._feedback: Feedback | None = None
+        # For each process and stream, its latest packet and whether that was delivered.
+        self._packets: dict[tuple[int, int], tuple[int, bool]] = {}
+
+    def accept(self, header: Header, passed: Mask | None, payloads: Bytes | None) -> Outcome:
+        """passed: (blocks, streams). payloads: (blocks, streams, bytes). Both None for a poll."""
+        pdus = self.flush() if self._feedback and self._feedback.session != header.session else []
+        verdict = 0
+        if passed is not None and payloads is not None:
+            verdict, whole = HEARD, passed.all(axis=0)
+            for stream, sent in enumerate(header.rounds):
+                if sent < 0:
+                    continue
+                verdict |= int(whole[stream]) << stream
+                if self._count(header, stream, bool(whole[stream])):
+                    pdus += self._counted(self._reassembler.add(payloads[:, stream].tobytes()))
+        return Outcome(pdus, self._report(header, verdict))
+
+    def flush(self) -> list[bytes]:
+        """The session has ended: give what waited behind a lost packet."""
+        pdus = self._counted(self._reassembler.flush())
+        self.counters.packets_dropped += sum(not done for _, done in self._packets.values())
+        self._reassembler = Reassembler(self._framing.packet_bytes)
+        self._feedback, self._packets = None, {}
+        return pdus
+
+    def _counted(self, pdus: list[bytes]) -> list[bytes]:
+        self.counters.pdus_delivered += len(pdus)
+        self.counters.segments_lost += self._reassembler.lost
+        self._reassembler.lost = 0
+        return pdus
+
+    def _count(self, header: Header, stream: int, whole: bool) -> bool:
+        """Note one transmission of a packet. True if that is what completed it."""
+        counters, sent, packet = self.counters, header.rounds[stream], header.packets[stream]
+        last, done = self._packets.get((header.process, stream), (packet, False))
+        if last != packet:
+            counters.packets_dropped += not done
+            done = False
+        self._packets[header.process, stream] = packet, done or whole
+        counters.transmissions += 1
+        counters.retransmissions += sent > 0
+        counters.crc_errors += not (done or whole)
+        counters.packets_delivered += whole and not done
+        counters.delivered_by_round[sent] += whole and not done
+        return whole and not done
+
+    def _report(self, header: Header, verdict: int) -> bytes:
+        size, last = self._framing.settings.processes, self._feedback
+        step = distance(header.frame, last.frame) if last else size
+        if last is None or step:
+            earlier = bytes(min(step, size) - 1) + last.verdicts if last and step > 0 else b""
+            last = Feedback(header.session, header.frame, (bytes([verdict]) + earlier)[:size])
+        self._feedback = last
+        return last.pack()

@@ -1,0 +1,48 @@
+"""Feedback messages, which come from a socket and are not trusted. See docs/formats.md."""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+VERSION = 1
+HEARD = 0x80  # in a verdict; bit s is the ACK of stream s
+_MAGIC = b"HQ"
+_VERDICTS = 0
+_PREFIX = struct.Struct("<2sBBIII")
+_CHECK = struct.Struct("<I")
+MAX_VERDICTS = 256
+MAX_BYTES = _PREFIX.size + MAX_VERDICTS + _CHECK.size
+
+
+class FeedbackError(ValueError):
+    """Bytes that are not a feedback message of this version."""
+
+
+class Feedback(NamedTuple):
+    """The verdicts on `frame` and on the frames before it, a byte each, newest first.
+
+    A message covers every frame that the sender can be waiting for. So any later message makes up
+    for a lost one, and a late or doubled one says nothing false. Frames arrive in order, so one
+    that the receiver has not heard by now was missed, and the sender needs no timer to know it.
+    """
+
+    session: int
+    frame: int
+    verdicts: bytes
+
+    def pack(self) -> bytes:
+        fields = _MAGIC, VERSION, _VERDICTS, self.session, self.frame, len(self.verdicts)
+        body = _PREFIX.pack(*fields) + self.verdicts
+        return body + _CHECK.pack(zlib.crc32(body))
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Feedback":
+        if not _PREFIX.size + _CHECK.size < len(data) <= MAX_BYTES:
+            raise FeedbackError(f"{len(data)} bytes is not the size of a feedback message")
+        magic, version, kind, session, frame, size = _PREFIX.unpack_from(data)
+        if (magic, version, kind) != (_MAGIC, VERSION, _VERDICTS):
+            raise FeedbackError(f"not a feedback message of format {VERSION}")
+        body, check = data[: -_CHECK.size], data[-_CHECK.size :]
+        if len(body) != _PREFIX.size + size or check != _CHECK.pack(zlib.crc32(body)):
+            raise FeedbackError("a feedback message is cut short or damaged")
+        return cls(session, frame, body[_PREFIX.size :])

@@ -1,0 +1,135 @@
+"""Where the bits of each code block lie in the transmit vectors."""
+
+from functools import cache
+
+import numpy as np
+
+from harqcomb.coding.blocks import payload_size
+from harqcomb.coding.codes import find_code
+from harqcomb.coding.rate_matching import sent_positions
+from harqcomb.combining.base import NEW, REPEATED, SILENT
+from harqcomb.modem.constellation import points
+from harqcomb.observation import tile_count
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.simd import LANES, Bits, Bytes, Complex, Integers, Kernel, Mask, kernel, load, store
+
+
+def coded_bits(settings: Settings) -> int:
+    """Bits of a codeword in each round. By default all, repeating a few to fill the last vector."""
+    code, asked = find_code(settings.code), settings.coded_bits
+    step = settings.bits_per_symbol * settings.layers_per_packet
+    if asked is None:
+        return -(-code.n // step) * step
+    if asked < code.k:
+        raise SettingsError(f"coded-bits = {asked} is less than the {code.k} bits of the message.")
+    if asked % step:
+        raise SettingsError(
+            f"coded-bits = {asked} must be a multiple of {step}, the bits of a packet in one vector."
+        )
+    return asked
+
+
+def vectors_per_block(settings: Settings) -> int:
+    return coded_bits(settings) // (settings.bits_per_symbol * settings.layers_per_packet)
+
+
+class Layout:
+    """A transmission of `blocks` code blocks on each stream.
+
+    A stream is the antennas that share a packet. A block takes a run of `length` vectors, and its
+    symbols fill one antenna after another (Park 2021, eqs. 2 and 3).
+    """
+
+    def __init__(self, settings: Settings, blocks: int) -> None:
+        self.code = find_code(settings.code)
+        self.layers, self.bits_per_symbol = settings.tx, settings.bits_per_symbol
+        self.shape = blocks, settings.streams
+        self.coded_bits, self.length = coded_bits(settings), vectors_per_block(settings)
+        self.vectors = blocks * self.length
+        self.grid = self.layers, tile_count(self.vectors) * LANES
+        self.payload_size = payload_size(self.code.k)
+        rounds = settings.rounds
+        self.positions = sent_positions(self.code, settings.retransmit, self.coded_bits, rounds)
+        by_symbol = self.positions.reshape(rounds, -1, self.bits_per_symbol)
+        #: (earlier round, later round, symbol): both rounds send the same bits in that symbol.
+        self.repeats: Mask = (by_symbol[:, None] == by_symbol[None]).all(axis=3)
+        symbols = by_symbol.shape[1]
+        changes = np.where(self.repeats, REPEATED, NEW).reshape(-1, symbols)
+        uniform = np.arange(max(REPEATED, NEW, SILENT) + 1)[:, None].repeat(symbols, axis=1)
+        self._uniform_patterns = len(uniform)
+        self._patterns = np.concatenate([uniform, changes]).astype(np.uint8)
+
+    def changes(self, earlier: Integers, rounds: Integers) -> Bytes:
+        """The Kalman paper's transition vector for every symbol, from the bits that were sent.
+
+        earlier: the round in which each block was last combined, if it was. rounds: its round now.
+        """
+        pair = self._uniform_patterns + earlier * len(self.repeats) + rounds
+        return self._spread(np.where(rounds < 0, SILENT, np.where(earlier < 0, NEW, pair)), NEW)
+
+    def symbol_mask(self, blocks: Mask) -> Bytes:
+        """1 for every symbol of the chosen blocks, and 0 for the rest."""
+        return self._spread(blocks.astype(np.int64), 0)
+
+    def _spread(self, patterns: Integers, padding: int) -> Bytes:
+        if patterns.shape != self.shape or patterns.max() >= len(self._patterns):
+            raise ValueError(f"expected rounds of this link for {self.shape} blocks")
+        grid = np.full(self.grid, padding, np.uint8)
+        _spread(self._patterns, patterns, grid)
+        return grid
+
+    def modulate(self, codewords: Bits, rounds: Integers) -> Complex:
+        """(blocks, streams, n) codewords to symbols on the grid. A silent block gives zeros."""
+        shapes = codewords.shape, rounds.shape
+        if shapes != ((*self.shape, self.code.n), self.shape) or rounds.max() >= len(
+            self.positions
+        ):
+            raise ValueError(f"expected codewords and rounds of this link for {self.shape} blocks")
+        symbols = np.zeros(self.grid, np.complex64)
+        bits = self.bits_per_symbol
+        _mapper(bits)(codewords, rounds, self.positions.view(np.uint64), points(bits), symbols)
+        return symbols
+
+
+@kernel
+def _spread(table: Bytes, patterns: Integers, grid: Bytes) -> None:
+    blocks, streams = patterns.shape
+    group = len(grid) // streams
+    length = table.shape[1] // group
+    for block in range(blocks):
+        for layer in range(len(grid)):
+            pattern, first = patterns[block, layer // group], layer % group * length
+            if length < LANES:
+                for i in range(length):
+                    grid[layer, block * length + i] = table[pattern, first + i]
+                continue
+            source = pattern * table.shape[1] + first
+            target = layer * grid.shape[1] + block * length
+            for chunk in range(0, length, LANES):
+                at = min(chunk, length - LANES)
+                store(grid, target + at, load(table, source + at))
+
+
+@cache
+def _mapper(bits: int) -> Kernel:
+    @kernel
+    def modulate(
+        codewords: Bits, rounds: Integers, positions: Integers, table: Complex, symbols: Complex
+    ) -> None:
+        blocks, streams = rounds.shape
+        group = len(symbols) // streams
+        length = positions.shape[1] // (bits * group)
+        for block in range(blocks):
+            for layer in range(len(symbols)):
+                if rounds[block, layer // group] < 0:
+                    continue
+                word = codewords[block, layer // group]
+                sent = positions[rounds[block, layer // group], layer % group * length * bits :]
+                out = symbols[layer, block * length :]
+                for i in range(length):
+                    label = 0
+                    for bit in range(bits):
+                        label |= np.int64(word[sent[i * bits + bit]] & 1) << bit
+                    out[i] = table[label]
+
+    return modulate

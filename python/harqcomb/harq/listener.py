@@ -1,0 +1,94 @@
+"""The whole receiving end: samples in; PDUs, feedback and measurements out."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from harqcomb.harq.delivery import Delivery, Outcome
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.header import ForeignHeaderError, Header
+from harqcomb.harq.receiver import Receiver
+from harqcomb.observation import Observation
+from harqcomb.simd import Complex, Mask
+from harqcomb.waveform.base import Burst
+
+
+class Arrival(NamedTuple):
+    """A frame of this link. observation: the vectors that carry code blocks."""
+
+    header: Header
+    observation: Observation
+    burst: Burst
+
+
+class FrameFinder:
+    """Samples to frames. Frames of a link with other settings are counted and left out.
+
+    mismatch: how the settings of the last such frame differed.
+    """
+
+    def __init__(self, framing: Framing) -> None:
+        self._framing, self._demodulator = framing, framing.waveform.demodulator()
+        self._samples = self._foreign = 0
+        self.mismatch = ""
+
+    def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Arrival]:
+        """samples: one array for each antenna. Use each frame before asking for the next."""
+        self._samples += len(samples[0])
+        return self._ours(self._demodulator.push(samples))
+
+    def flush(self) -> Iterator[Arrival]:
+        return self._ours(self._demodulator.flush())
+
+    def _ours(self, bursts: Iterable[Burst]) -> Iterator[Arrival]:
+        for burst in bursts:
+            try:
+                header = self._framing.headers.unpack(burst.header)
+            except ForeignHeaderError as error:
+                self._foreign, self.mismatch = self._foreign + 1, str(error)
+                continue
+            yield Arrival(header, burst.observation.head(self._framing.layout.vectors), burst)
+
+    def counters(self) -> dict[str, int]:
+        return {
+            "samples": self._samples,
+            "frames_detected": self._demodulator.frames_detected,
+            "header_errors": self._demodulator.header_errors,
+            "frames_foreign": self._foreign,
+        }
+
+
+class Heard(NamedTuple):
+    """passed: (blocks, streams), or None for a poll."""
+
+    arrival: Arrival
+    passed: Mask | None
+    outcome: Outcome
+
+
+class Listener:
+    """`finder`, the receiver and `delivery` in a row."""
+
+    def __init__(self, framing: Framing) -> None:
+        self._blocks, settings = framing.blocks, framing.settings
+        self._receiver = Receiver(settings, framing.layout, settings.processes)
+        self.finder, self.delivery = FrameFinder(framing), Delivery(framing)
+
+    def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Heard]:
+        return map(self._receive, self.finder.push(samples))
+
+    def flush(self) -> Iterator[Heard]:
+        """At the end of the stream. Follow it with `delivery.flush()`."""
+        return map(self._receive, self.finder.flush())
+
+    def _receive(self, arrival: Arrival) -> Heard:
+        header = arrival.header
+        if header.is_poll:
+            return Heard(arrival, None, self.delivery.accept(header, None, None))
+        transmission = header.transmission(self._blocks)
+        blocks = self._receiver.receive(header.process, transmission, arrival.observation)
+        outcome = self.delivery.accept(header, blocks.passed, blocks.payloads)
+        return Heard(arrival, blocks.passed, outcome)
+
+    def counters(self) -> dict[str, Any]:
+        return self.finder.counters() | asdict(self.delivery.counters)

@@ -1,0 +1,72 @@
+"""The one receiver, for the simulator and the air."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from harqcomb.detection.base import Detector
+from harqcomb.detection.linear import LinearDetector
+from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
+from harqcomb.harq.cancellation import SCHEMES
+from harqcomb.harq.layout import Layout
+from harqcomb.harq.pool import Pool, check_memory
+from harqcomb.harq.reception import Reception
+from harqcomb.harq.refining import Refiner
+from harqcomb.harq.soft_buffer import SoftBuffer
+from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
+from harqcomb.harq.transmission import Transmission
+from harqcomb.observation import Observation
+from harqcomb.settings import Settings
+
+
+def new_detector(settings: Settings, layout: Layout) -> Detector:
+    return LinearDetector(layout.vectors, layout.layers, layout.bits_per_symbol)
+
+
+class _Process(NamedTuple):
+    symbols: SymbolBuffer
+    soft: SoftBuffer
+    blocks: BlockDecoder
+    refiner: Refiner | None
+
+
+class Receiver:
+    """Combiner, detector, LLR buffer, decoder and CRC, for each of a bounded pool of processes.
+
+    work: counts of code blocks detected, decoded and refined, and of decoder iterations.
+    """
+
+    def __init__(self, settings: Settings, layout: Layout, processes: int) -> None:
+        check_memory(settings, layout, processes)
+        self._settings, self._layout = settings, layout
+        self._detector = new_detector(settings, layout)
+        self._decoder = new_decoder(settings, layout)
+        # A belief that remembers nothing can serve every process, and then stays in cache.
+        self._shared = None if combines_symbols(settings) else SymbolBuffer(settings, layout)
+        self._processes = Pool(processes, self._new_process)
+        self.work: Counter[str] = Counter()
+
+    def _new_process(self) -> _Process:
+        settings, layout = self._settings, self._layout
+        return _Process(
+            self._shared or SymbolBuffer(settings, layout),
+            SoftBuffer(settings, layout),
+            BlockDecoder(layout, self._decoder),
+            Refiner(settings.refine) if settings.refine else None,
+        )
+
+    def receive(
+        self, process: int, transmission: Transmission, observation: Observation
+    ) -> BlockDecoder:
+        """Take in one transmission. The result is good until the process's next."""
+        symbols, soft, blocks, refiner = self._processes[process]
+        blocks.advance(transmission)
+        if not blocks.pending.any():
+            return blocks
+        symbols.combine(transmission, observation)
+        soft.advance(transmission)
+        parts = self._settings, self._layout, self._detector, self.work
+        reception = Reception(*parts, transmission, observation, symbols, soft, blocks)
+        SCHEMES[self._settings.cancel](reception)
+        if refiner:
+            refiner.refine(reception)
+        return blocks

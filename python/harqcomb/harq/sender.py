@@ -1,0 +1,163 @@
+"""The sending end of the protocol. It knows nothing of samples, sockets or clocks."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from harqcomb.harq.feedback import HEARD, Feedback, FeedbackError
+from harqcomb.harq.framing import Frame, Framing
+from harqcomb.harq.header import NUMBERS, Header, distance
+from harqcomb.harq.schedule import Schedule
+from harqcomb.harq.segmentation import Segment, Segmenter
+from harqcomb.harq.transmission import NO_ROUND
+
+
+@dataclass
+class SenderCounters:
+    frames: int = 0  # with packets
+    polls: int = 0
+    transmissions: int = 0  # of packets
+    retransmissions: int = 0
+    packets_acknowledged: int = 0
+    packets_dropped: int = 0  # out of rounds; their content is sent again
+    bytes_acknowledged: int = 0
+    frames_missed: int = 0  # as the receiver reports
+    feedback_received: int = 0
+    feedback_stale: int = 0  # late, doubled, or for another session
+    feedback_malformed: int = 0
+
+
+class _Process:
+    def __init__(self, number: int, framing: Framing) -> None:
+        layout = framing.layout
+        self.number, self.frame = number, 0
+        self.schedule = Schedule(framing.settings, links=1)
+        self.payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
+        self.packets = [0] * layout.shape[1]
+        self.segments: dict[int, Segment] = {}
+
+
+class Sender:
+    """Several stop-and-wait processes, fed by `segmenter`.
+
+    Feedback takes effect only when its process is needed. So the frames sent depend on what the
+    receiver decoded, and not on when, how often or in what order that was reported.
+
+    session: 32 bits that differ between runs which one receiver may hear.
+    open_loop: there is no feedback; send every packet `rounds` times.
+    """
+
+    def __init__(
+        self, framing: Framing, session: int, *, open_loop: bool = False, first: int = 0
+    ) -> None:
+        """first: the number of the first frame and segment."""
+        self._framing, self._session, self._open_loop = framing, session % NUMBERS, open_loop
+        self.segmenter = Segmenter(framing.packet_bytes, first)
+        self.counters = SenderCounters()
+        self._idle = deque(_Process(i, framing) for i in range(framing.settings.processes))
+        self._waiting: deque[_Process] = deque()
+        self._last_frame = first - 1
+        self._feedback = Feedback(self._session, self._last_frame, b"")
+        self._fruitless_frames = 0
+        self._blank = np.zeros_like(self._idle[0].payloads)
+        #: Polls since feedback last brought news.
+        self.unanswered_polls = 0
+
+    @property
+    def finished(self) -> bool:
+        """All that was submitted is acknowledged or, with no feedback, sent."""
+        return not self._waiting and self.segmenter.idle
+
+    @property
+    def awaiting_feedback(self) -> bool:
+        return bool(self._waiting)
+
+    @property
+    def hopeless(self) -> bool:
+        """So many frames in a row brought no ACK that the link must be too weak."""
+        settings = self._framing.settings
+        return self._fruitless_frames >= max(256, 4 * settings.rounds * settings.processes)
+
+    def hear(self, message: bytes) -> None:
+        """Take a feedback message. One that is malformed or stale is counted and ignored."""
+        try:
+            feedback = Feedback.unpack(message)
+        except FeedbackError:
+            self.counters.feedback_malformed += 1
+            return
+        self.counters.feedback_received += 1
+        frame = self._last_frame + distance(feedback.frame, self._last_frame)
+        if feedback.session == self._session and self._feedback.frame < frame <= self._last_frame:
+            self._feedback, self.unanswered_polls = feedback._replace(frame=frame), 0
+        else:
+            self.counters.feedback_stale += 1
+
+    def next_frame(self) -> Frame | None:
+        """The frame to send now, or None until more data or feedback comes."""
+        while not (self._idle and self.segmenter.ready()):
+            if not self._waiting:
+                return None
+            if not self._open_loop and self._waiting[0].frame > self._feedback.frame:
+                return None
+            process = self._waiting.popleft()
+            self._settle(process)
+            if process.segments:
+                return self._send(process)
+            self._idle.append(process)
+        return self._send(self._idle.popleft())
+
+    def poll(self) -> Frame:
+        """A frame that only asks for feedback, for when the last frames or their answers may be
+        lost. Sending one needlessly costs air time and nothing else."""
+        self.counters.polls += 1
+        self.unanswered_polls += 1
+        frame, streams = self._last_frame % NUMBERS, self._framing.settings.streams
+        header = Header(self._session, frame, 0, (frame,) * streams, (NO_ROUND,) * streams)
+        return Frame(header, self._blank)
+
+    def _settle(self, process: _Process) -> None:
+        counters, schedule = self.counters, process.schedule
+        age, verdicts = self._feedback.frame - process.frame, self._feedback.verdicts
+        verdict = verdicts[age] if 0 <= age < len(verdicts) else 0
+        acknowledged = np.array([[verdict >> stream & 1 for stream in range(len(process.packets))]])
+        if not self._open_loop:
+            counters.frames_missed += not verdict & HEARD
+            self._fruitless_frames += 1
+        for stream in np.flatnonzero(schedule.settle(acknowledged.astype(bool))):
+            segment = process.segments.pop(int(stream))
+            if schedule.acknowledged[0, stream]:
+                counters.packets_acknowledged += 1
+                counters.bytes_acknowledged += segment.user_bytes
+                self._fruitless_frames = 0
+            elif not self._open_loop:
+                counters.packets_dropped += 1
+                self.segmenter.send_again(segment)
+                continue
+            self.segmenter.finish(segment)
+
+    def _send(self, process: _Process) -> Frame:
+        self._last_frame = process.frame = self._last_frame + 1
+        self._fill(process)
+        self._waiting.append(process)
+        rounds = tuple(process.schedule.rounds[0].tolist())
+        self.counters.frames += 1
+        self.counters.transmissions += sum(each >= 0 for each in rounds)
+        self.counters.retransmissions += sum(each > 0 for each in rounds)
+        frame, packets = process.frame % NUMBERS, tuple(process.packets)
+        return Frame(
+            Header(self._session, frame, process.number, packets, rounds), process.payloads
+        )
+
+    def _fill(self, process: _Process) -> None:
+        vacant = process.schedule.vacant()
+        started, streams = np.zeros_like(vacant), vacant.shape[1]
+        # Starting from another stream each time keeps a lone segment off a dead antenna.
+        for turn in range(streams):
+            stream = (turn + self.counters.packets_dropped) % streams
+            if vacant[0, stream] and self.segmenter.ready():
+                segment = process.segments[stream] = self.segmenter.take()
+                packet = np.frombuffer(self.segmenter.packet(segment), np.uint8)
+                process.payloads[:, stream] = packet.reshape(self._framing.blocks, -1)
+                process.packets[stream], started[0, stream] = process.frame % NUMBERS, True
+        process.schedule.start(started)

@@ -1,0 +1,100 @@
+"""The bit-level memory of one HARQ process."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from harqcomb.harq.layout import Layout
+from harqcomb.harq.symbol_buffer import combines_symbols, llr_depth
+from harqcomb.harq.transmission import NO_ROUND, History, Transmission
+from harqcomb.settings import Settings
+from harqcomb.simd import LANES, Floats, Integers, Mask, aligned_zeros, kernel, load, store
+
+
+class SoftBuffer:
+    """The LLRs of each recent transmission, kept apart so that they can be rewritten.
+
+    The decoder gets their sum. With symbol-level combining, a symbol that was repeated is left out
+    of the earlier round, since its newer LLRs already hold that round (Park 2021, footnote 2).
+    """
+
+    def __init__(self, settings: Settings, layout: Layout) -> None:
+        self._layout, self._history = layout, History()
+        self.depth = llr_depth(settings, layout)
+        self._llrs = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
+        self._rounds = np.full((self.depth, *layout.shape), NO_ROUND)
+        self._newest = 0
+        #: Transmissions of each block that were heard, this one included.
+        self.heard = np.zeros(layout.shape, np.int64)
+        in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
+        self._ready = self.depth == 1 and in_order and bool(layout.repeats.all())
+        self._runs = _runs(layout, combines_symbols(settings))
+
+    def advance(self, transmission: Transmission) -> None:
+        """Make room for a transmission, whose LLRs then go into `llrs()`."""
+        self.heard = np.where(self._history.follow(transmission) >= 0, self.heard, 0) + 1
+        self._newest = (self._newest - 1) % self.depth
+        self._rounds[self._newest] = transmission.rounds
+
+    def llrs(self, age: int = 0) -> Floats:
+        """(blocks, streams, coded bits), in the order sent, of the transmission `age` ago."""
+        return self._llrs[(self._newest + age) % self.depth]
+
+    def combined(self, wanted: Mask) -> Floats:
+        """(blocks, streams, n) for the decoder. Only the wanted blocks are meaningful."""
+        if self._ready:
+            return self.llrs()
+        if wanted.shape != self._layout.shape or self._rounds.max() >= len(self._layout.positions):
+            raise ValueError(f"expected rounds of this link for {self._layout.shape} blocks")
+        total = np.zeros((*self._layout.shape, self._layout.code.n), np.float32)
+        ages = np.where(wanted & (self._rounds[self._newest] >= 0), self.heard, 0)
+        _add_up(self._llrs, self._rounds, self._newest, ages, *self._runs, total)
+        return total
+
+
+@lru_cache(maxsize=4)
+def _runs(layout: Layout, symbol_level: bool) -> tuple[Integers, Integers]:
+    """The stretches of a round's LLRs that count, as rows of (source, target, length).
+
+    Also gives (round, next round heard or last for none, 2): each case's first and last row.
+    """
+    rounds = len(layout.positions)
+    spans, runs = np.zeros((rounds, rounds + 1, 2), np.int64), []
+    for earlier, later in np.ndindex(rounds, rounds + 1):
+        source = np.arange(layout.coded_bits)
+        if symbol_level and later < rounds:
+            source = source[~layout.repeats[earlier, later].repeat(layout.bits_per_symbol)]
+        target = layout.positions[earlier, source]
+        jumps = (np.diff(source, prepend=-2) != 1) | (np.diff(target, prepend=-2) != 1)
+        starts = np.flatnonzero(jumps)
+        lengths = np.diff(starts, append=len(source))
+        spans[earlier, later] = spans.max() + np.array([0, len(starts)])
+        runs.append(np.stack([source[starts], target[starts], lengths], axis=1))
+    return np.concatenate(runs), spans
+
+
+@kernel
+def _add_up(
+    llrs: Floats,
+    rounds: Integers,
+    newest: int,
+    ages: Integers,
+    runs: Integers,
+    spans: Integers,
+    total: Floats,
+) -> None:
+    depth, blocks, streams, _ = llrs.shape
+    for block in range(blocks):
+        for stream in range(streams):
+            later, out = NO_ROUND, total[block, stream]
+            for age in range(min(ages[block, stream], depth)):
+                slot = (newest + age) % depth
+                sent, values = rounds[slot, block, stream], llrs[slot, block, stream]
+                for run in range(spans[sent, later, 0], spans[sent, later, 1]):
+                    source, target, length = runs[run, 0], runs[run, 1], runs[run, 2]
+                    whole = length - length % LANES
+                    for i in range(0, whole, LANES):
+                        store(out, target + i, load(out, target + i) + load(values, source + i))
+                    for i in range(whole, length):
+                        out[target + i] += values[source + i]
+                later = sent
