@@ -1,0 +1,91 @@
+"""The `harqcomb` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import importlib
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from harqcomb.settings import SettingsError
+from harqcomb.settings.values import suggestion
+
+COMMANDS = {
+    "loopback": "send a file through both ends and an emulated channel in GNU Radio",
+    "tx": "the sending end",
+    "rx": "the receiving end",
+    "sim": "error rates and throughput, by Monte Carlo simulation",
+    "plot": "draw results of sim",
+    "reproduce": "run the experiments of the papers",
+}
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # An abbreviation that works today would break when a later release adds a flag.
+        super().__init__(allow_abbrev=False, **keywords)
+        # No flag starts with a digit, so -5:0:1 and -50k are values.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        raise SettingsError(f"{message.rstrip('.')}.")
+
+    def parse_strictly(self, words: Sequence[str]) -> argparse.Namespace:
+        args, unknown = self.parse_known_args(words)
+        if unknown:
+            word = next((each for each in unknown if each.startswith("-")), unknown[0])
+            hint = suggestion(word.partition("=")[0], self._option_string_actions)
+            raise SettingsError(f"{self.prog} does not take {word!r:.60}.{hint}")
+        return args
+
+
+def _overview() -> str:
+    rows = "\n".join(f"  {name:<11}{text}" for name, text in COMMANDS.items())
+    return f"usage: harqcomb COMMAND [FLAGS]\n\n{rows}\n\nharqcomb COMMAND --help lists its flags."
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    if not words:
+        raise SettingsError(f"give a command: {', '.join(COMMANDS)}.")
+    name = words[0]
+    if name in ("-h", "--help", "help"):
+        print(_overview())
+        return 0
+    if name == "--version":
+        print(importlib.import_module("importlib.metadata").version("gr-harqcomb"))
+        return 0
+    if name not in COMMANDS:
+        hint = suggestion(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
+        raise SettingsError(f"there is no command {name!r:.60}.{hint}")
+    command = importlib.import_module(f"harqcomb.cli.{name}")
+    parser = _Parser(prog=f"harqcomb {name}", description=COMMANDS[name])
+    command.add_arguments(parser)
+    return int(command.run(parser.parse_strictly(words[1:])))
+
+
+def say(message: object) -> None:
+    """One line on standard error."""
+    print("harqcomb:", " ".join(str(message).splitlines()), file=sys.stderr, flush=True)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
+    try:
+        status = _dispatch(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+        return status
+    except SettingsError as error:
+        say(error)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        say("interrupted.")
+        return INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes standard output again on exit, and would complain a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except OSError as error:
+        say(f"{error.filename}: {error.strerror}." if error.filename else error)
+        return FAILED
