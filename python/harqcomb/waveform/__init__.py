@@ -1,0 +1,22 @@
+"""Waveforms: from a header and transmit vectors to samples, and back."""
+
+from functools import lru_cache
+
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.waveform.base import Burst, Demodulator, Waveform
+from harqcomb.waveform.ofdm.waveform import Ofdm
+
+__all__ = ["Burst", "Demodulator", "Waveform", "make_waveform"]
+
+
+def make_waveform(settings: Settings) -> Waveform:
+    """The waveform for the antennas and the `waveform` group of settings. Threads may share it."""
+    if settings.waveform == "none":
+        raise SettingsError("waveform = none sends bare vectors, and has no samples.")
+    return _build(antennas=settings.antennas, **settings.to_mapping("waveform"))
+
+
+@lru_cache(maxsize=16)
+def _build(**chosen: object) -> Waveform:
+    # Rebuilt from these alone, the settings tell the receiver nothing about the channel.
+    return Ofdm(Settings.from_mapping(chosen))

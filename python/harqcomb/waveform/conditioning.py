@@ -1,0 +1,115 @@
+"""From raw samples to clean blocks: no DC, unit power, no carrier offset, nothing infinite."""
+
+import numpy as np
+
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Lanes,
+    as_complex,
+    inline,
+    kernel,
+    load,
+    power,
+    rint,
+    splat,
+    store,
+    total,
+    where,
+)
+
+RAMP = np.arange(LANES, dtype=np.float32)
+# Less variance than this share of the power is the rounding error of a constant.
+LEAST_VARIANCE = 1e-5
+_PIECE = 256
+_LARGEST_POWER = 1e6
+
+
+@inline
+def phasor(turns: Lanes) -> Lanes:
+    """exp(2 pi j turns), to 1e-5: Taylor series for half the angle, then a square."""
+    x = (turns - rint(turns)) * np.pi
+    xx = x * x
+    cos = 1 - xx * (1 / 2 - xx * (1 / 24 - xx * (1 / 720 - xx * (1 / 40320 - xx * (1 / 3628800)))))
+    sin = x * (1 - xx * (1 / 6 - xx * (1 / 120 - xx * (1 / 5040 - xx * (1 / 362880)))))
+    return as_complex(cos * cos - sin * sin, 2 * cos * sin)
+
+
+@inline
+def turn(turns: float) -> complex:
+    return complex(np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns))
+
+
+@inline
+def turns_of(value: complex) -> float:
+    return np.arctan2(value.imag, value.real) / (2 * np.pi)
+
+
+@inline
+def squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def _measure(samples: Complex, first: int, count: int, dc: Complex, gain: Floats) -> None:
+    for antenna in range(len(samples)):
+        mean, energy, used = 0j, 0.0, 1e-9
+        begin = antenna * samples.shape[1] + first
+        for piece in range(begin, begin + count - _PIECE + 1, _PIECE):
+            sums, squares = splat(0, np.complex64, LANES), splat(0, np.float32, LANES)
+            for at in range(0, _PIECE, LANES):
+                value = load(samples, piece + at)
+                sums += value
+                squares += power(value)
+            if total(squares) < np.inf:
+                mean, energy, used = mean + total(sums), energy + total(squares), used + _PIECE
+        dc[antenna] = mean / used
+        variance = energy / used - squared(mean / used)
+        gain[antenna] = variance**-0.5 if variance > LEAST_VARIANCE * energy / used else 0
+
+
+@kernel
+def _cut(
+    samples: Complex,
+    first: int,
+    stride: int,
+    frequency: float,
+    dc: Complex,
+    gain: Floats,
+    blocks: Complex,
+) -> None:
+    antennas, count, size = blocks.shape
+    ramp, step = phasor(load(RAMP, 0) * -frequency), turn(-frequency * LANES)
+    start, jump = 1 + 0j, turn(-frequency * stride)
+    for block in range(count):
+        for antenna in range(antennas):
+            source = antenna * samples.shape[1] + first + block * stride
+            target = (antenna * count + block) * size
+            offset, rotation = dc[antenna], ramp * (start * gain[antenna])
+            for at in range(0, size, LANES):
+                value = (load(samples, source + at) - offset) * rotation
+                store(blocks, target + at, where(power(value) < _LARGEST_POWER, value, 0))
+                rotation *= step
+        start *= jump
+
+
+class Conditioner:
+    """Holds each antenna's `dc`, and the `gain` that gives it unit power: 0 if it is silent."""
+
+    def __init__(self, rx: int) -> None:
+        self.dc, self.gain = np.zeros(rx, np.complex64), np.zeros(rx, np.float32)
+
+    def measure(self, samples: Complex, first: int, count: int) -> None:
+        """Set DC and gain from `count` columns of the (rx, n) samples."""
+        self._check(samples, first, count)
+        _measure(samples, first, count, self.dc, self.gain)
+
+    def cut(self, samples: Complex, first: int, stride: int, cfo: float, blocks: Complex) -> None:
+        """Fill (rx, count, size) blocks from every `stride` samples. cfo: cycles a sample."""
+        self._check(samples, first, (blocks.shape[1] - 1) * stride + blocks.shape[2])
+        _cut(samples, first, stride, cfo, self.dc, self.gain, blocks)
+
+    def _check(self, samples: Complex, first: int, count: int) -> None:
+        if len(samples) != len(self.dc) or not 0 <= first <= samples.shape[1] - count:
+            raise IndexError(f"{count} samples from {first} on are not within {samples.shape}")

@@ -1,0 +1,1 @@
+"""The OFDM body of a burst."""

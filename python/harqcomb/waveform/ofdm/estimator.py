@@ -1,0 +1,142 @@
+"""The receiver of one segment: channel and noise from its training and pilots."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from harqcomb.simd import Complex, Floats, aligned_zeros
+from harqcomb.waveform.delays import delay_profile
+from harqcomb.waveform.fourier import Transform
+from harqcomb.waveform.ofdm import smoothing, tracking, training
+from harqcomb.waveform.ofdm.layout import Grid, Segment, round_up
+from harqcomb.waveform.ofdm.priors import DelayBasis, doppler_bases, span_class
+
+# Samples added to the span of delays seen, for paths that lie between taps.
+_MARGIN = 3
+
+
+class Estimate(NamedTuple):
+    """signal, noise: (rx,) powers of a link and of a subcarrier's noise, in the spectra's units.
+    powers: (slots, rx) the signal at each training, valid until the next segment.
+    cfo: what is left of it, in cycles a sample. drift: growth of the delay, in samples a sample.
+    channel: gives the (used, rx, tx) channel of the middle symbol, in frequency order, for an FFT
+    window opened so many samples early, and scaled by (rx,) factors.
+    """
+
+    signal: Floats
+    noise: Floats
+    powers: Floats
+    cfo: float
+    drift: float
+    channel: Callable[[float, Floats], Complex]
+
+
+class Estimator:
+    """Fill `transform.source` with a segment's symbols, then call `observe`."""
+
+    def __init__(
+        self, grid: Grid, segment: Segment, rx: int, basis: Callable[[int], DelayBasis]
+    ) -> None:
+        self._grid, self._segment, self._basis = grid, segment, basis
+        self._dopplers = doppler_bases(segment)
+        self.transform = Transform(rx, segment.symbols, grid.size)
+        slots, tx, teeth = segment.training.shape
+        ring = grid.size // grid.spacing
+        self._to_taps = Transform(rx, slots * tx, ring, inverse=True)
+        self._reach = min(3 * ring // 8 - 1, grid.prefix + 16)
+
+        # A Hann window, modulated to put the middle of the prefix in the middle of the ring.
+        tooth = np.arange(teeth)
+        window = np.sin(np.pi * np.minimum((tooth + 1) / (grid.teeth + 1), 1)) ** 2
+        taper = window * np.exp(2j * np.pi * tooth * (grid.prefix // 2 - ring // 2) / ring)
+        self._training = (
+            segment.slots,
+            (grid.row * grid.size + grid.comb % grid.size).astype(np.int32),
+            segment.training.conj() / np.float32(grid.period),
+            taper.astype(np.complex64),
+            np.argmax(grid.comb == 0, axis=1),
+        )
+        self._trained = int(grid.trained.sum())
+        self._comb = (grid.comb * grid.trained / grid.size).astype(np.float32)
+        self._frequencies = (grid.carriers / grid.size).astype(np.float32)
+        self._pilots = np.zeros((len(segment.data), tx, round_up(grid.pilots)), np.complex64)
+        self._pilots[..., : grid.pilots] = segment.pilots
+        middle = segment.slot_times.mean()
+        self._slot_times = (segment.slot_times - middle) * grid.stride
+        self._data_times = (segment.data - middle) * grid.stride
+
+        rows = round_up(2 * slots * rx, smoothing.ROWS_AT_ONCE)
+        self._raw = aligned_zeros((tx, rows, teeth))
+        self._coefficients: dict[int, tuple[Floats, Floats]] = {}
+        self._channel = aligned_zeros((tx, rows, len(grid.carriers)))
+        self._profile, self._weights = np.zeros(ring, np.float32), np.zeros(rx, np.float32)
+        self._slot_phases, self._powers = np.zeros(slots), np.zeros((slots, rx))
+        self._freedom = np.zeros(rx)
+
+    def observe(self, received: Floats, gains: Floats) -> Estimate:
+        """Fill the segment's tiles of an observation."""
+        grid, segment = self._grid, self._segment
+        if len(received) != len(gains) or received.size != 2 * segment.vectors * len(self._weights):
+            raise ValueError(f"{received.shape} tiles do not hold {segment.vectors} vectors")
+        self.transform.run()
+        delay, span = self._find_delays()
+        times, slot_phases = self._slot_times, self._slot_phases
+        drift = training.align(self._raw, self._weights, self._comb, times, delay, slot_phases)
+        signal, noise, course, rank = self._smooth(self._basis(span))
+
+        delays = self._data_times * drift + delay
+        phases = np.interp(self._data_times, times, slot_phases)
+        model = (self.transform.result, segment.data, grid.bins, self._frequencies, self._channel)
+        model += (course, rank, delays, phases)
+        tracking.track(*model, self._pilots, grid.pilots, noise)
+        tracking.observe(*model, noise, received, gains)
+
+        weights = course[len(course) // 2, :rank]
+        kept = self._channel[:, : 2 * rank * len(noise)].copy()
+        channel = partial(_in_frequency_order, grid, kept, weights, delay)
+        cfo = float(slot_phases[-1] / (times[-1] - times[0]))
+        return Estimate(signal, noise, self._powers, cfo, drift, channel)
+
+    def _find_delays(self) -> tuple[float, int]:
+        """The middle and the length of the span of delays that holds all paths."""
+        to_taps = self._to_taps
+        training.pick_training(self.transform.result, *self._training, self._raw, to_taps.source)
+        to_taps.run()
+        live = delay_profile(to_taps.result, self._profile, self._weights)
+        terms = max(live, 1) * to_taps.result.shape[1]
+        first, last = training.find_span(self._profile, terms, self._reach)
+        return self._grid.prefix // 2 + (first + last) / 2, span_class(last - first + _MARGIN)
+
+    def _smooth(self, basis: DelayBasis) -> tuple[Floats, Floats, Floats, int]:
+        """Fill the channel. Gives signal and predicted noise, and the functions of time to use."""
+        raw, (slots, rx), size = self._raw, self._powers.shape, basis.variances.shape[1]
+        if size not in self._coefficients:
+            shape = (*raw.shape[:2], size)
+            self._coefficients[size] = aligned_zeros(shape), aligned_zeros(shape)
+        coefficients, shrunk = self._coefficients[size]
+        smoothing.multiply(raw, basis.analysis, raw.shape[1], coefficients)
+        signal, noise = np.empty(rx), np.empty(rx)
+        functions = len(raw) * basis.synthesis.shape[1]
+        smoothing.measure_power(
+            raw, coefficients, self._trained, functions, self._powers, signal, noise
+        )
+        analysis, synthesis, variances = self._dopplers
+        spread, rank = smoothing.shrink(
+            coefficients, basis.variances, analysis, variances, signal, noise, shrunk, self._freedom
+        )
+        smoothing.multiply(shrunk, basis.synthesis, 2 * rank * rx, self._channel)
+        # Training is `period` times as strong as data, and every transmit antenna adds its error.
+        noise *= self._freedom * (len(raw) / (slots * self._trained)) + self._grid.period
+        return signal, noise, synthesis[spread], rank
+
+
+def _in_frequency_order(
+    grid: Grid, planes: Floats, weights: Floats, delay: float, lead: float, scales: Floats
+) -> Complex:
+    order = np.argsort(grid.carriers[: grid.used])
+    parts = planes[..., order].reshape(grid.tx, len(weights), len(scales), 2, grid.used)
+    real, imag = np.einsum("torpk,o,r->pkrt", parts, weights, scales)
+    turns = grid.carriers[order] * (lead - delay) / grid.size
+    return ((real + 1j * imag) * np.exp(2j * np.pi * turns)[:, None, None]).astype(np.complex64)

@@ -1,0 +1,51 @@
+"""The receiver with perfect knowledge, against which the real one is measured."""
+
+import numpy as np
+import scipy.fft
+
+from harqcomb.observation import Observation
+from harqcomb.simd import LANES, Complex
+from harqcomb.waveform.base import Response
+from harqcomb.waveform.ofdm.layout import Layout
+
+
+def observe_known(
+    layout: Layout, samples: Complex, start: int, response: Response, noise: float
+) -> Observation:
+    """See `Waveform.observe_known`. Each symbol gets the response at the middle of its window."""
+    grid, rx = layout.grid, len(samples)
+    if not 0 <= start <= samples.shape[1] - layout.end:
+        raise ValueError(f"a burst from sample {start} on does not fit in {samples.shape}")
+    if not 0 < noise < np.inf:
+        raise ValueError(f"the noise variance must be positive, not {noise}")
+    bodies = [sample + grid.prefix + kind.data * grid.stride for kind, sample, _ in layout.segments]
+    lead = _best_lead(layout, response)
+    windows = np.concatenate(bodies) - lead
+    frequencies = grid.carriers[: grid.data] / grid.size
+    gains = np.asarray(response(windows + (grid.size - 1) / 2, frequencies), np.complex64)
+    if gains.shape != (len(windows), grid.data, rx, grid.tx):
+        raise ValueError(f"the response must be (times, frequencies, rx, tx), not {gains.shape}")
+
+    blocks = np.lib.stride_tricks.sliding_window_view(samples, grid.size, axis=1)
+    spectra = scipy.fft.fft(blocks[:, start + windows], norm="ortho", overwrite_x=True)
+    received = spectra.take(grid.bins[: grid.data], axis=2)
+    received *= (np.exp(2j * np.pi * frequencies * lead) * noise**-0.5).astype(np.complex64)
+
+    seen = Observation.zeros(layout.vectors, rx, grid.tx)
+    seen.received[:] = received.view(np.float32).reshape(rx, -1, LANES, 2).transpose(1, 0, 3, 2)
+    parts = np.ascontiguousarray(gains).view(np.float32).reshape(-1, LANES, rx, grid.tx, 2)
+    seen.channel[:] = np.moveaxis(parts, 1, -1)
+    np.multiply(seen.channel, (layout.reference_power / noise) ** 0.5, out=seen.channel)
+    return seen
+
+
+def _best_lead(layout: Layout, response: Response) -> int:
+    """How early to open the FFT window, so that the least power falls outside the prefix."""
+    grid = layout.grid
+    band = np.arange(-grid.used // 2, grid.used // 2 + 1)
+    gains = response(np.array([layout.end / 2]), band / grid.size)[0].reshape(len(band), -1)
+    taps = scipy.fft.ifft(gains.T * np.hanning(len(band)), grid.size)
+    profile = np.sum(abs(taps) ** 2, axis=0)
+    delays, leads = np.fft.fftfreq(grid.size, 1 / grid.size), np.arange(grid.prefix + 1)
+    excess = np.maximum(abs(delays + leads[:, None] - grid.prefix / 2) - grid.prefix / 2, 0)
+    return int(np.argmin(np.einsum("ld,d->l", excess, profile)))

@@ -1,0 +1,117 @@
+"""Where data, training and pilots lie in time and frequency."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.simd import LANES
+from harqcomb.waveform.head.format import HEAD_SAMPLES
+from harqcomb.waveform.sequences import cubic, scatter
+
+# Training this often follows Doppler shifts to about 500 Hz.
+_TRAINING_SECONDS = 0.7e-3
+MOST_INTERVALS = 5
+LONGEST_INTERVAL = 12
+_MOST_CLOCK_OFFSET = 50e-6
+_MOST_SAMPLES = 1 << 20
+
+
+def round_up(count: int, multiple: int = LANES) -> int:
+    return -(-count // multiple) * multiple
+
+
+class Grid:
+    """The subcarriers, numbered from DC.
+
+    carriers: the data subcarriers in the order of their vectors, then the pilots, then zeros to
+    fill a tile. comb: (tx, teeth) subcarriers that each antenna trains, `spacing` apart, and
+    `trained` marks those that are in use. Training takes `depth` symbols; `row` says which.
+    """
+
+    def __init__(self, size: int, prefix: int, tx: int) -> None:
+        self.size, self.prefix, self.tx, self.stride = size, prefix, tx, size + prefix
+        self.data = 13 * size // 16 // LANES * LANES
+        self.pilots = 4 if size == 64 else max(8, size // 32)
+        self.used = self.data + self.pilots
+        edge = self.used // 2
+        band = np.r_[-edge:0, 1 : edge + 1]
+        places = (2 * np.arange(self.pilots) + 1) * self.used // (2 * self.pilots)
+        self.carriers = np.zeros(round_up(self.used), np.int32)
+        self.carriers[: self.data] = np.delete(band, places)[scatter(self.data)]
+        self.carriers[self.data : self.used] = band[places]
+        self.bins = self.carriers % np.int32(size)
+
+        # Antennas take turns over `period` subcarriers. Each must resolve twice the prefix.
+        self.period = 4 if tx == 3 else tx
+        self.depth = 2 if 2 * prefix * self.period > size else 1
+        self.spacing = self.period // self.depth
+        self.teeth = self.used // self.spacing + 1
+        antenna, tooth = np.arange(tx)[:, None], np.arange(round_up(self.teeth))
+        self.comb = antenna % self.spacing + self.spacing * tooth - edge
+        self.trained = (self.comb != 0) & (self.comb <= edge)
+        self.row = (tooth + antenna // self.spacing) % self.depth
+
+    def lead(self, earliest: int, latest: int) -> int:
+        """How far before a symbol's body to open the FFT window, given the delays of the paths.
+
+        Paths too weak to have been seen are more likely late than early.
+        """
+        slack = max(self.prefix - (latest - earliest), 0)
+        return min(slack // 2, max(self.prefix // 8, 4)) - earliest
+
+
+class Segment:
+    """A run of symbols that begins and ends with training, and is received on its own.
+
+    slots, data: the symbols where training begins, and those with data. slot_times: the middle
+    of each training. training: (slots, tx, teeth). pilots: (data, tx, pilots).
+    """
+
+    def __init__(self, grid: Grid, count: int, interval: int) -> None:
+        intervals = -(-count // interval)
+        before = np.arange(intervals + 1) * count // intervals
+        self.slots = before + grid.depth * np.arange(intervals + 1)
+        self.slot_times = self.slots + (grid.depth - 1) / 2
+        self.data = np.concatenate([np.arange(a + grid.depth, b) for a, b in pairwise(self.slots)])
+        self.symbols = int(self.slots[-1]) + grid.depth
+        self.samples, self.vectors = self.symbols * grid.stride, count * grid.data
+
+        multipliers = np.arange(len(self.slots) * grid.tx).reshape(-1, grid.tx)
+        self.training = np.zeros((*multipliers.shape, grid.comb.shape[1]), np.complex64)
+        self.training[..., : grid.teeth] = cubic(grid.teeth, multipliers) * grid.period**0.5
+        self.training *= grid.trained
+        pilots = cubic(count * grid.tx * grid.pilots, 1000).astype(np.complex64)
+        self.pilots = pilots.reshape(count, grid.tx, grid.pilots)
+
+
+class Layout:
+    """A whole burst: the head, the segments, and silence.
+
+    segments: each with its first sample and its first vector. end: where the silence begins.
+    drift: the most samples by which the two ends' clocks part over a burst.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.grid = grid = Grid(settings.fft_size, settings.prefix, settings.tx)
+        fitting = int(_TRAINING_SECONDS * settings.sample_rate / grid.stride) - 1
+        interval = min(max(fitting, 4), LONGEST_INTERVAL)
+        count = -(-settings.frame_symbols // (MOST_INTERVALS * interval))
+        sizes = np.diff(np.arange(count + 1) * settings.frame_symbols // count).tolist()
+        self.kinds = {size: Segment(grid, size, interval) for size in sizes}
+        self.segments: list[tuple[Segment, int, int]] = []
+        self.end, self.vectors = HEAD_SAMPLES, 0
+        for segment in map(self.kinds.__getitem__, sizes):
+            self.segments.append((segment, self.end, self.vectors))
+            self.end += segment.samples
+            self.vectors += segment.vectors
+        self.drift = int(self.end * _MOST_CLOCK_OFFSET)
+        self.samples = self.end + 128 + grid.prefix + 2 * self.drift
+        if self.samples > _MOST_SAMPLES:
+            raise SettingsError(
+                f"frame-symbols = {settings.frame_symbols} with fft-size = {grid.size} makes a "
+                f"burst of {self.samples} samples, and the most is {_MOST_SAMPLES}."
+            )
+        # Variance of a subcarrier after a unitary FFT, which is also that of 0 dB noise.
+        self.mean_power = 10 ** (-settings.backoff / 10)
+        self.reference_power = self.mean_power * grid.size / grid.used

@@ -1,0 +1,73 @@
+"""The receiver of a burst's OFDM body."""
+
+from collections.abc import Callable
+from functools import partial
+from math import log10
+
+import numpy as np
+
+from harqcomb.observation import Observation
+from harqcomb.simd import LANES, Complex
+from harqcomb.waveform.base import Burst
+from harqcomb.waveform.conditioning import Conditioner
+from harqcomb.waveform.head.receiver import Lock
+from harqcomb.waveform.ofdm.estimator import Estimator
+from harqcomb.waveform.ofdm.layout import Layout
+from harqcomb.waveform.ofdm.priors import DelayBasis
+
+# A burst whose last training has less than this share of its first one's power was cut short.
+_VANISHED = 0.25
+_LEAST_SNR = 1e-6
+
+
+class Receiver:
+    """The `Body` of a stream demodulator."""
+
+    def __init__(
+        self, layout: Layout, rx: int, sample_rate: float, basis: Callable[[int], DelayBasis]
+    ) -> None:
+        self._layout, self._sample_rate, grid = layout, sample_rate, layout.grid
+        self.spread, self.reach = grid.prefix, layout.end + layout.drift
+        self._conditioner = Conditioner(rx)
+        self._observation = seen = Observation.zeros(layout.vectors, rx, grid.tx)
+        estimators = {kind: Estimator(grid, kind, rx, basis) for kind in layout.kinds.values()}
+        self._segments = []
+        for segment, sample, vector in layout.segments:
+            tiles = slice(vector // LANES, (vector + segment.vectors) // LANES)
+            views = seen.received[tiles], seen.channel[tiles]
+            self._segments.append((estimators[segment], sample, segment.samples, views))
+
+    def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
+        layout, grid, conditioner = self._layout, self._layout.grid, self._conditioner
+        conditioner.measure(samples, lock.start, layout.end)
+        lead = grid.lead(lock.earliest, lock.latest)
+        cfo, slip = lock.cfo, 0.0
+        estimates, opening = [], 0.0
+        for estimator, sample, length, tiles in self._segments:
+            # The window follows the clock's drift from one segment to the next.
+            late = min(max(round(slip), -layout.drift), layout.drift)
+            first = lock.start + sample + grid.prefix - lead + late
+            conditioner.cut(samples, first, grid.stride, cfo, estimator.transform.source)
+            estimate = estimator.observe(*tiles)
+            cfo, slip = cfo + estimate.cfo, slip + estimate.drift * length
+            opening = opening if estimates else sum(estimate.powers[0].tolist())
+            estimates.append(estimate)
+        whole = sum(estimate.powers[-1].tolist()) > _VANISHED * opening
+
+        # For so few numbers, lists are several times as fast as arrays.
+        signals = map(sum, zip(*(each.signal.tolist() for each in estimates), strict=True))
+        noises = list(map(sum, zip(*(each.noise.tolist() for each in estimates), strict=True)))
+        snr = sum(signal / noise for signal, noise in zip(signals, noises, strict=True))
+        # From the units of the spectra back to those of the samples.
+        scales = np.array([1 / (g * grid.size**0.5) if g else 0 for g in conditioner.gain.tolist()])
+        burst = Burst(
+            header=lock.header,
+            observation=self._observation,
+            start=origin + lock.start,
+            cfo=cfo * self._sample_rate,
+            clock_offset=1e6 * slip / (layout.end - layout.segments[0][1]),
+            snr=10 * log10(max(snr / len(noises), _LEAST_SNR)),
+            noise=scales * scales * noises / len(estimates),
+            channel=partial(estimates[0].channel, lead, scales * layout.reference_power**-0.5),
+        )
+        return burst, whole

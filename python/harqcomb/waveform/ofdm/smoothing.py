@@ -1,0 +1,151 @@
+"""Kernels of the two-dimensional Wiener filter, which is diagonal in the bases of `priors`.
+
+Arrays of coefficients have the rows of `training`'s raw channel, and a column for each function of
+the delay basis.
+"""
+
+import numpy as np
+
+from harqcomb.simd import (
+    LANES,
+    Floats,
+    Lanes,
+    inline,
+    kernel,
+    load,
+    log,
+    power,
+    splat,
+    store,
+    total,
+)
+from harqcomb.waveform.ofdm.training import load_rows, store_rows
+
+ROWS_AT_ONCE = 4
+_BEST_SNR = 1e6
+# A function of time is dropped when its strongest coefficient is this far below the noise.
+_NEGLIGIBLE = 0.1
+
+
+@kernel
+def multiply(left: Floats, right: Floats, rows: int, product: Floats) -> None:
+    """product = left @ right for each antenna, on at least `rows` rows.
+
+    BLAS may be slow, or start threads, on matrices this small. Only as many columns of `left` are
+    used as `right` has rows.
+    """
+    tx, inner, width = right.shape
+    for t in range(tx):
+        for row in range(0, rows, ROWS_AT_ONCE):
+            for at in range(0, width, LANES):
+                a = b = c = d = splat(0, np.float32, LANES)
+                for i in range(inner):
+                    column = load(right, (t * inner + i) * width + at)
+                    a += column * left[t, row, i]
+                    b += column * left[t, row + 1, i]
+                    c += column * left[t, row + 2, i]
+                    d += column * left[t, row + 3, i]
+                target = (t * product.shape[1] + row) * width + at
+                store(product, target, a)
+                store(product, target + width, b)
+                store(product, target + 2 * width, c)
+                store(product, target + 3 * width, d)
+
+
+@inline
+def _energy(planes: Floats, row: int) -> float:
+    """Of a row of real parts and the next, over all transmit antennas."""
+    tx, rows, width = planes.shape
+    energy = 0.0
+    for t in range(tx):
+        squares = splat(0, np.float32, LANES)
+        for at in range(0, 2 * width, LANES):
+            value = load(planes, (t * rows + row) * width + at)
+            squares += value * value
+        energy += total(squares)
+    return energy
+
+
+@kernel
+def measure_power(
+    raw: Floats,
+    coefficients: Floats,
+    teeth: int,
+    rank: int,
+    powers: Floats,
+    signal: Floats,
+    noise: Floats,
+) -> None:
+    """Split the raw channel's power into what lies in the delay basis, and the rest: noise.
+
+    teeth, rank: trained subcarriers and basis functions, each summed over the antennas.
+    Fills the channel's (slots, rx) powers, their (rx,) mean, and the (rx,) noise variance.
+    """
+    slots, rx = powers.shape
+    for r in range(rx):
+        mean_noise = mean_power = 0.0
+        for slot in range(slots):
+            whole = _energy(raw, 2 * (slot * rx + r))
+            rest = (whole - _energy(coefficients, 2 * (slot * rx + r))) / (teeth - rank)
+            powers[slot, r] = whole / teeth - rest
+            mean_noise += rest / slots
+            mean_power += whole / teeth / slots
+        noise[r] = max(mean_noise, mean_power / _BEST_SNR, 1e-12)
+        signal[r] = max(mean_power - mean_noise, mean_power / teeth)
+
+
+@inline
+def _over_time(coefficients: Floats, first: int, step: int, weights: Floats) -> Lanes:
+    value = splat(0, np.complex64, LANES)
+    for slot in range(len(weights)):
+        value += load_rows(coefficients, first + slot * step, coefficients.shape[2]) * weights[slot]
+    return value
+
+
+@kernel
+def shrink(
+    coefficients: Floats,
+    delay_variances: Floats,
+    analysis: Floats,
+    doppler_variances: Floats,
+    signal: Floats,
+    noise: Floats,
+    shrunk: Floats,
+    freedom: Floats,
+) -> tuple[int, int]:
+    """Choose the likeliest Doppler spread, and apply its Wiener gains.
+
+    signal, noise: (rx,) powers. In `shrunk`, functions of time take the place of slots.
+    freedom: (rx,) gets the sum of the gains, which is the estimate's error in units of noise.
+    Gives the spread's index, and how many functions of time matter.
+    """
+    tx, rows, size = coefficients.shape
+    spreads, slots = doppler_variances.shape
+    rx = len(noise)
+    chosen, least, rank = 0, np.inf, 1
+    # Each spread is scored in turn, and a last pass applies the best.
+    for trial in range(spreads + 1):
+        spread = trial if trial < spreads else chosen
+        surprise = splat(0, np.float32, LANES)
+        for r in range(rx):
+            gains = splat(0, np.float32, LANES)
+            for order in range(slots):
+                snr = signal[r] * doppler_variances[spread, order] / noise[r]
+                weights = analysis[spread, order]
+                if trial == spreads and snr * delay_variances[0, 0] > _NEGLIGIBLE:
+                    rank = max(rank, order + 1)
+                for t in range(tx):
+                    for at in range(0, size, LANES):
+                        first = (t * rows + 2 * r) * size + at
+                        value = _over_time(coefficients, first, 2 * rx * size, weights)
+                        expected = load(delay_variances, t * size + at) * snr + 1
+                        if trial < spreads:
+                            surprise += power(value) / (expected * noise[r]) + log(expected)
+                        else:
+                            gain = 1 - 1 / expected
+                            gains += gain
+                            store_rows(shrunk, first + order * 2 * rx * size, size, value * gain)
+            freedom[r] = total(gains)
+        if trial < spreads and total(surprise) < least:
+            chosen, least = spread, total(surprise)
+    return chosen, rank

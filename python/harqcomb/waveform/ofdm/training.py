@@ -1,0 +1,155 @@
+"""Kernels that take the raw channel from the training symbols, and hold it still.
+
+`raw` is (tx, rows, teeth) float32. Row 2 * (slot * rx + antenna) holds real parts, and the next
+row imaginary parts.
+"""
+
+import numpy as np
+
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Integers,
+    Lanes,
+    as_complex,
+    conj,
+    gather,
+    imag,
+    inline,
+    kernel,
+    load,
+    real,
+    scratch,
+    splat,
+    store,
+)
+from harqcomb.waveform.conditioning import phasor, turn, turns_of
+from harqcomb.waveform.delays import busiest, extent, noise_ceiling
+from harqcomb.waveform.ofdm.layout import MOST_INTERVALS
+
+_BANDS = 8
+_MOST_BANDS = (MOST_INTERVALS + 1) * _BANDS
+_MOST_TEETH = 4096
+_WEAKEST_PATH = 3e-5
+_MOST_DRIFT = 200e-6
+
+
+@inline
+def load_rows(planes: Floats, at: int, width: int) -> Lanes:
+    """A complex vector from a row of real parts and the next row."""
+    return as_complex(load(planes, at), load(planes, at + width))
+
+
+@inline
+def store_rows(planes: Floats, at: int, width: int, value: Lanes) -> None:
+    store(planes, at, real(value))
+    store(planes, at + width, imag(value))
+
+
+@kernel
+def pick_training(
+    spectra: Complex,
+    slots: Integers,
+    places: Integers,
+    inverse: Complex,
+    taper: Complex,
+    holes: Integers,
+    raw: Floats,
+    tapered: Complex,
+) -> None:
+    """Divide (rx, symbols, size) spectra by the training.
+
+    places: (tx, teeth) offsets from a slot's first bin. inverse: (slots, tx, teeth).
+    tapered: (rx, slots * tx, ring) gets a copy times the taper, in which the (tx,) teeth that fall
+    on DC are filled in, because a hole would spread over all delays.
+    """
+    rx, symbols, size = spectra.shape
+    tx, rows, teeth = raw.shape
+    for r in range(rx):
+        for slot in range(len(slots)):
+            for t in range(tx):
+                row, line = 2 * (slot * rx + r), slot * tx + t
+                for at in range(0, teeth, LANES):
+                    value = gather(
+                        spectra, (r * symbols + slots[slot]) * size, places, t * teeth + at
+                    )
+                    value *= load(inverse, line * teeth + at)
+                    store_rows(raw, (t * rows + row) * teeth + at, teeth, value)
+                    target = (r * len(slots) * tx + line) * tapered.shape[2] + at
+                    store(tapered, target, value * load(taper, at))
+                hole = holes[t]
+                if hole:
+                    real_sum = raw[t, row, hole - 1] + raw[t, row, hole + 1]
+                    imag_sum = raw[t, row + 1, hole - 1] + raw[t, row + 1, hole + 1]
+                    tapered[r, line, hole] = complex(real_sum, imag_sum) * 0.5 * taper[hole]
+
+
+@kernel
+def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int]:
+    """The first and last path within `reach` taps of the profile's middle, counted from there."""
+    middle = len(profile) // 2
+    threshold = max(noise_ceiling(terms, 9.0), _WEAKEST_PATH * busiest(profile, 1)[1])
+    first, last = extent(profile, middle - reach, middle + reach + 1, threshold)
+    return first - middle, last - middle
+
+
+@kernel
+def align(
+    raw: Floats, weights: Floats, frequencies: Floats, times: Floats, delay: float, phases: Floats
+) -> float:
+    """Rotate `raw` so that its mean delay is zero and its slots agree.
+
+    weights: (rx,). frequencies: (tx, teeth) in cycles a sample, 0 where there is no training.
+    times: (slots,) in samples from when the mean delay is `delay`. Fills in the common phase of
+    each slot, in turns, and gives the rate at which the delay grows.
+    """
+    tx, rows, teeth = raw.shape
+    rx, slots = len(weights), len(times)
+    used = teeth
+    while frequencies[0, used - 1] == 0:
+        used -= 1
+    width = used // _BANDS
+    skipped = (used - width * _BANDS) // 2
+    band_step = (frequencies[0, 1] - frequencies[0, 0]) * width
+    lowest = frequencies[0, skipped] + band_step * (width - 1) / (2 * width)
+
+    # From each slot to the next, each band turns by a common phase and by the clock's drift.
+    products = scratch(_MOST_TEETH, np.complex64)
+    bands = scratch(_MOST_BANDS, np.complex128)
+    across = 0j
+    for slot in range(1, slots):
+        for at in range(0, teeth, LANES):
+            product = splat(0, np.complex64, LANES)
+            for t in range(tx):
+                for r in range(rx):
+                    now = (t * rows + 2 * (slot * rx + r)) * teeth + at
+                    before = load_rows(raw, now - 2 * rx * teeth, teeth)
+                    product += load_rows(raw, now, teeth) * conj(before) * weights[r]
+            store(products, at, product)
+        for band in range(_BANDS):
+            band_sum = 0j
+            for tooth in range(width):
+                band_sum += products[skipped + band * width + tooth]
+            bands[slot * _BANDS + band] = band_sum
+            if band >= _BANDS // 2:
+                across += band_sum * bands[slot * _BANDS + band - _BANDS // 2].conjugate()
+    interval = (times[slots - 1] - times[0]) / (slots - 1)
+    drift = -turns_of(across) / (band_step * (_BANDS // 2) * interval)
+    drift = min(max(drift, -_MOST_DRIFT), _MOST_DRIFT)
+
+    phases[0] = 0
+    for slot in range(1, slots):
+        slip, common = drift * (times[slot] - times[slot - 1]), 0j
+        for band in range(_BANDS):
+            common += bands[slot * _BANDS + band] * turn(slip * (lowest + band * band_step))
+        phases[slot] = phases[slot - 1] + turns_of(common)
+    for t in range(tx):
+        for slot in range(slots):
+            for at in range(0, teeth, LANES):
+                slope = load(frequencies, t * teeth + at) * (delay + drift * times[slot])
+                rotation = phasor(slope - phases[slot])
+                for r in range(rx):
+                    place = (t * rows + 2 * (slot * rx + r)) * teeth + at
+                    store_rows(raw, place, teeth, load_rows(raw, place, teeth) * rotation)
+    return drift
