@@ -9,6 +9,7 @@ from harqcomb.settings.pairings import check_pairings
 from harqcomb.settings.values import Parser, SettingsError, integer, number
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+BLOCK_SYMBOLS = 64  # data symbols of one antenna in a single-carrier block
 _PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
 _CHANNELS = ("awgn", "iid", "block", *_PROFILES)
 
@@ -48,6 +49,12 @@ class Settings:
     retransmit: str = _option(
         "link", "chase", ("chase", "ir", "full-ir"), "what a retransmission holds"
     )
+    rearrange: tuple[str, ...] = _option(
+        "link",
+        (),
+        values.subset("bsi", "bsa", "ssa", "bsc", "ssc"),
+        "what a retransmission rearranges: none, or a comma list of bsi, bsa, ssa, bsc, ssc",
+    )
     bundling: bool = _option(
         "link", False, values.switch, "one ACK for all packets of a frame: all are sent again"
     )
@@ -62,14 +69,39 @@ class Settings:
     )
 
     combiner: str = _option(
-        "receiver", "kalman", ("none", "llr", "kalman", "stacked"), "how rounds are combined"
+        "receiver", "kalman", ("none", "llr", "kalman", "qr", "stacked"), "how rounds are combined"
     )
-    detector: str = _option("receiver", "lmmse", ("lmmse", "zf"), "MIMO detector")
+    detector: str = _option(
+        "receiver", "lmmse", ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc"), "MIMO detector"
+    )
+    survivors: int = _option(
+        "receiver", 16, integer(1, 4096), "paths that qrm and qrmc keep at each layer"
+    )
+    later_survivors: int = _option(
+        "receiver",
+        0,
+        integer(0, 4096),
+        "survivors where every packet is a retransmission; 0 is the same number",
+    )
+    ordering: str = _option(
+        "receiver",
+        "sorted-qr",
+        ("sorted-qr", "user-first", "code-first", "most-retransmitted", "least-retransmitted"),
+        "which symbols a tree search decides first",
+    )
+    chains: int = _option("receiver", 4, integer(1, 64), "Markov chains of mcmc and qrmc")
+    sweeps: int = _option("receiver", 6, integer(1, 256), "passes of each chain over the bits")
     cancel: str = _option(
-        "receiver", "none", ("none", "cshic", "cihic"), "interference cancellation"
+        "receiver",
+        "none",
+        ("none", "decoded", "cshic", "cihic", "crc", "soft"),
+        "interference cancellation",
     )
     passes: int = _option(
-        "receiver", 4, integer(1, 32), "passes of detection and decoding that cihic may make"
+        "receiver",
+        4,
+        integer(1, 32),
+        "passes of detection and decoding with cihic, and with soft while no packet passes",
     )
     refine: int = _option("receiver", 0, integer(0, 14), "depth of LLR refining; 0 is off")
     decoder: str = _option(
@@ -90,14 +122,22 @@ class Settings:
     )
 
     waveform: str = _option(
-        "waveform", "ofdm", ("ofdm", "none"), "none, for sim only, sends bare vectors"
+        "waveform",
+        "ofdm",
+        ("ofdm", "single-carrier", "none"),
+        "none, for sim only, sends bare vectors",
     )
     sample_rate: float = _option("waveform", 11.2e6, number(1e4, 1e9), "samples a second")
     fft_size: int = _option("waveform", 512, integer(64, 4096), "OFDM FFT size, a power of two")
     prefix: int = _option(
         "waveform", None, integer(4, 1024), "cyclic prefix in samples; by default FFT size / 8"
     )
-    frame_symbols: int = _option("waveform", 48, integer(1, 1024), "OFDM data symbols in a frame")
+    allocation: str = _option(
+        "waveform", "full", ("full", "pusc"), "OFDM subcarriers; pusc needs an FFT size of 1024"
+    )
+    frame_symbols: int = _option(
+        "waveform", 54, integer(1, 1024), "OFDM symbols or single-carrier blocks in a frame"
+    )
     backoff: float = _option(
         "waveform", 14.0, number(0, 60), "mean transmit power in dB below full scale"
     )
@@ -187,15 +227,23 @@ class Settings:
         return BITS_PER_SYMBOL[self.modulation]
 
     @property
-    def layers_per_packet(self) -> int:
-        """Transmit antennas that share one packet."""
+    def layers(self) -> int:
+        """Symbols that are detected together: one an antenna, or a single-carrier block of each."""
+        return self.tx * (BLOCK_SYMBOLS if self.waveform == "single-carrier" else 1)
+
+    @property
+    def antennas_per_packet(self) -> int:
         named = {"single": self.tx, "per-antenna": 1}
         return named.get(self.arq) or int(self.arq.partition(":")[2])
 
     @property
+    def layers_per_packet(self) -> int:
+        return self.layers // self.streams
+
+    @property
     def streams(self) -> int:
         """Packets in one transmission."""
-        return self.tx // self.layers_per_packet
+        return self.tx // self.antennas_per_packet
 
 
 def flag(name: str) -> str:

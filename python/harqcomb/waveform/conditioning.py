@@ -22,7 +22,7 @@ from harqcomb.simd import (
 RAMP = np.arange(LANES, dtype=np.float32)
 # Less variance than this share of the power is the rounding error of a constant.
 LEAST_VARIANCE = 1e-5
-_PIECE = 256
+_PIECE = 512
 _LARGEST_POWER = 1e6
 
 

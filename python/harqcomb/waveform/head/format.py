@@ -7,7 +7,7 @@ import numpy as np
 from harqcomb.coding.codes import find_code
 from harqcomb.simd import Bits, Complex
 from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.sequences import cubic, scatter
+from harqcomb.waveform.sequences import cubic, low_peaks, scatter
 
 BLOCK = 512
 SIGNS = (1, 1, -1)
@@ -16,8 +16,6 @@ HEADER_BLOCKS = 4
 BLOCKS = PREAMBLE_BLOCKS + HEADER_BLOCKS
 HEAD_SAMPLES = BLOCKS * BLOCK
 _EDGE = 216
-# For each antenna, a multiplier whose sequence has low peaks between the samples too.
-_MULTIPLIERS = (0, 1, 2, 3)
 _CRC_BYTES = 4
 
 
@@ -37,7 +35,7 @@ class HeadFormat:
         band = np.arange(-_EDGE, _EDGE + 1)
         used = band[band != 0]
         self.weights = np.zeros((BLOCKS, tx, BLOCK), np.complex64)
-        sequences = cubic(len(band), _MULTIPLIERS[:tx])[:, band != 0]
+        sequences = low_peaks(cubic(len(band), np.arange(tx)) * (band != 0))[:, band != 0]
         self.weights[:PREAMBLE_BLOCKS, :, used] = np.multiply.outer(SIGNS, sequences)
 
         slot = np.arange(HEADER_BLOCKS * len(used))

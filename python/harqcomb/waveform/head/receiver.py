@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import (
     LANES,
     Complex,
@@ -116,9 +117,10 @@ def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex
         for block in range(BLOCKS):
             for at in range(0, BLOCK, LANES):
                 gain = splat(0, np.complex64, LANES)
-                for t in range(tx):
-                    weight = load(weights, (block * tx + t) * BLOCK + at)
-                    gain += load(channel, (r * tx + t) * BLOCK + at) * weight
+                for t in range(MAX_ANTENNAS_ON_AIR):
+                    if t < tx:
+                        weight = load(weights, (block * tx + t) * BLOCK + at)
+                        gain += load(channel, (r * tx + t) * BLOCK + at) * weight
                 value = conj(gain) * load(spectra, (r * BLOCKS + block) * BLOCK + at) * (1 / noise)
                 if r:
                     value += load(soft, block * BLOCK + at)

@@ -18,19 +18,19 @@ _MARGIN = 3
 
 
 class Estimate(NamedTuple):
-    """signal, noise: (rx,) powers of a link and of a subcarrier's noise, in the spectra's units.
-    powers: (slots, rx) the signal at each training, valid until the next segment.
+    """signal, noise: at each antenna, the power of a link and of noise, in the spectra's units.
+    powers: the signal at each training, summed over the antennas.
     cfo: what is left of it, in cycles a sample. drift: growth of the delay, in samples a sample.
     channel: gives the (used, rx, tx) channel of the middle symbol, in frequency order, for an FFT
     window opened so many samples early, and scaled by (rx,) factors.
     """
 
-    signal: Floats
-    noise: Floats
-    powers: Floats
+    signal: list[float]
+    noise: list[float]
+    powers: list[float]
     cfo: float
     drift: float
-    channel: Callable[[float, Floats], Complex]
+    channel: Callable[[float, list[float]], Complex]
 
 
 class Estimator:
@@ -59,6 +59,8 @@ class Estimator:
             np.argmax(grid.comb == 0, axis=1),
         )
         self._trained = int(grid.trained.sum())
+        # Of one slot on one antenna, with the weight that `delay_profile` gives that antenna.
+        self._noise_energy = self._trained / (slots * tx * float(np.sum(window**2)))
         self._comb = (grid.comb * grid.trained / grid.size).astype(np.float32)
         self._frequencies = (grid.carriers / grid.size).astype(np.float32)
         self._pilots = np.zeros((len(segment.data), tx, round_up(grid.pilots)), np.complex64)
@@ -69,11 +71,11 @@ class Estimator:
 
         rows = round_up(2 * slots * rx, smoothing.ROWS_AT_ONCE)
         self._raw = aligned_zeros((tx, rows, teeth))
-        self._coefficients: dict[int, tuple[Floats, Floats]] = {}
+        self._work: dict[int, Floats] = {}
         self._channel = aligned_zeros((tx, rows, len(grid.carriers)))
         self._profile, self._weights = np.zeros(ring, np.float32), np.zeros(rx, np.float32)
-        self._slot_phases, self._powers = np.zeros(slots), np.zeros((slots, rx))
-        self._freedom = np.zeros(rx)
+        self._slot_phases, self._motion = np.zeros(slots), np.zeros((2, len(segment.data)))
+        self._levels = np.zeros((2 + slots, rx))
 
     def observe(self, received: Floats, gains: Floats) -> Estimate:
         """Fill the segment's tiles of an observation."""
@@ -81,60 +83,54 @@ class Estimator:
         if len(received) != len(gains) or received.size != 2 * segment.vectors * len(self._weights):
             raise ValueError(f"{received.shape} tiles do not hold {segment.vectors} vectors")
         self.transform.run()
-        delay, span = self._find_delays()
-        times, slot_phases = self._slot_times, self._slot_phases
-        drift = training.align(self._raw, self._weights, self._comb, times, delay, slot_phases)
-        signal, noise, course, rank = self._smooth(self._basis(span))
+        delay, span, live = self._find_delays()
+        noise_energy = live * self._noise_energy
+        times, phases = self._slot_times, self._slot_phases
+        drift = training.align(
+            self._raw, self._weights, noise_energy, self._comb, times, delay, phases
+        )
+        training.extend_to_data(times, phases, delay, drift, self._data_times, self._motion)
+        course, rank = self._smooth(self._basis(span))
+        spectra, noise = self.transform.result, self._levels[1]
+        model = spectra, segment.data, grid.bins, self._frequencies, self._channel, course, rank
+        tracking.track(*model, self._motion, self._pilots, grid.pilots, noise)
+        tracking.observe(*model, self._motion, noise, received, gains)
 
-        delays = self._data_times * drift + delay
-        phases = np.interp(self._data_times, times, slot_phases)
-        model = (self.transform.result, segment.data, grid.bins, self._frequencies, self._channel)
-        model += (course, rank, delays, phases)
-        tracking.track(*model, self._pilots, grid.pilots, noise)
-        tracking.observe(*model, noise, received, gains)
-
-        weights = course[len(course) // 2, :rank]
         kept = self._channel[:, : 2 * rank * len(noise)].copy()
-        channel = partial(_in_frequency_order, grid, kept, weights, delay)
-        cfo = float(slot_phases[-1] / (times[-1] - times[0]))
-        return Estimate(signal, noise, self._powers, cfo, drift, channel)
+        channel = partial(_in_frequency_order, grid, kept, course, delay)
+        cfo = phases.item(-1) / (times.item(-1) - times.item(0))
+        signals, noises, *powers = self._levels.tolist()
+        return Estimate(signals, noises, list(map(sum, powers)), cfo, drift, channel)
 
-    def _find_delays(self) -> tuple[float, int]:
-        """The middle and the length of the span of delays that holds all paths."""
+    def _find_delays(self) -> tuple[float, int, int]:
+        """The middle and length of the paths' span of delays, and how many antennas are live."""
         to_taps = self._to_taps
         training.pick_training(self.transform.result, *self._training, self._raw, to_taps.source)
         to_taps.run()
         live = delay_profile(to_taps.result, self._profile, self._weights)
         terms = max(live, 1) * to_taps.result.shape[1]
         first, last = training.find_span(self._profile, terms, self._reach)
-        return self._grid.prefix // 2 + (first + last) / 2, span_class(last - first + _MARGIN)
+        middle = self._grid.prefix // 2 + (first + last) / 2
+        return middle, span_class(last - first + _MARGIN), live
 
-    def _smooth(self, basis: DelayBasis) -> tuple[Floats, Floats, Floats, int]:
-        """Fill the channel. Gives signal and predicted noise, and the functions of time to use."""
-        raw, (slots, rx), size = self._raw, self._powers.shape, basis.variances.shape[1]
-        if size not in self._coefficients:
-            shape = (*raw.shape[:2], size)
-            self._coefficients[size] = aligned_zeros(shape), aligned_zeros(shape)
-        coefficients, shrunk = self._coefficients[size]
-        smoothing.multiply(raw, basis.analysis, raw.shape[1], coefficients)
-        signal, noise = np.empty(rx), np.empty(rx)
-        functions = len(raw) * basis.synthesis.shape[1]
-        smoothing.measure_power(
-            raw, coefficients, self._trained, functions, self._powers, signal, noise
+    def _smooth(self, basis: DelayBasis) -> tuple[Floats, int]:
+        """Fill the channel and the levels. Gives the functions of time, and how many to use."""
+        size = basis.variances.shape[1]
+        if size not in self._work:
+            self._work[size] = aligned_zeros((2, *self._raw.shape[:2], size))
+        # numba types plain tuples much faster than named ones.
+        bases = tuple(basis), tuple(self._dopplers)
+        outputs = self._work[size], self._channel, self._levels
+        spread, rank = smoothing.smooth(
+            self._raw, self._trained, self._grid.period, *bases, *outputs
         )
-        analysis, synthesis, variances = self._dopplers
-        spread, rank = smoothing.shrink(
-            coefficients, basis.variances, analysis, variances, signal, noise, shrunk, self._freedom
-        )
-        smoothing.multiply(shrunk, basis.synthesis, 2 * rank * rx, self._channel)
-        # Training is `period` times as strong as data, and every transmit antenna adds its error.
-        noise *= self._freedom * (len(raw) / (slots * self._trained)) + self._grid.period
-        return signal, noise, synthesis[spread], rank
+        return self._dopplers.synthesis[spread], rank
 
 
 def _in_frequency_order(
-    grid: Grid, planes: Floats, weights: Floats, delay: float, lead: float, scales: Floats
+    grid: Grid, planes: Floats, course: Floats, delay: float, lead: float, scales: list[float]
 ) -> Complex:
+    weights = course[len(course) // 2, : planes.shape[1] // (2 * len(scales))]
     order = np.argsort(grid.carriers[: grid.used])
     parts = planes[..., order].reshape(grid.tx, len(weights), len(scales), 2, grid.used)
     real, imag = np.einsum("torpk,o,r->pkrt", parts, weights, scales)

@@ -7,14 +7,15 @@ import numpy as np
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import LANES
 from harqcomb.waveform.head.format import HEAD_SAMPLES
-from harqcomb.waveform.sequences import cubic, scatter
+from harqcomb.waveform.sequences import cubic, low_peaks, scatter
 
 # Training this often follows Doppler shifts to about 500 Hz.
-_TRAINING_SECONDS = 0.7e-3
-MOST_INTERVALS = 5
-LONGEST_INTERVAL = 12
+_TRAINING_SECONDS = 0.53e-3
+MOST_INTERVALS = 6
+LONGEST_INTERVAL = 9
 _MOST_CLOCK_OFFSET = 50e-6
 _MOST_SAMPLES = 1 << 20
+_FIRST_MULTIPLIER = 4
 
 
 def round_up(count: int, multiple: int = LANES) -> int:
@@ -77,10 +78,13 @@ class Segment:
         self.symbols = int(self.slots[-1]) + grid.depth
         self.samples, self.vectors = self.symbols * grid.stride, count * grid.data
 
-        multipliers = np.arange(len(self.slots) * grid.tx).reshape(-1, grid.tx)
+        # Those of the preamble are left out, so that training is never taken for it.
+        multipliers = _FIRST_MULTIPLIER + np.arange(len(self.slots) * grid.tx).reshape(-1, grid.tx)
+        teeth = cubic(grid.teeth, multipliers) * grid.trained[:, : grid.teeth] * grid.period**0.5
         self.training = np.zeros((*multipliers.shape, grid.comb.shape[1]), np.complex64)
-        self.training[..., : grid.teeth] = cubic(grid.teeth, multipliers) * grid.period**0.5
-        self.training *= grid.trained
+        for first in range(grid.depth):
+            together = slice(first, grid.teeth, grid.depth)
+            self.training[..., together] = low_peaks(teeth[..., together])
         pilots = cubic(count * grid.tx * grid.pilots, 1000).astype(np.complex64)
         self.pilots = pilots.reshape(count, grid.tx, grid.pilots)
 

@@ -42,7 +42,7 @@ class Receiver:
         conditioner.measure(samples, lock.start, layout.end)
         lead = grid.lead(lock.earliest, lock.latest)
         cfo, slip = lock.cfo, 0.0
-        estimates, opening = [], 0.0
+        estimates = []
         for estimator, sample, length, tiles in self._segments:
             # The window follows the clock's drift from one segment to the next.
             late = min(max(round(slip), -layout.drift), layout.drift)
@@ -50,16 +50,18 @@ class Receiver:
             conditioner.cut(samples, first, grid.stride, cfo, estimator.transform.source)
             estimate = estimator.observe(*tiles)
             cfo, slip = cfo + estimate.cfo, slip + estimate.drift * length
-            opening = opening if estimates else sum(estimate.powers[0].tolist())
             estimates.append(estimate)
-        whole = sum(estimate.powers[-1].tolist()) > _VANISHED * opening
+        whole = estimates[-1].powers[-1] > _VANISHED * estimates[0].powers[0]
 
         # For so few numbers, lists are several times as fast as arrays.
-        signals = map(sum, zip(*(each.signal.tolist() for each in estimates), strict=True))
-        noises = list(map(sum, zip(*(each.noise.tolist() for each in estimates), strict=True)))
+        signals = map(sum, zip(*(each.signal for each in estimates), strict=True))
+        noises = list(map(sum, zip(*(each.noise for each in estimates), strict=True)))
         snr = sum(signal / noise for signal, noise in zip(signals, noises, strict=True))
         # From the units of the spectra back to those of the samples.
-        scales = np.array([1 / (g * grid.size**0.5) if g else 0 for g in conditioner.gain.tolist()])
+        scales = [1 / (g * grid.size**0.5) if g else 0.0 for g in conditioner.gain.tolist()]
+        variances = [
+            s * s * noise / len(estimates) for s, noise in zip(scales, noises, strict=True)
+        ]
         burst = Burst(
             header=lock.header,
             observation=self._observation,
@@ -67,7 +69,9 @@ class Receiver:
             cfo=cfo * self._sample_rate,
             clock_offset=1e6 * slip / (layout.end - layout.segments[0][1]),
             snr=10 * log10(max(snr / len(noises), _LEAST_SNR)),
-            noise=scales * scales * noises / len(estimates),
-            channel=partial(estimates[0].channel, lead, scales * layout.reference_power**-0.5),
+            noise=np.array(variances),
+            channel=partial(
+                estimates[0].channel, lead, [s / layout.reference_power**0.5 for s in scales]
+            ),
         )
         return burst, whole

@@ -6,29 +6,32 @@ the delay basis.
 
 import numpy as np
 
+from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import (
     LANES,
     Floats,
-    Lanes,
+    Pointer,
     inline,
     kernel,
     load,
     log,
     power,
+    scratch,
     splat,
     store,
     total,
 )
-from harqcomb.waveform.ofdm.training import load_rows, store_rows
+from harqcomb.waveform.ofdm.training import mix_rows, store_rows
 
 ROWS_AT_ONCE = 4
 _BEST_SNR = 1e6
 # A function of time is dropped when its strongest coefficient is this far below the noise.
 _NEGLIGIBLE = 0.1
+_CLEARLY_WORSE = 5.0
 
 
-@kernel
-def multiply(left: Floats, right: Floats, rows: int, product: Floats) -> None:
+@inline
+def _multiply(left: Floats, right: Floats, rows: int, product: Floats) -> None:
     """product = left @ right for each antenna, on at least `rows` rows.
 
     BLAS may be slow, or start threads, on matrices this small. Only as many columns of `left` are
@@ -66,8 +69,8 @@ def _energy(planes: Floats, row: int) -> float:
     return energy
 
 
-@kernel
-def measure_power(
+@inline
+def _measure_power(
     raw: Floats,
     coefficients: Floats,
     teeth: int,
@@ -95,15 +98,7 @@ def measure_power(
 
 
 @inline
-def _over_time(coefficients: Floats, first: int, step: int, weights: Floats) -> Lanes:
-    value = splat(0, np.complex64, LANES)
-    for slot in range(len(weights)):
-        value += load_rows(coefficients, first + slot * step, coefficients.shape[2]) * weights[slot]
-    return value
-
-
-@kernel
-def shrink(
+def _shrink(
     coefficients: Floats,
     delay_variances: Floats,
     analysis: Floats,
@@ -111,7 +106,7 @@ def shrink(
     signal: Floats,
     noise: Floats,
     shrunk: Floats,
-    freedom: Floats,
+    freedom: Pointer,
 ) -> tuple[int, int]:
     """Choose the likeliest Doppler spread, and apply its Wiener gains.
 
@@ -122,30 +117,66 @@ def shrink(
     tx, rows, size = coefficients.shape
     spreads, slots = doppler_variances.shape
     rx = len(noise)
-    chosen, least, rank = 0, np.inf, 1
-    # Each spread is scored in turn, and a last pass applies the best.
+    chosen, least, rank, scoring = 0, np.inf, 1, True
+    # Spreads are scored until they get clearly worse, and a last pass applies the best.
     for trial in range(spreads + 1):
-        spread = trial if trial < spreads else chosen
+        spread = trial if scoring else chosen
         surprise = splat(0, np.float32, LANES)
         for r in range(rx):
             gains = splat(0, np.float32, LANES)
             for order in range(slots):
                 snr = signal[r] * doppler_variances[spread, order] / noise[r]
                 weights = analysis[spread, order]
-                if trial == spreads and snr * delay_variances[0, 0] > _NEGLIGIBLE:
+                if not scoring and snr * delay_variances[0, 0] > _NEGLIGIBLE:
                     rank = max(rank, order + 1)
                 for t in range(tx):
                     for at in range(0, size, LANES):
                         first = (t * rows + 2 * r) * size + at
-                        value = _over_time(coefficients, first, 2 * rx * size, weights)
+                        value = mix_rows(coefficients, first, size, 2 * rx * size, weights, slots)
                         expected = load(delay_variances, t * size + at) * snr + 1
-                        if trial < spreads:
+                        if scoring:
                             surprise += power(value) / (expected * noise[r]) + log(expected)
                         else:
                             gain = 1 - 1 / expected
                             gains += gain
                             store_rows(shrunk, first + order * 2 * rx * size, size, value * gain)
             freedom[r] = total(gains)
-        if trial < spreads and total(surprise) < least:
+        if not scoring:
+            break
+        if total(surprise) < least:
             chosen, least = spread, total(surprise)
+        scoring = trial + 1 < spreads and total(surprise) < least + _CLEARLY_WORSE
     return chosen, rank
+
+
+@kernel
+def smooth(
+    raw: Floats,
+    trained: int,
+    boost: int,
+    delay_basis: tuple[Floats, Floats, Floats],
+    doppler_bases: tuple[Floats, Floats, Floats],
+    work: Floats,
+    channel: Floats,
+    levels: Floats,
+) -> tuple[int, int]:
+    """Filter the raw channel, whose `trained` teeth are `boost` times as strong as data.
+
+    work: (2, tx, rows, size). channel: (tx, rows, carriers), with functions of time for slots.
+    levels: (2 + slots, rx) gets the signal power, the noise that data will see with the
+    estimate's error, and the signal power of each slot. Gives what `_shrink` does.
+    """
+    analysis, synthesis, variances = delay_basis
+    coefficients, shrunk = work[0], work[1]
+    signal, noise, powers = levels[0], levels[1], levels[2:]
+    freedom = scratch(MAX_ANTENNAS_ON_AIR, np.float64)
+    tx, rx = len(raw), len(noise)
+    _multiply(raw, analysis, raw.shape[1], coefficients)
+    _measure_power(raw, coefficients, trained, tx * synthesis.shape[1], powers, signal, noise)
+    spread, rank = _shrink(
+        coefficients, variances, doppler_bases[0], doppler_bases[2], signal, noise, shrunk, freedom
+    )
+    _multiply(shrunk, synthesis, 2 * rank * rx, channel)
+    for r in range(rx):
+        noise[r] *= boost + tx * freedom[r] / (len(powers) * trained)
+    return spread, rank

@@ -2,7 +2,7 @@
 
 `channel` is (tx, rows, carriers) float32: for each function of time and receive antenna, a row of
 real parts and a row of imaginary parts. `course` is (data symbols, functions of time).
-Each data symbol has a delay, in samples, and a phase, in turns, which are taken out of it.
+`motion` is (2, data symbols): a delay in samples and a phase in turns, to take out of each.
 """
 
 import numpy as np
@@ -13,12 +13,11 @@ from harqcomb.simd import (
     Complex,
     Floats,
     Integers,
-    Lanes,
     conj,
     gather,
-    inline,
     kernel,
     load,
+    load_split,
     power,
     scratch,
     splat,
@@ -28,21 +27,14 @@ from harqcomb.simd import (
 )
 from harqcomb.waveform.conditioning import phasor, turn, turns_of
 from harqcomb.waveform.ofdm.layout import LONGEST_INTERVAL, MOST_INTERVALS
-from harqcomb.waveform.ofdm.training import load_rows
+from harqcomb.waveform.ofdm.training import mix_rows
 
 _MOST_SYMBOLS = MOST_INTERVALS * LONGEST_INTERVAL
 _MOST_AGREEMENTS = _MOST_SYMBOLS * MAX_ANTENNAS_ON_AIR
+_TILE = 2 * LANES
+_MOST_PARTS = 2 * 4096
 # The noise that the training predicts counts for as much as this many pilots.
 _PRIOR_PILOTS = 32
-
-
-@inline
-def _gain(channel: Floats, first: int, step: int, course: Floats, symbol: int, rank: int) -> Lanes:
-    width = channel.shape[2]
-    value = load_rows(channel, first, width) * course[symbol, 0]
-    for order in range(1, rank):
-        value += load_rows(channel, first + order * step, width) * course[symbol, order]
-    return value
 
 
 @kernel
@@ -54,8 +46,7 @@ def track(
     channel: Floats,
     course: Floats,
     rank: int,
-    delays: Floats,
-    phases: Floats,
+    motion: Floats,
     pilots: Complex,
     count: int,
     noise: Floats,
@@ -67,6 +58,7 @@ def track(
     """
     rx, symbols, size = spectra.shape
     tx, rows, width = channel.shape
+    delays, phases = motion[0], motion[1]
     lanes = pilots.shape[2]
     agreements = scratch(_MOST_AGREEMENTS, np.complex128)
     errors = scratch(_MOST_SYMBOLS, np.float64)
@@ -75,7 +67,7 @@ def track(
         residuals[r] = 0
     information = scatter = 0.0
     for i in range(len(data)):
-        combined = 0j
+        combined, weights = 0j, course[i]
         for r in range(rx):
             agreement = splat(0, np.complex64, LANES)
             strength = residual = splat(0, np.float32, LANES)
@@ -84,7 +76,7 @@ def track(
                 expected = splat(0, np.complex64, LANES)
                 for t in range(tx):
                     first = (t * rows + 2 * r) * width + at
-                    gain = _gain(channel, first, 2 * rx * width, course, i, rank)
+                    gain = mix_rows(channel, first, width, 2 * rx * width, weights, rank)
                     expected += gain * load(pilots, (i * tx + t) * lanes + lane)
                 frequency = load(frequencies, at)
                 value = gather(spectra, (r * symbols + data[i]) * size, bins, at)
@@ -123,8 +115,7 @@ def observe(
     channel: Floats,
     course: Floats,
     rank: int,
-    delays: Floats,
-    phases: Floats,
+    motion: Floats,
     noise: Floats,
     received: Floats,
     gains: Floats,
@@ -132,19 +123,26 @@ def observe(
     """Fill an observation's tiles, `received` and `gains`, from the first subcarriers of `bins`."""
     rx, symbols, size = spectra.shape
     tx, rows, width = channel.shape
+    delays, phases = motion[0], motion[1]
     tiles = len(received) // len(data)
-    scales = scratch(MAX_ANTENNAS_ON_AIR, np.float32)
-    for r in range(rx):
-        scales[r] = noise[r] ** -0.5
+    rotations, weights = scratch(_MOST_PARTS, np.float32), scratch(LANES, np.float32)
     for i in range(len(data)):
+        delay, phase = np.float32(delays[i]), np.float32(phases[i])
         for tile in range(tiles):
-            at = tile * LANES
-            rotation = phasor(load(frequencies, at) * delays[i] - phases[i])
-            for r in range(rx):
-                target = (i * tiles + tile) * rx + r
-                value = gather(spectra, (r * symbols + data[i]) * size, bins, at)
-                store_split(received, target * 2 * LANES, value * rotation * scales[r])
-                for t in range(tx):
-                    first = (t * rows + 2 * r) * width + at
-                    gain = _gain(channel, first, 2 * rx * width, course, i, rank)
-                    store_split(gains, (target * tx + t) * 2 * LANES, gain * scales[r])
+            rotation = phasor(load(frequencies, tile * LANES) * delay - phase)
+            store_split(rotations, tile * _TILE, rotation)
+        for r in range(rx):
+            scale = np.float32(1 / np.sqrt(noise[r]))
+            source, target = (r * symbols + data[i]) * size, (i * tiles * rx + r) * _TILE
+            for tile in range(tiles):
+                value = gather(spectra, source, bins, tile * LANES)
+                value *= load_split(rotations, tile * _TILE) * scale
+                store_split(received, target + tile * rx * _TILE, value)
+            for order in range(rank):
+                weights[order] = course[i, order] * scale
+            for t in range(tx):
+                source = (t * rows + 2 * r) * width
+                for tile in range(tiles):
+                    at = source + tile * LANES
+                    gain = mix_rows(channel, at, width, 2 * rx * width, weights, rank)
+                    store_split(gains, target * tx + (tile * rx * tx + t) * _TILE, gain)

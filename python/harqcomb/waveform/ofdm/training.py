@@ -12,6 +12,7 @@ from harqcomb.simd import (
     Floats,
     Integers,
     Lanes,
+    Pointer,
     as_complex,
     conj,
     gather,
@@ -19,20 +20,25 @@ from harqcomb.simd import (
     inline,
     kernel,
     load,
+    power,
     real,
     scratch,
     splat,
     store,
+    total,
 )
-from harqcomb.waveform.conditioning import phasor, turn, turns_of
+from harqcomb.waveform.conditioning import phasor, squared, turn, turns_of
 from harqcomb.waveform.delays import busiest, extent, noise_ceiling
 from harqcomb.waveform.ofdm.layout import MOST_INTERVALS
 
+_MOST_SLOTS = MOST_INTERVALS + 1
 _BANDS = 8
-_MOST_BANDS = (MOST_INTERVALS + 1) * _BANDS
+_MOST_BANDS = _MOST_SLOTS * _BANDS
 _MOST_TEETH = 4096
 _WEAKEST_PATH = 3e-5
 _MOST_DRIFT = 200e-6
+# Coherence between slots below which their drift, and then their phases, are put down to fading.
+_DRIFT_COHERENCE, _PHASE_COHERENCE = 0.4, 0.75
 
 
 @inline
@@ -45,6 +51,17 @@ def load_rows(planes: Floats, at: int, width: int) -> Lanes:
 def store_rows(planes: Floats, at: int, width: int, value: Lanes) -> None:
     store(planes, at, real(value))
     store(planes, at + width, imag(value))
+
+
+@inline
+def mix_rows(planes: Floats, at: int, width: int, step: int, weights: Pointer, count: int) -> Lanes:
+    """The weighted sum of `count` complex vectors that lie `step` apart."""
+    value = load_rows(planes, at, width) * weights[0]
+    # With a constant bound this becomes straight code, which is three times as fast.
+    for i in range(1, _MOST_SLOTS):
+        if i < count:
+            value += load_rows(planes, at + i * step, width) * weights[i]
+    return value
 
 
 @kernel
@@ -95,14 +112,33 @@ def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int]:
 
 
 @kernel
+def extend_to_data(
+    times: Floats, phases: Floats, delay: float, drift: float, data_times: Floats, motion: Floats
+) -> None:
+    """Fill in the (2, data symbols) delays and phases that lie between those of the slots."""
+    slot = 0
+    for i in range(len(data_times)):
+        slot += data_times[i] > times[slot + 1]
+        share = (data_times[i] - times[slot]) / (times[slot + 1] - times[slot])
+        motion[0, i] = delay + drift * data_times[i]
+        motion[1, i] = phases[slot] + share * (phases[slot + 1] - phases[slot])
+
+
+@kernel
 def align(
-    raw: Floats, weights: Floats, frequencies: Floats, times: Floats, delay: float, phases: Floats
+    raw: Floats,
+    weights: Floats,
+    noise: float,
+    frequencies: Floats,
+    times: Floats,
+    delay: float,
+    phases: Floats,
 ) -> float:
     """Rotate `raw` so that its mean delay is zero and its slots agree.
 
-    weights: (rx,). frequencies: (tx, teeth) in cycles a sample, 0 where there is no training.
-    times: (slots,) in samples from when the mean delay is `delay`. Fills in the common phase of
-    each slot, in turns, and gives the rate at which the delay grows.
+    weights: (rx,). noise: a slot's energy of noise, with those weights. frequencies: (tx, teeth) in
+    cycles a sample, 0 where there is no training. times: (slots,) in samples from when the mean
+    delay is `delay`. Fills in each slot's phase, in turns, and gives the growth rate of the delay.
     """
     tx, rows, teeth = raw.shape
     rx, slots = len(weights), len(times)
@@ -117,7 +153,7 @@ def align(
     # From each slot to the next, each band turns by a common phase and by the clock's drift.
     products = scratch(_MOST_TEETH, np.complex64)
     bands = scratch(_MOST_BANDS, np.complex128)
-    across = 0j
+    across, energy = 0j, splat(0, np.float32, LANES)
     for slot in range(1, slots):
         for at in range(0, teeth, LANES):
             product = splat(0, np.complex64, LANES)
@@ -125,7 +161,9 @@ def align(
                 for r in range(rx):
                     now = (t * rows + 2 * (slot * rx + r)) * teeth + at
                     before = load_rows(raw, now - 2 * rx * teeth, teeth)
-                    product += load_rows(raw, now, teeth) * conj(before) * weights[r]
+                    value = load_rows(raw, now, teeth)
+                    product += value * conj(before) * weights[r]
+                    energy += (power(value) + power(before)) * weights[r]
             store(products, at, product)
         for band in range(_BANDS):
             band_sum = 0j
@@ -138,12 +176,22 @@ def align(
     drift = -turns_of(across) / (band_step * (_BANDS // 2) * interval)
     drift = min(max(drift, -_MOST_DRIFT), _MOST_DRIFT)
 
-    phases[0] = 0
+    agreement, mean = 0.0, 0j
     for slot in range(1, slots):
         slip, common = drift * (times[slot] - times[slot - 1]), 0j
         for band in range(_BANDS):
             common += bands[slot * _BANDS + band] * turn(slip * (lowest + band * band_step))
-        phases[slot] = phases[slot - 1] + turns_of(common)
+        phases[slot] = turns_of(common)
+        agreement, mean = agreement + np.sqrt(squared(common)), mean + common
+    # Fast fading makes chance phases, and taking those out would widen its Doppler spectrum.
+    coherence = agreement / max(total(energy) / 2 - noise * (slots - 1), 1e-20)
+    drift *= min(max((coherence - _DRIFT_COHERENCE) / 0.2, 0), 1)
+    trust = min(max((coherence - _PHASE_COHERENCE) / 0.15, 0), 1)
+    phases[0] = 0
+    for slot in range(1, slots):
+        steady = turns_of(mean) * (times[slot] - times[slot - 1]) / interval
+        deviation = phases[slot] - steady
+        phases[slot] = phases[slot - 1] + steady + trust * (deviation - np.rint(deviation))
     for t in range(tx):
         for slot in range(slots):
             for at in range(0, teeth, LANES):
