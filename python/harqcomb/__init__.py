@@ -1,0 +1,45 @@
+"""Real-time MIMO HARQ with symbol-level combining. The blocks are in `gnuradio.harqcomb`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.version import __version__
+
+if TYPE_CHECKING:
+    from harqcomb.combining.combiners import KalmanCombiner, QrCombiner, StackedCombiner
+    from harqcomb.sim.plotting import plot
+    from harqcomb.sim.results import Results
+    from harqcomb.sim.simulate import simulate
+
+__all__ = [
+    "KalmanCombiner",
+    "QrCombiner",
+    "Results",
+    "Settings",
+    "SettingsError",
+    "StackedCombiner",
+    "__version__",
+    "plot",
+    "simulate",
+]
+
+# Imported on first use, so that a command pays only for what it needs.
+_HOMES = {
+    "KalmanCombiner": "combining.combiners",
+    "QrCombiner": "combining.combiners",
+    "StackedCombiner": "combining.combiners",
+    "plot": "sim.plotting",
+    "Results": "sim.results",
+    "simulate": "sim.simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

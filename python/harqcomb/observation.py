@@ -25,7 +25,7 @@ def to_tiles(values: Complex) -> Floats:
 def from_tiles(tiles: Floats, vectors: int) -> Complex:
     """The inverse of `to_tiles`."""
     pairs = np.ascontiguousarray(np.moveaxis(tiles, -1, 1))
-    return pairs.view(np.complex64).reshape(-1, *tiles.shape[1:-2])[:vectors]
+    return pairs.view(np.complex64).reshape(len(tiles) * LANES, *tiles.shape[1:-2])[:vectors]
 
 
 @dataclass(frozen=True)

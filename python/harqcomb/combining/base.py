@@ -56,6 +56,11 @@ class Belief(ABC):
         self._marginalise(out)
         return out
 
+    @abstractmethod
+    def triangular(self) -> Observation:
+        """The belief as `z = R x + n`. R is upper triangular with a positive diagonal, and
+        includes the prior. A known or silent layer has the diagonal entry 1 / sqrt(CERTAIN)."""
+
     def _check(self, *arrays: np.ndarray) -> None:
         if any(array.shape != self.grid for array in arrays):
             raise ValueError(f"expected arrays of shape {self.grid}")

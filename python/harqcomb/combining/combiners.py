@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from harqcomb.combining.base import NEW, REPEATED, Belief
 from harqcomb.combining.kalman import KalmanBelief
+from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
 from harqcomb.observation import Observation
 from harqcomb.simd import Complex, Floats
@@ -83,6 +84,22 @@ class KalmanCombiner(_Combiner):
     """
 
     _FORM = KalmanBelief
+
+
+class QrCombiner(_Combiner):
+    """Yamamoto, Adachi, Sun and Adachi, "Recursive QR packet combining for uplink single-carrier
+    multi-user MIMO HARQ using near ML detection"."""
+
+    _FORM = QrBelief
+
+    def triangle(self) -> tuple[Complex, Complex]:
+        """R (vectors, layers, layers) and z (vectors, layers), for a tree search.
+
+        R includes the prior, so the log-likelihood of a vector s is `-|z - R s|^2 + |s|^2`.
+        """
+        assert isinstance(self._belief, QrBelief)
+        z, r = self._belief.triangular().arrays()
+        return r, z
 
 
 class StackedCombiner(_Combiner):

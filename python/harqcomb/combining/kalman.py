@@ -6,38 +6,36 @@ and positive by construction, in float32 and at any SNR. The state is U, D and t
 """
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
 from harqcomb.combining.base import CERTAIN, NEW, REPEATED
 from harqcomb.combining.triangular import (
+    PAIR,
+    Kernels,
     TriangularBelief,
+    copy_lanes,
     diagonal,
     extra,
-    specialisation,
+    recall,
     state_size,
+    store_likelihood,
     upper,
 )
-from harqcomb.observation import Observation
 from harqcomb.simd import (
     LANES,
     Bytes,
     Complex,
     Floats,
-    Kernel,
     Lanes,
     Pointer,
     any_lane,
     conj,
-    imag,
     inline,
     kernel,
     load,
     load_split,
-    maximum,
     power,
-    real,
     scratch,
     splat,
     sqrt,
@@ -46,8 +44,6 @@ from harqcomb.simd import (
     where,
 )
 
-_PAIR = 2 * LANES
-
 
 @inline
 def _absorb(state: Pointer, n: int, row: Pointer, y: Lanes, noise: float, gain: Pointer) -> None:
@@ -55,10 +51,10 @@ def _absorb(state: Pointer, n: int, row: Pointer, y: Lanes, noise: float, gain: 
     spread = splat(noise, np.float32, LANES)
     inverse = 1 / spread
     for j in range(n):
-        seen = load_split(row, j * _PAIR)
+        seen = load_split(row, j * PAIR)
         y -= seen * load_split(state, extra(j))
         for i in range(j):
-            seen += load_split(row, i * _PAIR) * load_split(state, upper(i, j))
+            seen += load_split(row, i * PAIR) * load_split(state, upper(i, j))
         variance = load(state, diagonal(j))
         weight, step = conj(seen) * variance, seen * inverse
         kept = variance * spread
@@ -66,13 +62,13 @@ def _absorb(state: Pointer, n: int, row: Pointer, y: Lanes, noise: float, gain: 
         inverse = 1 / spread
         store(state, diagonal(j), kept * inverse)
         for i in range(j):
-            u, k = load_split(state, upper(i, j)), load_split(gain, i * _PAIR)
+            u, k = load_split(state, upper(i, j)), load_split(gain, i * PAIR)
             store_split(state, upper(i, j), u - k * step)
-            store_split(gain, i * _PAIR, k + u * weight)
-        store_split(gain, j * _PAIR, weight)
+            store_split(gain, i * PAIR, k + u * weight)
+        store_split(gain, j * PAIR, weight)
     y *= inverse
     for j in range(n):
-        store_split(state, extra(j), load_split(state, extra(j)) + load_split(gain, j * _PAIR) * y)
+        store_split(state, extra(j), load_split(state, extra(j)) + load_split(gain, j * PAIR) * y)
 
 
 @inline
@@ -81,18 +77,18 @@ def _forget(state: Pointer, n: int, layer: int, new: Lanes, prior: Lanes, column
     factors by Agee and Turner's rank-one update."""
     weight = where(new, load(state, diagonal(layer)), 0.0)
     for i in range(layer):
-        store_split(column, i * _PAIR, load_split(state, upper(i, layer)))
+        store_split(column, i * PAIR, load_split(state, upper(i, layer)))
         store_split(state, upper(i, layer), where(new, 0.0, load_split(state, upper(i, layer))))
     for j in range(layer - 1, -1, -1):
-        entry, before = load_split(column, j * _PAIR), load(state, diagonal(j))
+        entry, before = load_split(column, j * PAIR), load(state, diagonal(j))
         after = before + weight * power(entry)
         store(state, diagonal(j), after)
         share = weight / after
         weight, step = share * before, conj(entry) * share
         for i in range(j):
             u = load_split(state, upper(i, j))
-            rest = load_split(column, i * _PAIR) - entry * u
-            store_split(column, i * _PAIR, rest)
+            rest = load_split(column, i * PAIR) - entry * u
+            store_split(column, i * PAIR, rest)
             store_split(state, upper(i, j), u + step * rest)
     for j in range(layer + 1, n):
         store_split(state, upper(layer, j), where(new, 0.0, load_split(state, upper(layer, j))))
@@ -100,21 +96,9 @@ def _forget(state: Pointer, n: int, layer: int, new: Lanes, prior: Lanes, column
     store_split(state, extra(layer), where(new, 0.0, load_split(state, extra(layer))))
 
 
-@inline
-def _copy(source: Pointer, start: int, target: Pointer, at: int, count: int) -> None:
-    for i in range(0, count, LANES):
-        store(target, at + i, load(source, start + i))
-
-
-class _Kernels(NamedTuple):
-    update: Kernel
-    condition: Kernel
-    marginalise: Kernel
-
-
 @cache
-def _kernels(fixed: int, most: int) -> _Kernels:
-    room, pairs = state_size(most), most * _PAIR
+def _kernels(fixed: int, most: int) -> Kernels:
+    room, pairs = state_size(most), most * PAIR
 
     @kernel
     def update(
@@ -125,14 +109,7 @@ def _kernels(fixed: int, most: int) -> _Kernels:
         state = scratch(room, np.float32)
         row, gain = scratch(pairs, np.float32), scratch(pairs, np.float32)
         for tile in range(len(states)):
-            repeated = False
-            for layer in range(n):
-                repeated |= any_lane(load(changes, layer * width + tile * LANES) == REPEATED)
-            if repeated:
-                _copy(states, tile * size, state, 0, size)
-            else:
-                for at in range(0, size, LANES):
-                    store(state, at, splat(0, np.float32, LANES))
+            repeated = recall(states, tile, n, changes, state)
             for layer in range(n):
                 change = load(changes, layer * width + tile * LANES)
                 variance = where(change == NEW, splat(prior, np.float32, LANES), CERTAIN)
@@ -141,9 +118,9 @@ def _kernels(fixed: int, most: int) -> _Kernels:
                 elif any_lane(change != REPEATED):
                     _forget(state, n, layer, change != REPEATED, variance, gain)
             for antenna in range(tile * rx, (tile + 1) * rx):
-                _copy(channel, antenna * n * _PAIR, row, 0, n * _PAIR)
-                _absorb(state, n, row, load_split(received, antenna * _PAIR), 1.0, gain)
-            _copy(state, 0, states, tile * size, size)
+                copy_lanes(channel, antenna * n * PAIR, row, 0, n * PAIR)
+                _absorb(state, n, row, load_split(received, antenna * PAIR), 1.0, gain)
+            copy_lanes(state, 0, states, tile * size, size)
 
     @kernel
     def condition(states: Floats, known: Bytes, symbols: Complex) -> None:
@@ -158,11 +135,11 @@ def _kernels(fixed: int, most: int) -> _Kernels:
                     continue
                 zero = splat(0, np.complex64, LANES)
                 for j in range(n):
-                    store_split(row, j * _PAIR, where(chosen, 1.0, zero) if j == layer else zero)
+                    store_split(row, j * PAIR, where(chosen, 1.0, zero) if j == layer else zero)
                 symbol = where(chosen, load(symbols, layer * width + tile * LANES), 0.0)
-                _copy(states, tile * size, state, 0, size)
+                copy_lanes(states, tile * size, state, 0, size)
                 _absorb(state, n, row, symbol, CERTAIN, gain)
-                _copy(state, 0, states, tile * size, size)
+                copy_lanes(state, 0, states, tile * size, size)
 
     @kernel
     def marginalise(states: Floats, prior: float, out: Floats) -> None:
@@ -174,15 +151,10 @@ def _kernels(fixed: int, most: int) -> _Kernels:
                 for j in range(i + 1, n):
                     u = load_split(states, base + upper(i, j))
                     variance += power(u) * load(states, base + diagonal(j))
-                precision = 1 / variance
-                matched = load_split(states, base + extra(i)) * precision
-                at = i * 3 * width + tile * LANES
-                store(out, at, real(matched))
-                store(out, at + width, imag(matched))
-                # The paper's eq. (17) leaves the prior in, which biases all LLRs beyond QPSK.
-                store(out, at + 2 * width, maximum(precision - 1 / prior, 0.0))
+                mean = load_split(states, base + extra(i))
+                store_likelihood(out, i * 3 * width + tile * LANES, mean, variance, prior)
 
-    return _Kernels(update, condition, marginalise)
+    return Kernels(update, condition, marginalise)
 
 
 @kernel
@@ -192,32 +164,20 @@ def _invert(states: Floats, z: Floats, r: Floats) -> None:
     for tile in range(len(states)):
         base = tile * n * (n + 2) * LANES
         for i in range(n):
-            row = (tile * n + i) * n * _PAIR
-            store(r, row + i * _PAIR, 1 / sqrt(load(states, base + diagonal(i))))
-            total = load_split(r, row + i * _PAIR) * load_split(states, base + extra(i))
+            row = (tile * n + i) * n * PAIR
+            store(r, row + i * PAIR, 1 / sqrt(load(states, base + diagonal(i))))
+            total = load_split(r, row + i * PAIR) * load_split(states, base + extra(i))
             for j in range(i + 1, n):
                 entry = splat(0, np.complex64, LANES)
                 for k in range(i, j):
-                    entry -= load_split(r, row + k * _PAIR) * load_split(states, base + upper(k, j))
-                store_split(r, row + j * _PAIR, entry)
+                    entry -= load_split(r, row + k * PAIR) * load_split(states, base + upper(k, j))
+                store_split(r, row + j * PAIR, entry)
                 total += entry * load_split(states, base + extra(j))
-            store_split(z, (tile * n + i) * _PAIR, total)
+            store_split(z, (tile * n + i) * PAIR, total)
 
 
 class KalmanBelief(TriangularBelief):
     """Mean and covariance. `to_matrices` gives U above the diagonal, D on it, then the mean."""
 
-    def _update(self, changes: Bytes, observation: Observation) -> None:
-        update = _kernels(*specialisation(self.layers)).update
-        update(self.state, self.prior, changes, observation.received, observation.channel)
-
-    def _condition(self, known: Bytes, symbols: Complex) -> None:
-        _kernels(*specialisation(self.layers)).condition(self.state, known, symbols)
-
-    def _marginalise(self, out: Floats) -> None:
-        _kernels(*specialisation(self.layers)).marginalise(self.state, self.prior, out)
-
-    def triangular(self) -> Observation:
-        result = Observation.zeros(self.vectors, self.layers, self.layers)
-        _invert(self.state, result.received, result.channel)
-        return result
+    _kernels = staticmethod(_kernels)
+    _triangulate = staticmethod(_invert)

@@ -4,6 +4,7 @@ It is the slow truth for the recursive combiners (Park, "Kalman Filtering Based 
 Systems With Hybrid ARQ", appendix A). A vector's stack starts anew when it repeats no symbol.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,7 +49,7 @@ class StackedBelief(Belief):
         self._widths += (change == NEW).sum(axis=1)
         if self._widths.max() > MAX_UNKNOWNS:
             raise SettingsError(
-                f"the stacked combiner has passed {MAX_UNKNOWNS} unknowns: lower the sender's restart."
+                f"combiner = stacked has passed {MAX_UNKNOWNS} unknowns: set a shorter restart."
             )
         self._push(*observation.arrays())
         self.by_age.insert(0, self.by_age.pop())
@@ -65,17 +66,53 @@ class StackedBelief(Belief):
     def _marginalise(self, out: Floats) -> None:
         """Also brings `by_age` up to date: the likelihoods of each recent transmission."""
         self.by_age[0][:] = 0
+        for vectors, stack, channel, received in self._systems():
+            adjoint = channel.conj().transpose(0, 2, 1)
+            covariance = np.linalg.inv(adjoint @ channel)
+            mean = (covariance @ (adjoint @ received[..., None]))[..., 0]
+            precision = 1 / np.diagonal(covariance, axis1=1, axis2=2).real
+            rows = np.stack(
+                [mean.real * precision, mean.imag * precision, precision - 1 / self.prior]
+            )
+            for likelihoods, each in zip(self.by_age, reversed(stack), strict=False):
+                chosen = np.take_along_axis(rows, each.unknowns[None, vectors], axis=2)
+                likelihoods[:, :, vectors] = chosen.transpose(2, 0, 1)
+        out[:] = self.by_age[0]
+
+    def triangular(self) -> Observation:
+        """Yamamoto et al.'s expanded QR. With the columns of ended packets first, the trailing
+        block of R is what remains when they are marginalised."""
+        n = self.layers
+        result = np.zeros((self.vectors, n, n + 1), complex)
+        result[:, :, :n] = np.eye(n) / np.sqrt(self.prior)
+        for vectors, _, channel, received in self._systems():
+            current, width = self._unknowns[vectors], channel.shape[2]
+            live = np.take_along_axis(channel, current[:, None], axis=2) * (current >= 0)[:, None]
+            ended = ~(np.arange(width)[:, None] == current[:, None]).any(axis=2)
+            whole = np.concatenate([channel * ended[:, None], live, received[..., None]], axis=2)
+            # Columns that were moved or are silent need a row each to keep the rank full.
+            spare = np.concatenate([~ended, (current < 0) / np.sqrt(CERTAIN)], axis=1)
+            rows = spare[..., None] * np.eye(width + n, width + n + 1)
+            r = np.linalg.qr(np.concatenate([whole, rows], axis=1), mode="r")[:, width:-1, width:]
+            result[vectors] = r * np.sign(np.diagonal(r, axis1=1, axis2=2).real)[..., None]
+        return Observation.whiten(result[:, :, n], result[:, :, :n], 1)
+
+    def _systems(self) -> Iterator[tuple[Integers, list[_Transmission], Complex, Complex]]:
+        """Groups of vectors whose stacks have one size: the vectors, their stack, H and y."""
         for height, width in np.unique(np.stack([self._heights, self._widths], axis=1), axis=0):
             if not height:
                 continue
             alike = np.flatnonzero((self._heights == height) & (self._widths == width))
-            rows = sum(each.received.shape[1] for each in self._stack[-height:])
+            stack = self._stack[-height:]
+            rows = sum(each.received.shape[1] for each in stack)
             step = max(_ELEMENTS_AT_ONCE // ((rows + width + 1) * (width + 1)), 1)
-            for start in range(0, len(alike), step):
-                self._solve(alike[start : start + step], self._stack[-height:], width)
-        out[:] = self.by_age[0]
+            for vectors in np.split(alike, range(step, len(alike), step)):
+                yield vectors, stack, *self._system(vectors, stack, width)
 
-    def _solve(self, vectors: Integers, stack: list[_Transmission], width: int) -> None:
+    def _system(
+        self, vectors: Integers, stack: list[_Transmission], width: int
+    ) -> tuple[Complex, Complex]:
+        """The stack, with a row for the prior of each unknown."""
         blocks = []
         for each in stack:
             # The spare last column takes the silent layers, and is then cleared.
@@ -83,13 +120,6 @@ class StackedBelief(Belief):
             np.put_along_axis(block, each.unknowns[vectors, None, :], each.channel[vectors], axis=2)
             block[..., _NOTHING] = 0
             blocks.append(block)
-        channel = np.concatenate(blocks, axis=1)
-        received = np.concatenate([each.received[vectors] for each in stack], axis=1)
-        adjoint = channel.conj().transpose(0, 2, 1)
-        covariance = np.linalg.inv(adjoint @ channel + np.eye(width + 1) / self.prior)
-        mean = (covariance @ (adjoint @ received[..., None]))[..., 0]
-        precision = 1 / np.diagonal(covariance, axis1=1, axis2=2).real
-        rows = np.stack([mean.real * precision, mean.imag * precision, precision - 1 / self.prior])
-        for likelihoods, each in zip(self.by_age, reversed(stack), strict=False):
-            chosen = np.take_along_axis(rows, each.unknowns[None, vectors], axis=2)
-            likelihoods[:, :, vectors] = chosen.transpose(2, 0, 1)
+        prior = np.tile(np.eye(width + 1) / np.sqrt(self.prior), (len(vectors), 1, 1))
+        received = [each.received[vectors] for each in stack] + [np.zeros(prior.shape[:2], complex)]
+        return np.concatenate([*blocks, prior], axis=1), np.concatenate(received, axis=1)

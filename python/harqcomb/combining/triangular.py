@@ -1,19 +1,37 @@
 """Beliefs stored as a triangular matrix with a real diagonal, and one more column."""
 
 import copy
-from abc import abstractmethod
-from typing import Self
+from collections.abc import Callable
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from harqcomb.combining.base import MAX_LAYERS, NEW, Belief
+from harqcomb.combining.base import MAX_LAYERS, NEW, REPEATED, Belief
 from harqcomb.observation import Observation, from_tiles, tile_count, to_tiles
-from harqcomb.simd import LANES, Complex, aligned_zeros, inline
+from harqcomb.simd import (
+    LANES,
+    Bytes,
+    Complex,
+    Floats,
+    Kernel,
+    Lanes,
+    Pointer,
+    aligned_zeros,
+    any_lane,
+    imag,
+    inline,
+    load,
+    maximum,
+    real,
+    splat,
+    store,
+)
 
+PAIR = 2 * LANES  # floats in a complex vector
 _MAX_UNROLLED = 4
 
 
-def specialisation(layers: int) -> tuple[int, int]:
+def _specialisation(layers: int) -> tuple[int, int]:
     """The layer count that kernels take as constant, or 0; and the most layers they then hold.
 
     Small systems are unrolled into registers. All larger ones share one compiled kernel.
@@ -44,17 +62,67 @@ def state_size(layers: int) -> int:
     return layers * (layers + 2) * LANES
 
 
+@inline
+def copy_lanes(source: Pointer, start: int, target: Pointer, at: int, count: int) -> None:
+    for i in range(0, count, LANES):
+        store(target, at + i, load(source, start + i))
+
+
+@inline
+def recall(states: Floats, tile: int, n: int, changes: Bytes, state: Pointer) -> bool:
+    """Fetch a tile's state if any of its symbols repeats, and otherwise clear it. Says which."""
+    size, repeated = n * (n + 2) * LANES, False
+    for layer in range(n):
+        repeated |= any_lane(load(changes, layer * changes.shape[1] + tile * LANES) == REPEATED)
+    if repeated:
+        copy_lanes(states, tile * size, state, 0, size)
+    else:
+        for at in range(0, size, LANES):
+            store(state, at, splat(0, np.float32, LANES))
+    return repeated
+
+
+@inline
+def store_likelihood(out: Floats, at: int, mean: Lanes, variance: Lanes, prior: float) -> None:
+    """Divide the prior out of a posterior. Park's eq. (17) leaves it in, which biases all LLRs
+    beyond QPSK."""
+    precision = 1 / variance
+    store(out, at, real(mean) * precision)
+    store(out, at + out.shape[2], imag(mean) * precision)
+    store(out, at + 2 * out.shape[2], maximum(precision - 1 / prior, 0.0))
+
+
+class Kernels(NamedTuple):
+    update: Kernel
+    condition: Kernel
+    marginalise: Kernel
+
+
 class TriangularBelief(Belief):
-    """The storage that the Kalman and QR forms share. Its size does not depend on the round."""
+    """What the Kalman and QR forms share. The state's size does not depend on the round."""
+
+    _kernels: Callable[[int, int], Kernels]
+    _triangulate: Kernel
 
     def __init__(self, vectors: int, layers: int, prior: float = 1.0) -> None:
         super().__init__(vectors, layers, prior)
+        self._run = self._kernels(*_specialisation(layers))
         self.state = aligned_zeros((tile_count(vectors), state_size(layers)))
         self.update(np.full(self.grid, NEW, np.uint8), Observation.zeros(vectors, 0, layers))
 
-    @abstractmethod
+    def _update(self, changes: Bytes, observation: Observation) -> None:
+        self._run.update(self.state, self.prior, changes, observation.received, observation.channel)
+
+    def _condition(self, known: Bytes, symbols: Complex) -> None:
+        self._run.condition(self.state, known, symbols)
+
+    def _marginalise(self, out: Floats) -> None:
+        self._run.marginalise(self.state, self.prior, out)
+
     def triangular(self) -> Observation:
-        """The belief as `z = R x + n`, with R upper triangular. R includes the prior."""
+        result = Observation.zeros(self.vectors, self.layers, self.layers)
+        self._triangulate(self.state, result.received, result.channel)
+        return result
 
     def copy(self) -> Self:
         twin = copy.copy(self)

@@ -5,18 +5,17 @@ from collections.abc import Callable
 import numpy as np
 
 from harqcomb.combining.stacked import StackedBelief
-from harqcomb.combining.triangular import TriangularBelief
 from harqcomb.detection.parallel import cancel_others
 from harqcomb.harq.reception import Reception
 from harqcomb.modem.demapping import demap
-from harqcomb.simd import Floats
+from harqcomb.simd import Floats, Mask
 
 
 def _plain(reception: Reception) -> None:
     """Detect all packets, then decode all."""
     wanted, belief, soft = reception.blocks.pending, reception.symbols.belief, reception.soft
     reception.detect(belief, wanted)
-    if isinstance(belief, StackedBelief):
+    if isinstance(belief, StackedBelief) and reception.settings.detector in ("lmmse", "zf"):
         # Unlike the recursive combiners, it also learns more of symbols that are no longer sent.
         bits = reception.layout.bits_per_symbol
         for age in range(1, soft.depth):
@@ -50,7 +49,6 @@ def _iterative(reception: Reception) -> None:
     """CIHIC (Park 2024): detect each packet again with the decisions on all others cancelled."""
     _plain(reception)
     belief, blocks, layout = reception.symbols.belief, reception.blocks, reception.layout
-    assert isinstance(belief, TriangularBelief)
     system = belief.triangular() if blocks.pending.any() else None
     for _ in range(1, reception.settings.passes):
         wanted = blocks.pending
@@ -63,8 +61,52 @@ def _iterative(reception: Reception) -> None:
         reception.decode(wanted)
 
 
+def _cancel_passed(reception: Reception) -> Mask:
+    """Condition the belief on what has passed, which cancels it from every past round at once.
+
+    Gives the undecoded blocks that share their vectors with one newly cancelled.
+    """
+    pending = reception.blocks.pending
+    useful = reception.blocks.passed & pending.any(axis=1, keepdims=True)
+    return pending & reception.cancel(reception.symbols, useful).any(axis=1, keepdims=True)
+
+
+def _decoded(reception: Reception) -> None:
+    """Case 2 of Yamamoto et al.: what passes is cancelled, for the good of later rounds."""
+    _plain(reception)
+    _cancel_passed(reception)
+
+
+def _redetect(reception: Reception) -> None:
+    """Cancel what passes and try the others again, until nothing more passes."""
+    _cancel_passed(reception)
+    wanted = reception.blocks.pending
+    while wanted.any():
+        reception.detect(reception.symbols.belief, wanted)
+        reception.decode(wanted)
+        wanted = _cancel_passed(reception)
+
+
+def _soft(reception: Reception) -> None:
+    """As `_redetect`, with the decoder's soft output as priors. That also helps when nothing has
+    passed, so a block gets `passes` - 1 more passes besides those that a success earns it."""
+    _cancel_passed(reception)
+    wanted, priors = reception.blocks.pending, None
+    spare = np.full((len(wanted), 1), reception.settings.passes - 1)
+    while wanted.any():
+        reception.detect(reception.symbols.belief, wanted, priors)
+        priors = reception.decode_softly(wanted)
+        helped = _cancel_passed(reception).any(axis=1, keepdims=True)
+        going = wanted.any(axis=1, keepdims=True) & (helped | (spare > 0))
+        spare -= going & ~helped
+        wanted = reception.blocks.pending & going
+
+
 SCHEMES: dict[str, Callable[[Reception], None]] = {
     "none": _plain,
+    "decoded": _decoded,
+    "crc": _redetect,
+    "soft": _soft,
     "cshic": _successive,
     "cihic": _iterative,
 }

@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from harqcomb.coding import blocks
 from harqcomb.harq.header import Header, HeaderFormat
 from harqcomb.harq.layout import Layout, vectors_per_block
 from harqcomb.harq.segmentation import MIN_PACKET_BYTES
@@ -38,8 +37,5 @@ class Framing:
 
     def modulate(self, frame: Frame) -> Complex:
         """One burst: (tx, waveform.samples)."""
-        layout, code = self.layout, self.layout.code
-        keys, rounds = frame.header.transmission(self.blocks)
-        messages = blocks.pack(frame.payloads.reshape(keys.size, -1), keys.ravel(), code.k)
-        symbols = layout.modulate(code.encode(messages).reshape(*layout.shape, -1), rounds)
-        return self.waveform.modulate(self.headers.pack(frame.header), symbols[:, : layout.vectors])
+        symbols = self.layout.encode(frame.payloads, frame.header.transmission(self.blocks))
+        return self.waveform.modulate(self.headers.pack(frame.header), symbols)

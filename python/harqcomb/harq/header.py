@@ -57,7 +57,8 @@ class HeaderFormat:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        described = settings.code, coded_bits(settings), settings.streams, settings.retransmit
+        described = [settings.code, coded_bits(settings), settings.streams, settings.retransmit]
+        described += settings.rearrange
         self._code = zlib.crc32(" ".join(map(str, described)).encode()) & 0xFF
         self._modulation = _MODULATIONS.index(settings.modulation)
         self.size = _COMMON.size + settings.tx * _LAYER.size
@@ -65,7 +66,7 @@ class HeaderFormat:
     def pack(self, header: Header) -> bytes:
         layers = (
             _LAYER.pack(packet & 0xFFFF, sent + 1 | self._modulation << 4, self._code)
-            * self._settings.layers_per_packet
+            * self._settings.antennas_per_packet
             for packet, sent in zip(header.packets, header.rounds, strict=True)
         )
         return _COMMON.pack(VERSION, header.process, header.session, header.frame) + b"".join(
@@ -84,7 +85,7 @@ class HeaderFormat:
             self._check_layer(mixed & 15, mixed >> 4, code)
             packets.append((frame - (frame - packet & 0xFFFF)) % NUMBERS)
             rounds.append((mixed & 15) + NO_ROUND)
-        step = settings.layers_per_packet
+        step = settings.antennas_per_packet
         return Header(session, frame, process, tuple(packets[::step]), tuple(rounds[::step]))
 
     def _check_layer(self, sent: int, modulation: int, code: int) -> None:
@@ -96,7 +97,7 @@ class HeaderFormat:
             )
         if code != self._code:
             raise ForeignHeaderError(
-                "the transmitter's code, coded-bits, arq or retransmit differs"
+                "the transmitter's code, coded-bits, arq, retransmit or rearrange differs"
             )
         if sent > settings.rounds:
             raise ForeignHeaderError(f"the transmitter uses over {settings.rounds} rounds")

@@ -4,14 +4,27 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.coding.blocks import payload_size
+from harqcomb.coding.blocks import pack, payload_size
 from harqcomb.coding.codes import find_code
 from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.combining.base import NEW, REPEATED, SILENT
+from harqcomb.harq.transmission import Transmission
 from harqcomb.modem.constellation import points
 from harqcomb.observation import tile_count
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.simd import LANES, Bits, Bytes, Complex, Integers, Kernel, Mask, kernel, load, store
+from harqcomb.simd import (
+    LANES,
+    Bits,
+    Bytes,
+    Complex,
+    Floats,
+    Integers,
+    Kernel,
+    Mask,
+    kernel,
+    load,
+    store,
+)
 
 
 def coded_bits(settings: Settings) -> int:
@@ -24,7 +37,7 @@ def coded_bits(settings: Settings) -> int:
         raise SettingsError(f"coded-bits = {asked} is less than the {code.k} bits of the message.")
     if asked % step:
         raise SettingsError(
-            f"coded-bits = {asked} must be a multiple of {step}, the bits of a packet in one vector."
+            f"coded-bits = {asked} must be a multiple of {step}, a packet's bits in one vector."
         )
     return asked
 
@@ -42,7 +55,7 @@ class Layout:
 
     def __init__(self, settings: Settings, blocks: int) -> None:
         self.code = find_code(settings.code)
-        self.layers, self.bits_per_symbol = settings.tx, settings.bits_per_symbol
+        self.layers, self.bits_per_symbol = settings.layers, settings.bits_per_symbol
         self.shape = blocks, settings.streams
         self.coded_bits, self.length = coded_bits(settings), vectors_per_block(settings)
         self.vectors = blocks * self.length
@@ -77,6 +90,17 @@ class Layout:
         grid = np.full(self.grid, padding, np.uint8)
         _spread(self._patterns, patterns, grid)
         return grid
+
+    def as_sent(self, llrs: Floats, rounds: Integers) -> Floats:
+        """(count, n) LLRs of codewords to (count, coded_bits), in the order of each one's round."""
+        return np.take_along_axis(llrs, self.positions[rounds], axis=1)
+
+    def encode(self, payloads: Bytes, transmission: Transmission) -> Complex:
+        """(blocks, streams, payload_size) bytes to (layers, vectors) symbols."""
+        keys = transmission.keys.ravel()
+        codewords = self.code.encode(pack(payloads.reshape(len(keys), -1), keys, self.code.k))
+        symbols = self.modulate(codewords.reshape(*self.shape, -1), transmission.rounds)
+        return symbols[:, : self.vectors]
 
     def modulate(self, codewords: Bits, rounds: Integers) -> Complex:
         """(blocks, streams, n) codewords to symbols on the grid. A silent block gives zeros."""

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from harqcomb.detection.base import Detector
-from harqcomb.detection.linear import LinearDetector
+from harqcomb.detection.choice import make_detector
 from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
 from harqcomb.harq.cancellation import SCHEMES
 from harqcomb.harq.layout import Layout
@@ -19,7 +19,7 @@ from harqcomb.settings import Settings
 
 
 def new_detector(settings: Settings, layout: Layout) -> Detector:
-    return LinearDetector(layout.vectors, layout.layers, layout.bits_per_symbol)
+    return make_detector(settings, layout.vectors)
 
 
 class _Process(NamedTuple):

@@ -32,7 +32,9 @@ class Refiner:
             wanted = going_on & sent & (changed | (age == 0 and settings.cancel != "none"))
             if not wanted.any():
                 continue
-            reception.detector.detect(symbols.belief, wanted, reception.soft.llrs(age))
+            reception.detector.detect(
+                symbols.belief, wanted, reception.soft.llrs(age), symbols.rounds
+            )
             left = (~symbols.known).sum(axis=1)[wanted.any(axis=1)] * settings.layers_per_packet
             reception.work["refinings"] += int(wanted.sum())
             reception.work["refining_operations"] += int(np.sum(left**2 * (left + settings.rx)))

@@ -6,6 +6,7 @@ import numpy as np
 
 from harqcomb.combining.base import ZERO_FORCING_PRIOR, Belief
 from harqcomb.combining.kalman import KalmanBelief
+from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
 from harqcomb.combining.triangular import TriangularBelief
 from harqcomb.harq.layout import Layout
@@ -30,7 +31,8 @@ def new_belief(settings: Settings, layout: Layout) -> Belief:
     prior = ZERO_FORCING_PRIOR if settings.detector == "zf" else 1.0
     if settings.combiner == "stacked":
         return StackedBelief(layout.vectors, layout.layers, prior, llr_depth(settings, layout))
-    return KalmanBelief(layout.vectors, layout.layers, prior)
+    form = QrBelief if settings.combiner == "qr" else KalmanBelief
+    return form(layout.vectors, layout.layers, prior)
 
 
 class SymbolBuffer:
@@ -40,7 +42,7 @@ class SymbolBuffer:
         self.belief = new_belief(settings, layout)
         self._layout, self._remembers = layout, combines_symbols(settings)
         self._history = History()
-        self._rounds = np.full(layout.shape, NO_ROUND)
+        self.rounds = np.full(layout.shape, NO_ROUND)
         #: Blocks whose symbols the belief has been told.
         self.known = np.zeros(layout.shape, bool)
 
@@ -48,10 +50,10 @@ class SymbolBuffer:
         earlier = self._history.follow(transmission)
         if not self._remembers:
             earlier[:] = NO_ROUND
-        self._rounds = transmission.rounds
-        self.belief.update(self._layout.changes(earlier, self._rounds), observation)
+        self.rounds = transmission.rounds
+        self.belief.update(self._layout.changes(earlier, self.rounds), observation)
         if self.known.any():
-            same = self._layout.repeats.all(axis=2)[earlier, self._rounds]
+            same = self._layout.repeats.all(axis=2)[earlier, self.rounds]
             self.known &= (earlier >= 0) & same
         return self.belief
 
@@ -60,9 +62,9 @@ class SymbolBuffer:
 
         blocks: (blocks, streams). codewords: (blocks, streams, n).
         """
-        news = blocks & ~self.known & (self._rounds >= 0)
+        news = blocks & ~self.known & (self.rounds >= 0)
         if news.any():
-            symbols = self._layout.modulate(codewords, np.where(news, self._rounds, NO_ROUND))
+            symbols = self._layout.modulate(codewords, np.where(news, self.rounds, NO_ROUND))
             self.belief.condition(self._layout.symbol_mask(news), symbols)
             self.known = self.known | news
         return news

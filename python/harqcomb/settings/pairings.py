@@ -24,7 +24,7 @@ def check_live(settings: Any) -> None:
 
 
 def _link(s: Any) -> Iterator[str]:
-    if s.tx % s.layers_per_packet:
+    if s.tx % s.antennas_per_packet:
         yield f"arq = {s.arq} does not divide the {s.tx} transmit antennas."
     if s.bundling and s.blanking:
         yield "bundling repeats a decoded packet and blanking silences it: choose one."
@@ -35,11 +35,13 @@ def _link(s: Any) -> Iterator[str]:
 def _receiver(s: Any) -> Iterator[str]:
     if s.detector == "zf" and s.rx < s.tx:
         yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
-    if s.streams == 1 and (s.cancel != "none" or s.refine):
+    if s.streams == 1 and (s.cancel not in ("none", "soft") or s.refine):
         name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
         yield f"{name} cancels one packet from another, but this link sends one at a time."
     if s.cancel == "cihic" and s.layers_per_packet > 1:
-        yield f"cancel = cihic detects each antenna alone, so it needs per-antenna arq, not {s.arq}."
+        yield f"cancel = cihic detects each antenna alone, so it cannot take arq = {s.arq}."
+    if s.cancel == "decoded" and s.combiner in ("none", "llr"):
+        yield "cancel = decoded acts on combined symbols. With combiner = llr, refine does that."
     if s.refine and s.combiner != "llr":
         yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
     if s.refine >= s.rounds:
@@ -64,6 +66,8 @@ def _waveform(s: Any) -> Iterator[str]:
             f"antennas = {s.antennas} is too many for waveform = {s.waveform}, which takes "
             f"{MAX_ANTENNAS_ON_AIR} a side. Larger systems run in sim with waveform = none."
         )
+    if s.allocation == "pusc" and (s.waveform, s.fft_size) != ("ofdm", 1024):
+        yield "allocation = pusc needs waveform = ofdm and fft-size = 1024."
     if s.fft_size & (s.fft_size - 1):
         yield f"fft-size = {s.fft_size} must be a power of two."
     if s.prefix > s.fft_size // 4:
@@ -74,11 +78,11 @@ def _channel(s: Any) -> Iterator[str]:
     for name in ("antenna_delay", "antenna_phase"):
         if len(getattr(s, name)) not in (0, s.rx):
             yield f"{name.replace('_', '-')} needs one value for each of {s.rx} receive antennas."
-    if s.waveform != "none":
-        if s.channel == "iid":
-            yield "channel = iid has a new matrix each vector, so it needs sim's waveform = none."
-        return
-    impairments = "cfo clock_offset phase_noise antenna_delay antenna_phase dc_offset iq_gain"
-    for name in (*impairments.split(), "iq_phase", "clip"):
-        if getattr(s, name):
+    if s.waveform != "none" and s.channel == "iid":
+        yield "channel = iid has a new matrix each vector, so it needs sim's waveform = none."
+    untracked = "cfo", "clock_offset", "phase_noise", "dc_offset", "iq_gain", "iq_phase"
+    for name in (*untracked, "antenna_delay", "antenna_phase", "clip"):
+        if getattr(s, name) and s.waveform == "none":
             yield f"{name.replace('_', '-')} acts on samples, so it needs waveform = ofdm."
+        if getattr(s, name) and s.csi == "perfect" and name in untracked:
+            yield f"{name.replace('_', '-')} needs csi = estimated, whose receiver tracks it."

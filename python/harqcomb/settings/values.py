@@ -98,6 +98,16 @@ def listed(item: Parser) -> Parser:
     return parse
 
 
+def subset(*words: str) -> Parser:
+    """A list of the words, in which order and repeats do not matter."""
+
+    def parse(value: Any) -> tuple[str, ...]:
+        chosen = listed(choice(*words))(value)
+        return tuple(word for word in words if word in chosen)
+
+    return parse
+
+
 def counted(words: tuple[str, ...], name: str, most: int) -> Parser:
     """One of the words, or `name:N`."""
 

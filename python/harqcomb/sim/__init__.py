@@ -1,0 +1,1 @@
+"""Monte Carlo simulation with the receiver that runs on the air."""

@@ -1,0 +1,47 @@
+"""`harqcomb plot`."""
+
+import argparse
+from pathlib import Path
+
+from harqcomb.cli.options import print_json
+from harqcomb.files.atomic import same_file
+from harqcomb.settings import SettingsError
+from harqcomb.settings.values import integer, listed
+from harqcomb.sim.plotting import MEASURES, plot
+from harqcomb.sim.results import Results, is_csv
+from harqcomb.sim.stopping import checked
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("results", nargs="+", metavar="RESULTS", help="files from sim --out")
+    parser.add_argument("--measure", default="undecoded", help=f"one of {', '.join(MEASURES)}")
+    parser.add_argument("--rounds", metavar="LIST", help="rounds to draw (default: all)")
+    parser.add_argument("--title", help="default: the settings that all curves share")
+    parser.add_argument(
+        "--out", metavar="FILE", help=".png, .pdf, .svg or .eps (default: a .png beside RESULTS)"
+    )
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    paths = list(dict.fromkeys(map(Path, args.results)))
+    distinct = len({path.stem for path in paths}) == len(paths)
+    named = {path.stem if distinct else str(path): _load(path) for path in paths}
+    out = Path(args.out or paths[0].with_suffix(".png"))
+    if any(same_file(path, out) for path in paths):
+        raise SettingsError(f"the figure would overwrite the results in {out}: give another --out.")
+    if not out.parent.is_dir():
+        raise SettingsError(f"cannot write {out}: its folder is missing.")
+    rounds = checked("rounds", args.rounds, listed(integer(1, 100)))
+    plot(named, args.measure, rounds=rounds, title=args.title, out=out)
+    if args.json:
+        print_json({"figure": str(out)})
+    else:
+        print(out)
+    return 0
+
+
+def _load(path: Path) -> Results:
+    """`sim` keeps the JSON of a CSV beside it."""
+    twin = path.with_suffix(".json") if is_csv(path) else path
+    return Results.load(twin if twin.exists() else path)

@@ -1,0 +1,104 @@
+"""The points of a sweep, and the file that keeps them as they grow."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.sim.results import Results, is_csv
+from harqcomb.sim.sweep import Point
+from harqcomb.sim.tally import Tally
+from harqcomb.version import __version__
+
+_SAVE_SECONDS = 1.0
+_START_OVER = "Give another name, or --overwrite."
+
+
+class Study:
+    """Receivers by label, and their points. With `out`, it resumes from that file and keeps all
+    that the file holds, asked for now or not. A CSV has its JSON beside it, to resume from."""
+
+    def __init__(
+        self, receivers: Mapping[str, Settings], out: str | Path | None, overwrite: bool
+    ) -> None:
+        self._receivers = dict(receivers)
+        self._points: dict[tuple[str, float], Point] = {}
+        self._paths = [] if out is None else [Path(out)]
+        if self._paths and is_csv(self._paths[0]):
+            self._paths.insert(0, self._paths[0].with_suffix(".json"))
+        self._next_save = 0.0
+        for path in self._paths:
+            if not path.parent.is_dir() or path.is_dir():
+                raise SettingsError(
+                    f"cannot write {path}: it is a folder, or its folder is missing."
+                )
+        existing = [path for path in self._paths if path.is_file() and path.stat().st_size]
+        if existing and not overwrite:
+            self._resume(existing[0])
+
+    def _resume(self, path: Path) -> None:
+        try:
+            stored = Results.load(path)
+            if stored.version != __version__:
+                raise SettingsError(f"{path} is from version {stored.version}, not {__version__}.")
+            for label, differences in stored.receivers.items():
+                self._adopt(path, label, stored.settings | differences)
+            for each in stored.points:
+                point = self.point(each["receiver"], each["snr_db"])
+                point.tally, point.seconds = Tally.from_json(each["counts"]), float(each["seconds"])
+            self.results()
+        except SettingsError as error:
+            raise SettingsError(f"{error} {_START_OVER}") from None
+        except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError):
+            raise SettingsError(f"{path} has damaged counts. {_START_OVER}") from None
+
+    def _adopt(self, path: Path, label: str, stored: dict[str, Any]) -> None:
+        stored.pop("snr", None)
+        theirs = Settings.from_mapping(stored, simulation=True)
+        ours = _described(self._receivers.setdefault(label, theirs))
+        for name, value in _described(theirs).items():
+            if ours[name] != value:
+                raise SettingsError(f"{path} holds results for {name} = {value}, not {ours[name]}.")
+
+    def point(self, receiver: str, snr: float) -> Point:
+        if (receiver, snr) not in self._points:
+            settings = replace(self._receivers[receiver], snr=snr)
+            self._points[receiver, snr] = Point(receiver, settings)
+        return self._points[receiver, snr]
+
+    def results(self) -> Results:
+        labels = list(self._receivers)
+        keys = sorted(self._points, key=lambda key: (labels.index(key[0]), key[1]))
+        points = [_summary(self._points[key]) for key in keys if self._points[key].tally.batches]
+        first = _described(self._receivers[labels[0]])
+        receivers = {
+            label: {name: value for name, value in _described(each).items() if value != first[name]}
+            for label, each in self._receivers.items()
+        }
+        snrs = sorted({snr for _, snr in keys})
+        return Results(first | {"snr": snrs}, receivers, points, __version__)
+
+    def save(self, *, now: bool = False) -> None:
+        """Write the file. Unless `now`, not so often that it slows the sweep."""
+        start = time.monotonic()
+        if not self._paths or not (now or start >= self._next_save):
+            return
+        results = self.results()
+        for path in self._paths if results.points else ():
+            results.save(path)
+        self._next_save = start + max(_SAVE_SECONDS, 30 * (time.monotonic() - start))
+
+
+def _described(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in settings.to_mapping().items() if name != "snr"}
+
+
+def _summary(point: Point) -> dict[str, Any]:
+    settings, tally = point.settings, point.tally
+    return (
+        {"receiver": point.receiver, "snr_db": settings.snr}
+        | tally.measures(settings.rounds, settings.streams)
+        | {"seconds": point.seconds, "counts": tally.to_json()}
+    )
