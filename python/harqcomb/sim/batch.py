@@ -1,5 +1,7 @@
 """One batch: a run of transmissions on each of some independent links, with ideal feedback."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from harqcomb.harq.receiver import Receiver
@@ -9,6 +11,8 @@ from harqcomb.sim.media import Medium, make_medium
 from harqcomb.sim.tally import RunCounts, Tally
 from harqcomb.simd import Bytes, Integers, Mask, kernel
 
+# From settings and a batch's number to its counts. Workers must be able to import it.
+Batch = Callable[[Settings, int], Tally]
 _BIT_COUNTS = np.array([value.bit_count() for value in range(256)], np.uint8)
 
 
@@ -25,14 +29,13 @@ def run_length(settings: Settings) -> int:
     return 10 * settings.rounds
 
 
-def run_batches(settings: Settings, first: int, count: int) -> list[Tally]:
-    return [run_batch(settings, number) for number in range(first, first + count)]
+def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
+    """A batch's random numbers depend only on the seed, the SNR and the batch's number."""
+    return np.random.SeedSequence([settings.seed, round(settings.snr * 1e6) % 2**32, number])
 
 
 def run_batch(settings: Settings, number: int) -> Tally:
-    """Its random numbers depend only on the seed, the SNR and the batch's number."""
-    point = round(settings.snr * 1e6) % 2**32
-    channel_seed, data_seed = np.random.SeedSequence([settings.seed, point, number]).spawn(2)
+    channel_seed, data_seed = batch_seed(settings, number).spawn(2)
     return _Run(settings, make_medium(settings, channel_seed), data_seed).finish()
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.sim.batch import Batch, run_batch
 from harqcomb.sim.results import Results, is_csv
 from harqcomb.sim.sweep import Point
 from harqcomb.sim.tally import Tally
@@ -21,9 +22,13 @@ class Study:
     that the file holds, asked for now or not. A CSV has its JSON beside it, to resume from."""
 
     def __init__(
-        self, receivers: Mapping[str, Settings], out: str | Path | None, overwrite: bool
+        self,
+        receivers: Mapping[str, Settings],
+        out: str | Path | None,
+        overwrite: bool,
+        batch: Batch = run_batch,
     ) -> None:
-        self._receivers = dict(receivers)
+        self._receivers, self._batch = dict(receivers), batch
         self._points: dict[tuple[str, float], Point] = {}
         self._paths = [] if out is None else [Path(out)]
         if self._paths and is_csv(self._paths[0]):
@@ -65,7 +70,7 @@ class Study:
     def point(self, receiver: str, snr: float) -> Point:
         if (receiver, snr) not in self._points:
             settings = replace(self._receivers[receiver], snr=snr)
-            self._points[receiver, snr] = Point(receiver, settings)
+            self._points[receiver, snr] = Point(receiver, settings, self._batch)
         return self._points[receiver, snr]
 
     def results(self) -> Results:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from harqcomb.settings import Settings
+from harqcomb.sim.batch import Batch
 from harqcomb.sim.stopping import Stop
 from harqcomb.sim.tally import Tally
 from harqcomb.sim.workers import Done, Task, Workers
@@ -23,6 +24,7 @@ class Point:
 
     receiver: str
     settings: Settings
+    batch: Batch
     tally: Tally = field(default_factory=Tally)
     seconds: float = 0.0
 
@@ -52,7 +54,9 @@ class _Job:
 
     def next_task(self, index: int, threads: int) -> Task:
         count = min(self.shortfall() / threads, _TASK_SECONDS / self._batch_seconds)
-        task = Task(index, self.point.settings, self.submitted, max(math.ceil(count), 1))
+        task = Task(
+            index, self.point.batch, self.point.settings, self.submitted, max(math.ceil(count), 1)
+        )
         self.submitted += task.batches
         return task
 

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, Protocol
 
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.sim.batch import run_batches
+from harqcomb.sim.batch import Batch
 from harqcomb.sim.tally import Tally
 from harqcomb.version import __version__
 
@@ -21,6 +21,7 @@ _CONNECT_SECONDS = 10
 
 class Task(NamedTuple):
     point: int
+    batch: Batch
     settings: Settings
     first: int
     batches: int
@@ -36,7 +37,7 @@ def run_task(task: Task, version: str) -> Done:
     if version != __version__:
         raise SettingsError(f"a worker has gr-harqcomb {__version__}, and the client {version}.")
     start = time.perf_counter()
-    tallies = run_batches(task.settings, task.first, task.batches)
+    tallies = [task.batch(task.settings, task.first + i) for i in range(task.batches)]
     return Done(task, tallies, time.perf_counter() - start)
 
 
