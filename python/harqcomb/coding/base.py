@@ -74,3 +74,23 @@ class Code(ABC):
     @abstractmethod
     def parity_order(self, per_round: int) -> Integers:
         """All parity positions, in the order to send them when a round has room for so many."""
+
+    def sent_positions(self, retransmit: str, coded_bits: int, rounds: int) -> Integers:
+        """(rounds, coded_bits) positions in the codeword. Past the mother code they wrap around.
+
+        The first round sends the message and the most useful parity. `chase` sends the same again,
+        `ir` the message with the next parity, and `full-ir` goes on where the last round stopped.
+        A code may override this with its standard's redundancy versions.
+        """
+        per_round = coded_bits - self.k
+        parity = self.parity_order(per_round)
+        circle = np.concatenate([np.arange(self.k), parity])
+        steps = np.arange(rounds)[:, None]
+        if retransmit == "full-ir":
+            return circle[(steps * coded_bits + np.arange(coded_bits)) % self.n]
+        positions = np.tile(circle[np.arange(coded_bits) % self.n], (rounds, 1))
+        if retransmit == "ir" and coded_bits < self.n:
+            positions[:, self.k :] = parity[
+                (steps * per_round + np.arange(per_round)) % len(parity)
+            ]
+        return positions

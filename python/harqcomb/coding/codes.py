@@ -4,9 +4,15 @@ from functools import lru_cache
 
 from harqcomb.coding.base import Code
 from harqcomb.coding.ldpc.wimax import WimaxCode
+from harqcomb.coding.turbo.ctc import CtcCode
+from harqcomb.coding.turbo.umts import UmtsCode
 from harqcomb.settings import SettingsError
 
-_FAMILIES = {"wimax": WimaxCode}
+_FAMILIES: dict[str, type[WimaxCode | UmtsCode | CtcCode]] = {
+    "wimax": WimaxCode,
+    "umts": UmtsCode,
+    "ctc": CtcCode,
+}
 
 
 @lru_cache(maxsize=64)

@@ -1,0 +1,1 @@
+"""The turbo codes of UMTS and IEEE 802.16e."""
