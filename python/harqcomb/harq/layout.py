@@ -10,8 +10,10 @@ from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.combining.base import NEW, REPEATED, SILENT
 from harqcomb.harq.transmission import Transmission
 from harqcomb.modem.constellation import points
-from harqcomb.observation import tile_count
+from harqcomb.modem.rearrangement import SymbolShifts, group_span, rearrange_bits
+from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import rearranges_bits
 from harqcomb.simd import (
     LANES,
     Bits,
@@ -30,14 +32,16 @@ from harqcomb.simd import (
 def coded_bits(settings: Settings) -> int:
     """Bits of a codeword in each round. By default all, repeating a few to fill the last vector."""
     code, asked = find_code(settings.code), settings.coded_bits
-    step = settings.bits_per_symbol * settings.layers_per_packet
+    span = group_span(settings)
+    step = settings.bits_per_symbol * settings.layers_per_packet * span
     if asked is None:
         return -(-code.n // step) * step
     if asked < code.k:
         raise SettingsError(f"coded-bits = {asked} is less than the {code.k} bits of the message.")
     if asked % step:
+        unit = "one vector" if span == 1 else "the two vectors that rearrange = bsc pairs"
         raise SettingsError(
-            f"coded-bits = {asked} must be a multiple of {step}, a packet's bits in one vector."
+            f"coded-bits = {asked} must be a multiple of {step}, a packet's bits in {unit}."
         )
     return asked
 
@@ -51,6 +55,10 @@ class Layout:
 
     A stream is the antennas that share a packet. A block takes a run of `length` vectors, and its
     symbols fill one antenna after another (Park 2021, eqs. 2 and 3).
+
+    positions: (rounds, coded_bits), the place in the codeword of each bit sent. signs: the same
+    shape, -1 where that bit is inverted; None if no bits are rearranged. shifts: SSA and SSC, if
+    any. Only `encode` applies them: all else here speaks of a symbol's slot.
     """
 
     def __init__(self, settings: Settings, blocks: int) -> None:
@@ -64,13 +72,33 @@ class Layout:
         rounds = settings.rounds
         self.positions = sent_positions(self.code, settings.retransmit, self.coded_bits, rounds)
         by_symbol = self.positions.reshape(rounds, -1, self.bits_per_symbol)
-        #: (earlier round, later round, symbol): both rounds send the same bits in that symbol.
+        #: (earlier round, later round, symbol): both rounds send the same bits in that symbol,
+        #: before any rearrangement.
         self.repeats: Mask = (by_symbol[:, None] == by_symbol[None]).all(axis=3)
         symbols = by_symbol.shape[1]
         changes = np.where(self.repeats, REPEATED, NEW).reshape(-1, symbols)
         uniform = np.arange(max(REPEATED, NEW, SILENT) + 1)[:, None].repeat(symbols, axis=1)
         self._uniform_patterns = len(uniform)
         self._patterns = np.concatenate([uniform, changes]).astype(np.uint8)
+        self._points = np.tile(points(self.bits_per_symbol), (rounds, 1))
+        self.signs: Floats | None = None
+        self.shifts: SymbolShifts | None = None
+        self._rearrange(settings)
+
+    def _rearrange(self, settings: Settings) -> None:
+        if "ssc" in settings.rearrange and self.length == 1:
+            raise SettingsError(
+                f"rearrange = ssc moves vectors, and {settings.code} fills just one."
+            )
+        if {"ssa", "ssc"} & set(settings.rearrange):
+            self.shifts = SymbolShifts(settings, self.length)
+        if rearranges_bits(settings):
+            bits = self.bits_per_symbol
+            sources, inverted = rearrange_bits(settings, self.length)
+            self.positions = np.take_along_axis(self.positions, sources, axis=1)
+            self.signs = np.tile(1 - 2 * inverted.astype(np.float32), self.coded_bits // bits)
+            masks = inverted @ (1 << np.arange(bits))
+            self._points = points(bits)[np.arange(1 << bits) ^ masks[:, None]]
 
     def changes(self, earlier: Integers, rounds: Integers) -> Bytes:
         """The Kalman paper's transition vector for every symbol, from the bits that were sent.
@@ -93,14 +121,20 @@ class Layout:
 
     def as_sent(self, llrs: Floats, rounds: Integers) -> Floats:
         """(count, n) LLRs of codewords to (count, coded_bits), in the order of each one's round."""
-        return np.take_along_axis(llrs, self.positions[rounds], axis=1)
+        sent = np.take_along_axis(llrs, self.positions[rounds], axis=1)
+        return sent if self.signs is None else sent * self.signs[rounds]
 
     def encode(self, payloads: Bytes, transmission: Transmission) -> Complex:
         """(blocks, streams, payload_size) bytes to (layers, vectors) symbols."""
         keys = transmission.keys.ravel()
         codewords = self.code.encode(pack(payloads.reshape(len(keys), -1), keys, self.code.k))
         symbols = self.modulate(codewords.reshape(*self.shape, -1), transmission.rounds)
-        return symbols[:, : self.vectors]
+        symbols = symbols[:, : self.vectors]
+        return self.shifts.apply(symbols, transmission.rounds) if self.shifts else symbols
+
+    def in_slots(self, observation: Observation, transmission: Transmission) -> Observation:
+        """What was received, with SSA and SSC undone."""
+        return self.shifts.undo(observation, transmission.rounds) if self.shifts else observation
 
     def modulate(self, codewords: Bits, rounds: Integers) -> Complex:
         """(blocks, streams, n) codewords to symbols on the grid. A silent block gives zeros."""
@@ -110,8 +144,8 @@ class Layout:
         ):
             raise ValueError(f"expected codewords and rounds of this link for {self.shape} blocks")
         symbols = np.zeros(self.grid, np.complex64)
-        bits = self.bits_per_symbol
-        _mapper(bits)(codewords, rounds, self.positions.view(np.uint64), points(bits), symbols)
+        positions = self.positions.view(np.uint64)
+        _mapper(self.bits_per_symbol)(codewords, rounds, positions, self._points, symbols)
         return symbols
 
 
@@ -138,7 +172,7 @@ def _spread(table: Bytes, patterns: Integers, grid: Bytes) -> None:
 def _mapper(bits: int) -> Kernel:
     @kernel
     def modulate(
-        codewords: Bits, rounds: Integers, positions: Integers, table: Complex, symbols: Complex
+        codewords: Bits, rounds: Integers, positions: Integers, tables: Complex, symbols: Complex
     ) -> None:
         blocks, streams = rounds.shape
         group = len(symbols) // streams
@@ -148,6 +182,7 @@ def _mapper(bits: int) -> Kernel:
                 if rounds[block, layer // group] < 0:
                     continue
                 word = codewords[block, layer // group]
+                table = tables[rounds[block, layer // group]]
                 sent = positions[rounds[block, layer // group], layer % group * length * bits :]
                 out = symbols[layer, block * length :]
                 for i in range(length):

@@ -62,7 +62,8 @@ class Receiver:
         blocks.advance(transmission)
         if not blocks.pending.any():
             return blocks
-        symbols.combine(transmission, observation)
+        observation = self._layout.in_slots(observation, transmission)
+        symbols.combine_slots(transmission, observation)
         soft.advance(transmission)
         parts = self._settings, self._layout, self._detector, self.work
         reception = Reception(*parts, transmission, observation, symbols, soft, blocks)

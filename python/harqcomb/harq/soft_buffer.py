@@ -28,7 +28,8 @@ class SoftBuffer:
         self.heard = np.zeros(layout.shape, np.int64)
         in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
         self._ready = self.depth == 1 and in_order and bool(layout.repeats.all())
-        self._runs = _runs(layout, combines_symbols(settings))
+        self._ready &= layout.signs is None
+        self._symbol_level = combines_symbols(settings)
 
     def advance(self, transmission: Transmission) -> None:
         """Make room for a transmission, whose LLRs then go into `llrs()`."""
@@ -48,7 +49,11 @@ class SoftBuffer:
             raise ValueError(f"expected rounds of this link for {self._layout.shape} blocks")
         total = np.zeros((*self._layout.shape, self._layout.code.n), np.float32)
         ages = np.where(wanted & (self._rounds[self._newest] >= 0), self.heard, 0)
-        _add_up(self._llrs, self._rounds, self._newest, ages, *self._runs, total)
+        layout, stored = self._layout, (self._llrs, self._rounds, self._newest, ages)
+        if layout.signs is None:
+            _add_up(*stored, *_runs(layout, self._symbol_level), total)
+        else:
+            _add_up_rearranged(*stored, layout.positions.view(np.uint64), layout.signs, total)
         return total
 
 
@@ -98,3 +103,25 @@ def _add_up(
                     for i in range(whole, length):
                         out[target + i] += values[source + i]
                 later = sent
+
+
+@kernel
+def _add_up_rearranged(
+    llrs: Floats,
+    rounds: Integers,
+    newest: int,
+    ages: Integers,
+    positions: Integers,
+    signs: Floats,
+    total: Floats,
+) -> None:
+    """Rearranged bits form no runs. None is left out: a joint detector's buffer has depth 1."""
+    depth, blocks, streams, count = llrs.shape
+    for block in range(blocks):
+        for stream in range(streams):
+            out = total[block, stream]
+            for age in range(min(ages[block, stream], depth)):
+                slot = (newest + age) % depth
+                sent, values = rounds[slot, block, stream], llrs[slot, block, stream]
+                for i in range(count):
+                    out[positions[sent, i]] += signs[sent, i] * values[i]

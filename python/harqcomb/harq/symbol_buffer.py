@@ -5,6 +5,7 @@ import copy
 import numpy as np
 
 from harqcomb.combining.base import ZERO_FORCING_PRIOR, Belief
+from harqcomb.combining.joint import JointBelief
 from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
@@ -13,7 +14,8 @@ from harqcomb.harq.layout import Layout
 from harqcomb.harq.transmission import NO_ROUND, History, Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.simd import Bits, Mask
+from harqcomb.settings.pairings import detects_jointly
+from harqcomb.simd import Bits, Integers, Mask
 
 
 def combines_symbols(settings: Settings) -> bool:
@@ -28,6 +30,8 @@ def llr_depth(settings: Settings, layout: Layout) -> int:
 
 
 def new_belief(settings: Settings, layout: Layout) -> Belief:
+    if detects_jointly(settings):
+        return JointBelief(layout.vectors, layout.layers, settings.rounds, layout.shape)
     prior = ZERO_FORCING_PRIOR if settings.detector == "zf" else 1.0
     if settings.combiner == "stacked":
         return StackedBelief(layout.vectors, layout.layers, prior, llr_depth(settings, layout))
@@ -45,16 +49,27 @@ class SymbolBuffer:
         self.rounds = np.full(layout.shape, NO_ROUND)
         #: Blocks whose symbols the belief has been told.
         self.known = np.zeros(layout.shape, bool)
+        self._codewords: Bits | None = None
 
     def combine(self, transmission: Transmission, observation: Observation) -> Belief:
+        """observation: as received, with the symbols wherever SSA and SSC put them."""
+        return self.combine_slots(transmission, self._layout.in_slots(observation, transmission))
+
+    def combine_slots(self, transmission: Transmission, observation: Observation) -> Belief:
+        """observation: from `Layout.in_slots`."""
         earlier = self._history.follow(transmission)
         if not self._remembers:
             earlier[:] = NO_ROUND
         self.rounds = transmission.rounds
+        if isinstance(self.belief, JointBelief):
+            self.belief.advance(earlier, self.rounds)
         self.belief.update(self._layout.changes(earlier, self.rounds), observation)
         if self.known.any():
             same = self._layout.repeats.all(axis=2)[earlier, self.rounds]
             self.known &= (earlier >= 0) & same
+        if self._codewords is not None:
+            # A joint belief has yet to be told the symbols that known bits make in this round.
+            self._tell(self.belief, self.known, self._codewords, self.rounds)
         return self.belief
 
     def cancel(self, blocks: Mask, codewords: Bits) -> Mask:
@@ -64,14 +79,23 @@ class SymbolBuffer:
         """
         news = blocks & ~self.known & (self.rounds >= 0)
         if news.any():
-            symbols = self._layout.modulate(codewords, np.where(news, self.rounds, NO_ROUND))
-            self.belief.condition(self._layout.symbol_mask(news), symbols)
+            self._tell(self.belief, news, codewords, self.rounds)
+            if isinstance(self.belief, JointBelief):
+                for part, rounds in zip(self.belief.parts[1:], self.belief.rounds[1:], strict=True):
+                    self._tell(part, news & (rounds >= 0), codewords, rounds)
+                before = codewords if self._codewords is None else self._codewords
+                self._codewords = np.where(news[..., None], codewords, before)
             self.known = self.known | news
         return news
 
+    def _tell(self, belief: Belief, blocks: Mask, codewords: Bits, rounds: Integers) -> None:
+        if blocks.any():
+            symbols = self._layout.modulate(codewords, np.where(blocks, rounds, NO_ROUND))
+            belief.condition(self._layout.symbol_mask(blocks), symbols)
+
     def fork(self) -> "SymbolBuffer":
         """A copy to cancel guesses from, which may be wrong and must not be remembered."""
-        assert isinstance(self.belief, TriangularBelief)
+        assert isinstance(self.belief, TriangularBelief | JointBelief)
         twin = copy.copy(self)
         twin.belief, twin.known = self.belief.copy(), self.known.copy()
         return twin

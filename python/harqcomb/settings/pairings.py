@@ -6,11 +6,12 @@ from typing import Any
 from harqcomb.settings.values import SettingsError
 
 MAX_ANTENNAS_ON_AIR = 4
+_BIT_LEVEL = ("bsi", "bsa", "bsc")
 
 
 def check_pairings(settings: Any) -> None:
     """Refuse `Settings` whose values are each valid but do not go together."""
-    for rules in (_link, _receiver, _waveform, _channel):
+    for rules in (_link, _rearrangement, _receiver, _waveform, _channel):
         for reason in rules(settings):
             raise SettingsError(reason)
 
@@ -23,6 +24,16 @@ def check_live(settings: Any) -> None:
         raise SettingsError("csi = perfect is for sim only: a live receiver has only its samples.")
 
 
+def rearranges_bits(settings: Any) -> bool:
+    """Whether a retransmission is made of new symbols, and not only of moved ones."""
+    return any(name in _BIT_LEVEL for name in settings.rearrange)
+
+
+def detects_jointly(settings: Any) -> bool:
+    """Whether the receiver keeps each round's R and z, and searches them all at once."""
+    return rearranges_bits(settings) and settings.combiner not in ("none", "llr")
+
+
 def _link(s: Any) -> Iterator[str]:
     if s.tx % s.antennas_per_packet:
         yield f"arq = {s.arq} does not divide the {s.tx} transmit antennas."
@@ -30,6 +41,36 @@ def _link(s: Any) -> Iterator[str]:
         yield "bundling repeats a decoded packet and blanking silences it: choose one."
     if 0 < s.restart < s.rounds:
         yield f"restart = {s.restart} would end every packet before its {s.rounds} rounds."
+
+
+def _rearrangement(s: Any) -> Iterator[str]:
+    for name in s.rearrange:
+        start = f"rearrange = {name}"
+        if name == "bsi" and s.bits_per_symbol < 4:
+            yield f"{start} evens out the reliability of bits, which is equal in {s.modulation}."
+        if name in ("bsa", "bsc") and s.bits_per_symbol == 1:
+            yield f"{start} splits symbols, and a bpsk symbol is one bit: use s{name[1:]}."
+        if name in ("bsa", "ssa") and s.tx == 1:
+            yield f"{start} needs two or more transmit antennas."
+        if name == "bsa" and s.antennas_per_packet == 1:
+            yield f"{start} moves bits between the antennas of one packet: use arq = single."
+        if name in ("bsc", "ssc") and s.waveform == "single-carrier":
+            yield f"{start} moves between subcarriers, and waveform = single-carrier has none."
+    if not detects_jointly(s):
+        return
+    names = ",".join(name for name in s.rearrange if name in _BIT_LEVEL)
+    start = f"rearrange = {names} with combiner = {s.combiner}"
+    if s.detector in ("lmmse", "zf"):
+        yield (
+            f"{start} needs a search over bits, since no symbol is sent twice: "
+            f"use detector = qrmc, or keep {s.detector} with combiner = llr."
+        )
+    if s.detector == "qrm" and names != "bsi":
+        yield f"{start} splits the symbols that detector = qrm decides one by one: use qrmc."
+    if s.retransmit != "chase":
+        yield f"{start} needs the same bits in every round: use retransmit = chase."
+    if s.cancel == "cihic":
+        yield f"{start} cannot do cancel = cihic, which detects linearly: use cancel = soft."
 
 
 def _receiver(s: Any) -> Iterator[str]:
