@@ -1,0 +1,1 @@
+"""Tree search: the soft-output M-algorithm, and exhaustive max-log detection."""

@@ -1,0 +1,59 @@
+"""The tree searches as detectors."""
+
+import numpy as np
+
+from harqcomb.combining.base import Belief
+from harqcomb.detection.base import Priors
+from harqcomb.detection.tree.exhaustive import exhaust
+from harqcomb.detection.tree.factor import Tree, factorise
+from harqcomb.detection.tree.m_algorithm import search
+from harqcomb.detection.tree.ordering import ranks
+from harqcomb.detection.tree.planes import block_length, from_planes, to_planes
+from harqcomb.modem.constellation import points
+from harqcomb.settings import Settings
+from harqcomb.simd import LANES, Floats, Integers, Mask
+
+
+def _tiles_of(blocks: Mask, belief: Belief) -> Mask:
+    """The tiles that hold any vector of the chosen blocks."""
+    vectors = np.zeros(belief.grid[1], bool)
+    vectors[: belief.vectors] = blocks.repeat(belief.vectors // len(blocks))
+    return np.asarray(vectors.reshape(-1, LANES).any(axis=1))
+
+
+class TreeDetector:
+    """`qrm`, or `ml`, as the settings say."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._bits = settings, settings.bits_per_symbol
+
+    def tree(self, belief: Belief, wanted: Mask, rounds: Integers) -> Tree:
+        """The ordered systems of the wanted blocks. wanted, rounds: (blocks, streams)."""
+        system, settings = belief.triangular(), self._settings
+        order = ranks(settings.ordering, system, settings.tx, rounds)
+        active = _tiles_of(wanted.any(axis=1), belief)
+        return factorise(system, points(self._bits)[0], order, active)
+
+    def detect(
+        self,
+        belief: Belief,
+        wanted: Mask,
+        llrs: Floats,
+        rounds: Integers,
+        priors: Priors | None = None,
+    ) -> None:
+        settings, bits = self._settings, self._bits
+        vectors = len(llrs) * block_length(llrs, belief.layers, bits)
+        if vectors != belief.vectors or not wanted.shape == rounds.shape == llrs.shape[:2]:
+            raise ValueError(f"{llrs.shape} LLRs do not fit a belief of {belief.vectors} vectors")
+        tree = self.tree(belief, wanted, rounds)
+        known = None if priors is None else to_planes(priors.extrinsic, belief.layers, bits)
+        if settings.detector == "ml":
+            from_planes(exhaust(tree, bits, known), wanted, llrs)
+            return
+        later = settings.later_survivors or settings.survivors
+        by_block = np.where((rounds == 0).any(axis=1), settings.survivors, later)
+        for survivors in {settings.survivors, later}:
+            chosen = wanted & (by_block == survivors)[:, None]
+            part = tree._replace(active=_tiles_of(chosen.any(axis=1), belief))
+            from_planes(search(part, bits, survivors, known).llrs, chosen, llrs)

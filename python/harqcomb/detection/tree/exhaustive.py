@@ -1,0 +1,142 @@
+"""Exhaustive max-log detection. All lanes walk the tree together, depth first.
+
+The last layer's two axes are minimised apart, so it costs their sum and not their product.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from harqcomb.combining.triangular import PAIR
+from harqcomb.detection.tree.branches import (
+    MINIMA,
+    NEVER,
+    TABLE,
+    amplitude,
+    axis_costs,
+    checked_priors,
+    clear_minima,
+    lower_minima,
+    read_llrs,
+    tabulate,
+    write_llrs,
+)
+from harqcomb.detection.tree.factor import Tree, entry
+from harqcomb.simd import (
+    LANES,
+    Floats,
+    Kernel,
+    Lanes,
+    Pointer,
+    aligned_zeros,
+    imag,
+    inline,
+    kernel,
+    load,
+    load_split,
+    minimum,
+    real,
+    scratch,
+    splat,
+    store,
+    store_split,
+)
+
+MAX_BITS = 20  # of all layers but the last: a million branches a vector
+_DEEPEST = MAX_BITS + 1
+_ALL_MINIMA = _DEEPEST * MINIMA
+_CENTRES, _PER_LAYER, _ALL_BITS = _DEEPEST**2 * PAIR, _DEEPEST * LANES, (MAX_BITS + 8) * LANES
+
+
+def is_feasible(layers: int, bits: int) -> bool:
+    return (layers - 1) * bits <= MAX_BITS
+
+
+@inline
+def _lower(values: Pointer, at: int, metric: Lanes) -> None:
+    store(values, at, minimum(metric, load(values, at)))
+
+
+@cache
+def _walker(bits: int) -> Kernel:
+    half = max(bits // 2, 1)
+    levels = 1 << half
+
+    @kernel
+    def walk(tree: Tree, priors: Floats, tables: Floats, costs: Floats, llrs: Floats) -> None:
+        """Row k of `centres` is z less the layers after position k, as they are now chosen."""
+        n = tree.order.shape[1]
+        table, leaves = scratch(TABLE, np.float32), scratch(MINIMA, np.float32)
+        leaf_minima, minima = scratch(MINIMA, np.float32), scratch(_ALL_MINIMA, np.float32)
+        centres, found = scratch(_CENTRES, np.float32), scratch(_ALL_BITS, np.float32)
+        metrics, bests = scratch(_PER_LAYER, np.float32), scratch(_PER_LAYER, np.float32)
+        symbols = scratch(_DEEPEST, np.int64)
+        for tile in range(len(llrs)):
+            if not tree.active[tile]:
+                continue
+            base = tile * tree.columns.shape[1]
+            for k in range(n):
+                tabulate(tree, priors, tile, k, bits, tables[k])
+                clear_minima(minima, k * MINIMA, bits)
+                z = load_split(tree.columns, base + entry(k, n))
+                store_split(centres, ((n - 1) * n + k) * PAIR, z)
+            for level in range(3 * levels):
+                store(table, level * LANES, load(tables, level * LANES))
+            clear_minima(leaf_minima, 0, bits)
+            k, metric = n - 1, splat(0, np.float32, LANES)
+            while k < n:
+                # Arrive at a node of position k.
+                centre = load_split(centres, (k * n + k) * PAIR)
+                if k:
+                    axis_costs(tables[k], real(centre), 0, bits, costs[k])
+                    up = axis_costs(tables[k], imag(centre), 1, bits, costs[k])
+                    store(metrics, k * LANES, metric + up if bits == 1 else metric)
+                    store(bests, k * LANES, splat(NEVER, np.float32, LANES))
+                    symbols[k] = 0
+                else:
+                    across = metric + axis_costs(table, real(centre), 0, bits, leaves)
+                    up = axis_costs(table, imag(centre), 1, bits, leaves)
+                    lower_minima(leaf_minima, leaves, 0, metric + up, bits)
+                    lower_minima(leaf_minima, leaves, 1, across, bits)
+                    # Hand the best metric up, as far as a node that has children left.
+                    best, k = across + up, 1
+                    while k < n:
+                        _lower(minima, k * MINIMA + (symbols[k] & levels - 1) * LANES, best)
+                        _lower(minima, k * MINIMA + (levels + (symbols[k] >> half)) * LANES, best)
+                        _lower(bests, k * LANES, best)
+                        symbols[k] += 1
+                        if symbols[k] < 1 << bits:
+                            break
+                        best, k = load(bests, k * LANES), k + 1
+                    if k == n:
+                        break
+                # Go down to the node's next child.
+                first, second = symbols[k] & levels - 1, symbols[k] >> half
+                metric = load(metrics, k * LANES) + load(costs, k * MINIMA + first * LANES)
+                symbol = complex(amplitude(np.float32(first), bits), np.float32(0))
+                if bits > 1:
+                    metric += load(costs, k * MINIMA + (levels + second) * LANES)
+                    symbol = complex(symbol.real, amplitude(np.float32(second), bits))
+                for i in range(k):
+                    share = load_split(tree.columns, base + entry(i, k)) * symbol
+                    rest = load_split(centres, (k * n + i) * PAIR) - share
+                    store_split(centres, ((k - 1) * n + i) * PAIR, rest)
+                k -= 1
+            for level in range(2 * levels):
+                store(minima, level * LANES, load(leaf_minima, level * LANES))
+            for k in range(n):
+                read_llrs(minima, k * MINIMA, bits, found, k)
+            write_llrs(found, tree.order, priors, tile, bits, llrs)
+
+    return walk
+
+
+def exhaust(tree: Tree, bits: int, priors: Floats | None = None) -> Floats:
+    """LLRs of the active tiles, as (tiles, layers, bits, LANES), each without its own prior."""
+    tiles, n = tree.order.shape[:2]
+    if not is_feasible(n, bits):
+        raise ValueError(f"{n} layers of {bits} bits are too many to search exhaustively")
+    llrs = aligned_zeros((tiles, n, bits, LANES))
+    work = aligned_zeros((n, TABLE)), aligned_zeros((n, MINIMA))
+    _walker(bits)(tree, checked_priors(tree, bits, priors), *work, llrs)
+    return llrs
