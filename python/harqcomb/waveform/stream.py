@@ -7,9 +7,9 @@ import numpy as np
 
 from harqcomb.simd import Complex, aligned_zeros
 from harqcomb.waveform.base import Burst
-from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES, PREAMBLE_BLOCKS, HeadFormat
+from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
 from harqcomb.waveform.head.receiver import HeadReceiver, Lock
-from harqcomb.waveform.head.search import SEARCH_REACH, STEP, search
+from harqcomb.waveform.head.search import SEARCH_REACH, search
 
 # Samples kept from before the place of the search: a burst can turn out to have begun there.
 _HISTORY = 2 * BLOCK
@@ -49,8 +49,10 @@ class StreamDemodulator:
     def flush(self) -> Iterator[Burst]:
         end = self._origin + self._filled
         silence = np.broadcast_to(np.complex64(0), self._body.reach + SEARCH_REACH)
-        yield from self._consume([silence] * len(self._buffer))
-        self._restart(end)
+        try:
+            yield from self._consume([silence] * len(self._buffer))
+        finally:
+            self._restart(end)
 
     def _restart(self, position: int) -> None:
         self._buffer[:, :_HISTORY] = 0
@@ -84,7 +86,7 @@ class StreamDemodulator:
     def _run(self) -> Iterator[Burst | None]:
         """The receiver as a coroutine. After a bare `yield` it resumes once the stream has
         reached `_needed`; by then the buffer may have moved."""
-        samples = self._buffer
+        samples, counted_until = self._buffer, -_HISTORY
         while True:
             # No burst is shorter than this, so none is held back.
             self._needed = self._place + HEAD_SAMPLES
@@ -95,22 +97,27 @@ class StreamDemodulator:
                 continue
             confirmed = self._head.confirm(samples, column, cfo)
             if confirmed is None:
-                self._place += 4 * STEP
+                self._place += BLOCK
                 continue
-            self.frames_detected += 1
             start = self._origin + confirmed[0]
             self._needed = start + HEAD_SAMPLES
             yield None
             lock = self._head.read(samples, start - self._origin, confirmed[1])
             if lock is None:
-                self.header_errors += 1
-                self._place = start + PREAMBLE_BLOCKS * BLOCK
+                # It may have been the first part of a preamble, so search on from close by.
+                # That can find this one again, but it counts once.
+                self._place += BLOCK // 2
+                if start >= counted_until:
+                    self.frames_detected += 1
+                    self.header_errors += 1
+                    counted_until = start + PREAMBLE_SAMPLES
                 continue
+            self.frames_detected += 1
             start = self._origin + lock.start
             self._needed = start + self._body.reach
             yield None
             lock = lock._replace(start=start - self._origin)
             burst, whole = self._body.receive(samples, lock, self._origin)
             # If the radio dropped samples, the next burst begins within this one.
-            self._place = start + (self._body.reach - BLOCK // 2 if whole else HEAD_SAMPLES)
+            self._place = start + (self._body.reach - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
             yield burst

@@ -29,6 +29,7 @@ from harqcomb.waveform.head.format import (
     BLOCKS,
     HEAD_SAMPLES,
     PREAMBLE_BLOCKS,
+    PREAMBLE_SAMPLES,
     HeadFormat,
 )
 
@@ -167,7 +168,7 @@ class HeadReceiver:
         self._to_taps = Transform(rx, head.tx, BLOCK, inverse=True)
         self._to_channel = Transform(rx, head.tx, BLOCK)
         # Alternating signs put zero delay in the middle of the taps.
-        self._weights = head.weights * np.resize(np.float32([1, -1]), BLOCK)
+        self._weights = head.weights * np.resize(np.array([1, -1], np.float32), BLOCK)
         reference = self._weights[0].conj() / np.float32(PREAMBLE_BLOCKS)
         self._references = {shift: np.roll(reference, shift, axis=1) for shift in _SHIFTS}
         self._shifts = list(_SHIFTS)
@@ -182,7 +183,7 @@ class HeadReceiver:
 
         Only the phase of each subcarrier is matched, so that no narrow signal can dominate.
         """
-        self._conditioner.measure(samples, rough, PREAMBLE_BLOCKS * BLOCK)
+        self._conditioner.measure(samples, rough, PREAMBLE_SAMPLES)
         self._conditioner.cut(samples, rough, BLOCK, cfo, self._preamble.source)
         self._preamble.run()
         for shift in self._shifts:

@@ -10,13 +10,13 @@ import numpy as np
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import LANES, Complex, conj, inline, kernel, load, power, scratch, splat, total
 from harqcomb.waveform.conditioning import LEAST_VARIANCE, squared, turns_of
-from harqcomb.waveform.head.format import BLOCK, PREAMBLE_BLOCKS
+from harqcomb.waveform.head.format import BLOCK, PREAMBLE_BLOCKS, PREAMBLE_SAMPLES
 
-STEP = 64
-_STEPS = BLOCK // STEP
+_STEP = 64
+_STEPS = BLOCK // _STEP
 # The score has a side lobe one block early, so a peak must stand for two blocks.
 _HOLD = 2 * BLOCK
-SEARCH_REACH = PREAMBLE_BLOCKS * BLOCK + _HOLD + STEP
+SEARCH_REACH = PREAMBLE_SAMPLES + _HOLD + _STEP
 # On noise the score is a unit exponential. The second stage rejects what passes by chance.
 _THRESHOLD = 6.5
 _RING = 32
@@ -28,17 +28,17 @@ def _sums(samples: Complex, at: int) -> tuple[complex, float]:
     """Over one step, without its mean: the correlation with a block earlier, and the energy."""
     now = before = product = splat(0, np.complex64, LANES)
     squares = splat(0, np.float32, LANES)
-    for offset in range(0, STEP, LANES):
+    for offset in range(0, _STEP, LANES):
         value, earlier = load(samples, at + offset), load(samples, at + offset - BLOCK)
         now, before = now + value, before + earlier
         product += value * conj(earlier)
         squares += power(value)
-    mean = total(now) * (1 / STEP)
+    mean = total(now) * (1 / _STEP)
     correlation = total(product) - mean * total(before).conjugate()
-    energy = total(squares) - squared(mean) * STEP
-    if energy > LEAST_VARIANCE * total(squares) and energy + squared(correlation) < np.inf:
-        return correlation, energy
-    return 0j, 0.0
+    energy = total(squares) - squared(mean) * _STEP
+    if not energy > LEAST_VARIANCE * total(squares):  # also if either is NaN or infinite
+        return 0j, 0.0
+    return (correlation if abs(correlation.real) + abs(correlation.imag) < np.inf else 0j), energy
 
 
 @kernel
@@ -50,12 +50,12 @@ def _search(samples: Complex, first: int, end: int) -> tuple[bool, int, float]:
     for i in range(_SUMS):
         products[i], energies[i] = 0, 0
     best, place, peak, start = _THRESHOLD, -1, 0j, first
-    for step in range((end - first) // STEP):
+    for step in range((end - first) // _STEP):
         combined, live = 0j, 0
         for antenna in range(antennas):
             steps = 2 * antenna * _RING
             blocks, now = steps + _RING, step % _RING
-            at = antenna * width + first + step * STEP
+            at = antenna * width + first + step * _STEP
             products[steps + now], energies[steps + now] = _sums(samples, at)
             # Summed afresh, so that the result does not depend on where the call began.
             product, energy = 0j, 0.0
@@ -69,7 +69,7 @@ def _search(samples: Complex, first: int, end: int) -> tuple[bool, int, float]:
                 combined += (products[blocks + middle] - product) * (2 / energy)
                 live += 1
         if step >= PREAMBLE_BLOCKS * _STEPS - 1:
-            start = first + (step + 1) * STEP - PREAMBLE_BLOCKS * BLOCK
+            start = first + (step + 1) * _STEP - PREAMBLE_SAMPLES
             score = squared(combined) * 2 * BLOCK / max(live, 1)
             if score > best:
                 best, place, peak = score, start, combined

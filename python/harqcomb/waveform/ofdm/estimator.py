@@ -45,7 +45,8 @@ class Estimator:
         slots, tx, teeth = segment.training.shape
         ring = grid.size // grid.spacing
         self._to_taps = Transform(rx, slots * tx, ring, inverse=True)
-        self._reach = min(3 * ring // 8 - 1, grid.prefix + 16)
+        # A channel that moves between the two symbols of a training has a ghost half a ring away.
+        self._reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, grid.prefix + 16)
 
         # A Hann window, modulated to put the middle of the prefix in the middle of the ring.
         tooth = np.arange(teeth)

@@ -45,7 +45,7 @@ class Grid:
 
         # Antennas take turns over `period` subcarriers. Each must resolve twice the prefix.
         self.period = 4 if tx == 3 else tx
-        self.depth = 2 if 2 * prefix * self.period > size else 1
+        self.depth = 2 if self.period * max(2 * prefix, 32) > size else 1
         self.spacing = self.period // self.depth
         self.teeth = self.used // self.spacing + 1
         antenna, tooth = np.arange(tx)[:, None], np.arange(round_up(self.teeth))
@@ -102,7 +102,7 @@ class Layout:
         interval = min(max(fitting, 4), LONGEST_INTERVAL)
         count = -(-settings.frame_symbols // (MOST_INTERVALS * interval))
         sizes = np.diff(np.arange(count + 1) * settings.frame_symbols // count).tolist()
-        self.kinds = {size: Segment(grid, size, interval) for size in sizes}
+        self.kinds = {size: Segment(grid, size, interval) for size in set(sizes)}
         self.segments: list[tuple[Segment, int, int]] = []
         self.end, self.vectors = HEAD_SAMPLES, 0
         for segment in map(self.kinds.__getitem__, sizes):

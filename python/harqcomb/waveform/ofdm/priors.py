@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.simd import Floats, aligned_zeros
+from harqcomb.simd import Floats, Integers, aligned_zeros
 from harqcomb.waveform.ofdm.layout import Grid, Segment, round_up
 
 # Largest Doppler shifts to choose from, in cycles between one training and the next.
@@ -51,7 +51,7 @@ def delay_basis(grid: Grid, span: int) -> DelayBasis:
     count = span * 3 // 4 + 8
     nodes, weights = (half[count:] for half in np.polynomial.legendre.leggauss(2 * count))
 
-    def paths(carriers: Floats) -> Floats:
+    def paths(carriers: Integers) -> Floats:
         """A factor of the covariance, by quadrature over the delays."""
         angles = np.pi * span / grid.size * np.outer(carriers, nodes)
         return np.hstack([np.cos(angles), np.sin(angles)]) * np.sqrt(np.tile(weights, 2))

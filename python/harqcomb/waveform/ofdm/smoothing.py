@@ -24,7 +24,7 @@ from harqcomb.simd import (
 from harqcomb.waveform.ofdm.training import mix_rows, store_rows
 
 ROWS_AT_ONCE = 4
-_BEST_SNR = 1e6
+_BEST_SNR = 5e5
 # A function of time is dropped when its strongest coefficient is this far below the noise.
 _NEGLIGIBLE = 0.1
 _CLEARLY_WORSE = 5.0

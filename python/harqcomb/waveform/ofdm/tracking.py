@@ -103,7 +103,7 @@ def track(
     for r in range(rx):
         measured = residuals[r] * (1 + fitted) / (1 - fitted)
         blend = (measured + _PRIOR_PILOTS * noise[r]) / (count * len(data) + _PRIOR_PILOTS)
-        noise[r] = max(blend, 0.9 * noise[r])
+        noise[r] = max(blend, 0.5 * noise[r])
 
 
 @kernel
