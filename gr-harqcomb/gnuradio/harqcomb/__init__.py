@@ -1,0 +1,31 @@
+"""GNU Radio blocks for MIMO HARQ with symbol-level combining. See docs/blocks.md."""
+
+from gnuradio.harqcomb.channel import MimoChannel
+from gnuradio.harqcomb.combiners import KalmanCombiner
+from gnuradio.harqcomb.demodulator import OfdmDemodulator
+from gnuradio.harqcomb.feedback import FeedbackSink, FeedbackSource
+from gnuradio.harqcomb.modulator import OfdmModulator
+from gnuradio.harqcomb.receiver import HarqReceiver
+from gnuradio.harqcomb.stages import HarqFeedback, LdpcDecoder, LlrCombiner, MimoDetector
+from gnuradio.harqcomb.supervision import BlockError, run
+from gnuradio.harqcomb.transmitter import HarqTransmitter
+from harqcomb.settings import Settings, SettingsError
+
+__all__ = [
+    "BlockError",
+    "FeedbackSink",
+    "FeedbackSource",
+    "HarqFeedback",
+    "HarqReceiver",
+    "HarqTransmitter",
+    "KalmanCombiner",
+    "LdpcDecoder",
+    "LlrCombiner",
+    "MimoChannel",
+    "MimoDetector",
+    "OfdmDemodulator",
+    "OfdmModulator",
+    "Settings",
+    "SettingsError",
+    "run",
+]

@@ -1,0 +1,192 @@
+"""The base of every block: ports, errors, and an orderly end."""
+
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio import gr
+from gnuradio.harqcomb import supervision
+from gnuradio.harqcomb.pdus import MalformedError, Pmt, items
+from harqcomb.settings import Settings
+from harqcomb.settings.link import keywords
+from harqcomb.settings.pairings import check_live
+from harqcomb.simd import Complex
+
+WORK_DONE = -1
+_SYSTEM = pmt.intern("system")
+_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+
+
+def live_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:
+    """What a block was given: `Settings`, keywords with the same names, or both."""
+    if settings is not None and not isinstance(settings, Settings):
+        raise TypeError(f"settings must be harqcomb.Settings, not {type(settings).__name__}")
+    base = keywords(settings.to_mapping()) if settings else {}
+    result = Settings(**base | keywords(changes))
+    check_live(result)
+    return result
+
+
+def buffer_samples(burst: int) -> int:
+    """Room between blocks for a few bursts. The default buffers cost many more calls to Python."""
+    return min(max(8 * burst, 1 << 15), 1 << 19)
+
+
+class Block(gr.basic_block):
+    """Subclasses give `_work` for streams, handlers for messages, and the hooks they need.
+
+    error: the `BlockError` that stopped the block, if any. malformed: PDUs that it dropped.
+    """
+
+    def __init__(self, name: str, inputs: int = 0, outputs: int = 0, buffer: int = 0) -> None:
+        super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
+        self.error: supervision.BlockError | None = None
+        self.malformed, self._ending = 0, False
+        self.ended = threading.Event()
+        self._handlers: dict[str, Callable[[Pmt], None]] = {}
+        self._subscribers: dict[str, list[Pmt]] = {}
+        self._warned: set[str] = set()
+        self._threads: list[threading.Thread] = []
+        # At the end of a stream, the scheduler tells a block's subscribers "done" before it calls
+        # `stop`, so they would miss the last messages. While the block runs, its subscriptions are
+        # held by this twin, which the scheduler does not know.
+        self._outlet = gr.basic_block(name, None, None)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        for port in range(outputs):
+            self.set_min_output_buffer(port, buffer)
+        self._set_handler("system", self._on_system)
+
+    def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
+        """As `general_work`."""
+        return 0
+
+    def _open(self) -> None:
+        """The flowgraph is starting."""
+
+    def _upstream_done(self) -> None:
+        """A block that sends messages to this one has ended, and all of them have been handled."""
+        self._end()
+
+    def _flush(self) -> None:
+        """The block has ended by itself. This is its last chance to publish."""
+
+    def _close(self) -> None:
+        """The block has stopped, for whatever reason."""
+
+    def to_basic_block(self) -> Any:
+        supervision.keep_alive(self)
+        return super().to_basic_block()
+
+    def start(self) -> bool:
+        self.ended.clear()
+        self._ending = False
+        for name in self._subscribers:
+            self._subscribers[name] = items(self.message_subscribers(pmt.intern(name)))
+        self._move_subscriptions(self, self._outlet)
+        self._guarded(self._open)
+        return True
+
+    def stop(self) -> bool:
+        by_itself = self._ending or self.detail().done()
+        if by_itself:
+            self._guarded(self._flush)
+            self._outlet.notify_msg_neighbors()
+        self.ended.set()
+        while self._threads:
+            self._threads.pop().join()
+        self._move_subscriptions(self._outlet, self)
+        self._close()
+        return True
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1] * ninputs
+
+    def general_work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
+        produced = self._guarded(self._work, inputs, outputs)
+        return WORK_DONE if produced is None else produced
+
+    def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """An exception that reached GNU Radio would kill the thread and hang the flowgraph."""
+        if self.error is None:
+            try:
+                return function(*arguments)
+            except Exception as cause:
+                self.error = supervision.fail(self, cause)
+        return None
+
+    def _spawn(self, loop: Callable[[], None]) -> None:
+        """Run a function in a thread. It must return soon after `ended` is set."""
+        self._threads.append(threading.Thread(target=self._guarded, args=(loop,), daemon=True))
+        self._threads[-1].start()
+
+    def _warn(self, message: str) -> None:
+        """Say something once."""
+        if message not in self._warned:
+            self._warned.add(message)
+            supervision.say(f"{self.name()}: {message}")
+
+    def _add_input(self, name: str, handler: Callable[[Pmt], None]) -> None:
+        """The handler raises `MalformedError` to have its message counted and dropped."""
+        self.message_port_register_in(pmt.intern(name))
+        self._handlers[name] = self._set_handler(name, handler)
+
+    def _set_handler(self, name: str, handler: Callable[[Pmt], None]) -> Callable[[Pmt], None]:
+        def checked(message: Pmt) -> None:
+            try:
+                handler(message)
+            except MalformedError as error:
+                if not self.malformed:
+                    self._warn(f"dropping malformed PDUs. The first, on port {name}, {error}.")
+                self.malformed += 1
+
+        def handle(message: Pmt) -> None:
+            self._guarded(checked, message)
+
+        # GNU Radio looks the handler up as an attribute, by its name.
+        handle.__name__ = f"_handle_{name}"
+        setattr(self, handle.__name__, handle)
+        self.set_msg_handler(pmt.intern(name), handle)
+        return handle
+
+    def _handle_queued(self) -> None:
+        for name, handle in self._handlers.items():
+            port = pmt.intern(name)
+            for _ in range(self.nmsgs(port)):
+                handle(self.delete_head_nowait(port))
+
+    def _on_system(self, message: Pmt) -> None:
+        if not pmt.equal(message, _DONE):
+            raise MalformedError("is not (done . 1)")
+        # Each port has its own queue, so "done" can overtake the messages sent before it.
+        self._handle_queued()
+        self._upstream_done()
+
+    def _end(self) -> None:
+        """End a block that has no streams."""
+        self._ending = True
+        self.system_handler(_DONE)
+
+    def _ask_to_end(self) -> None:
+        """From another thread, do as a block upstream does when it ends."""
+        self._post(_SYSTEM, _DONE)
+
+    def _add_outputs(self, *names: str) -> None:
+        for name in names:
+            self.message_port_register_out(pmt.intern(name))
+            self._outlet.message_port_register_out(pmt.intern(name))
+            self._subscribers[name] = []
+
+    def _connected(self, name: str) -> bool:
+        return bool(self._subscribers[name])
+
+    def _publish(self, name: str, message: Pmt) -> None:
+        self._outlet.message_port_pub(pmt.intern(name), message)
+
+    def _move_subscriptions(self, source: gr.basic_block, target: gr.basic_block) -> None:
+        for name, subscribers in self._subscribers.items():
+            for subscriber in subscribers:
+                source.message_port_unsub(pmt.intern(name), subscriber)
+                target.message_port_sub(pmt.intern(name), subscriber)

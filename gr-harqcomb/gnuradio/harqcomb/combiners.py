@@ -1,0 +1,93 @@
+"""The stages that combine the rounds of a packet symbol by symbol."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from gnuradio.harqcomb.frames import FramePdu, to_observation
+from gnuradio.harqcomb.pdus import Pmt
+from gnuradio.harqcomb.stage import MAX_IN_FLIGHT, Stage, staged_framing
+from harqcomb.combining.triangular import TriangularBelief
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.pool import Pool
+from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.harq.transmission import History
+from harqcomb.settings import Settings, SettingsError
+
+
+class _Process:
+    """awaited: the sequence number of the frame whose verdict has yet to come."""
+
+    def __init__(self, framing: Framing) -> None:
+        self.symbols, self.history = SymbolBuffer(framing.settings, framing.layout), History()
+        self.passed = np.zeros(framing.layout.shape, bool)
+        self.awaited: int | None = None
+
+
+class _SymbolCombiner(Stage):
+    """An `observation` in on `in`, a `belief` out on `out`.
+
+    A frame waits for the `verdict` on the last frame of its process, and later frames wait behind
+    it. So the result does not depend on the timing of threads.
+    """
+
+    COMBINER: str
+    TITLE: str
+
+    def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
+        framing = staged_framing(settings, changes)
+        if framing.settings.combiner != self.COMBINER:
+            raise SettingsError(
+                f"the {self.TITLE} needs combiner = {self.COMBINER}, "
+                f"not {framing.settings.combiner}."
+            )
+        super().__init__(self.TITLE, framing, "observation")
+        self._processes = Pool(framing.settings.processes, lambda: _Process(framing))
+        self._held: deque[FramePdu] = deque()
+        self._add_input("verdict", self._on_verdict)
+        self._add_outputs("out")
+
+    def _take(self, frame: FramePdu) -> None:
+        self._held.append(frame)
+        if len(self._held) > MAX_IN_FLIGHT:
+            self._warn("going on without verdicts, which do not come or come too late.")
+        self._release(regardless=frame.overdue or len(self._held) > MAX_IN_FLIGHT)
+
+    def _on_verdict(self, pdu: Pmt) -> None:
+        verdict = self._format.read("verdict", pdu)
+        process = self._processes[verdict.header.process]
+        if process.awaited == verdict.sequence:
+            process.passed, process.awaited = verdict.blocks, None
+            self._release(regardless=False)
+
+    def _flush(self) -> None:
+        self._release(regardless=True)
+
+    def _release(self, *, regardless: bool) -> None:
+        while self._held:
+            frame = self._held[0]
+            process = self._processes[frame.header.process]
+            if frame.header.is_poll:
+                self._publish("out", self._format.pdu("belief", frame.meta))
+            elif process.awaited is None or regardless:
+                self._combine(frame, process)
+            else:
+                return
+            self._held.popleft()
+
+    def _combine(self, frame: FramePdu, process: _Process) -> None:
+        process.passed = process.passed & (process.history.follow(frame.transmission) >= 0)
+        process.awaited = frame.sequence
+        wanted, matrices = frame.blocks & ~process.passed, None
+        if frame.data is not None and wanted.any():
+            belief = process.symbols.combine(frame.transmission, to_observation(frame.data))
+            assert isinstance(belief, TriangularBelief)
+            matrices = belief.to_matrices()
+        self._publish("out", self._format.pdu("belief", frame.meta, matrices, wanted=wanted))
+
+
+class KalmanCombiner(_SymbolCombiner):
+    """Park, "Kalman Filtering Based Combining for MIMO Systems With Hybrid ARQ", as a stage."""
+
+    COMBINER, TITLE = "kalman", "Kalman Combiner"

@@ -1,0 +1,52 @@
+"""The wiring that the commands share."""
+
+from itertools import pairwise
+from typing import Any
+
+from gnuradio import gr
+from gnuradio.harqcomb.combiners import KalmanCombiner
+from gnuradio.harqcomb.demodulator import OfdmDemodulator
+from gnuradio.harqcomb.outputs import Deliver
+from gnuradio.harqcomb.receiver import HarqReceiver
+from gnuradio.harqcomb.stages import HarqFeedback, LdpcDecoder, LlrCombiner, MimoDetector
+from harqcomb.harq.symbol_buffer import combines_symbols
+from harqcomb.settings import Settings
+
+
+def connect_streams(graph: gr.top_block, source: Any, sink: Any, count: int) -> None:
+    for port in range(count):
+        graph.connect((source, port), (sink, port))
+
+
+class ReceivingEnd:
+    """The one-block receiver or the stages, added to a flowgraph.
+
+    first: the block that takes the streams. last: the block with `pdus` and `feedback`.
+    """
+
+    def __init__(
+        self, graph: gr.top_block, settings: Settings, deliver: Deliver, *, stages: bool
+    ) -> None:
+        self.first: HarqReceiver | OfdmDemodulator
+        self.last: HarqReceiver | HarqFeedback
+        if not stages:
+            self.first = self.last = HarqReceiver(settings, deliver=deliver)
+            return
+        self.first, self.last = OfdmDemodulator(settings), HarqFeedback(settings, deliver=deliver)
+        decoder = LdpcDecoder(settings)
+        chain = [self.first, MimoDetector(settings), LlrCombiner(settings), decoder, self.last]
+        if combines_symbols(settings):
+            chain.insert(1, KalmanCombiner(settings))
+            graph.msg_connect(decoder, "verdict", chain[1], "verdict")
+        for source, sink in pairwise(chain):
+            graph.msg_connect(source, "out", sink, "in")
+        graph.msg_connect(self.last, "verdict", self.first, "verdict")
+
+    def has_answered(self, samples: int) -> bool:
+        """Whether this many samples have come, and feedback has left for every frame in them."""
+        if self.first.consumed != samples:
+            return False
+        return isinstance(self.first, HarqReceiver) or self.first.published == self.last.answered
+
+    def counters(self) -> dict[str, Any]:
+        return self.first.counters() | self.last.counters()

@@ -1,0 +1,119 @@
+"""The PDU that carries one frame between blocks. docs/blocks.md describes the layouts."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pmt
+
+from gnuradio.harqcomb import pdus
+from gnuradio.harqcomb.pdus import MalformedError, Pmt
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.header import NUMBERS, Header
+from harqcomb.harq.transmission import NO_ROUND, Transmission
+from harqcomb.observation import Observation, to_tiles
+from harqcomb.simd import Complex, Mask
+
+
+class FramePdu(NamedTuple):
+    """A frame's PDU, checked against the link.
+
+    sequence: the count of frames at the block that made it. blocks: (blocks, streams), the code
+    blocks that are worth working on; in `packets` and `verdict`, those that have passed.
+    data: None if the frame only passes through, as a poll does.
+    """
+
+    meta: Pmt
+    header: Header
+    transmission: Transmission
+    sequence: int
+    overdue: bool
+    blocks: Mask
+    data: np.ndarray | None
+
+
+class FrameFormat:
+    """Makes and reads the frame PDUs of one link."""
+
+    def __init__(self, framing: Framing) -> None:
+        self._settings, layout = framing.settings, framing.layout
+        self._blocks = blocks = layout.shape
+        vectors, layers = layout.vectors, layout.layers
+        self._layouts: dict[str, tuple[type, tuple[int, ...]]] = {
+            "symbols": (np.complex64, (layers, vectors)),
+            "observation": (np.complex64, (vectors, framing.settings.rx, layers + 1)),
+            "belief": (np.complex64, (vectors, layers, layers + 1)),
+            "llrs": (np.float32, (*blocks, layout.coded_bits)),
+            "codewords": (np.float32, (*blocks, layout.code.n)),
+            "packets": (np.uint8, (*blocks, layout.payload_size)),
+            "verdict": (np.uint8, (0,)),
+            "sent": (np.uint8, (0,)),
+        }
+
+    def pdu(self, kind: str, meta: Pmt, data: np.ndarray | None = None, **more: Any) -> Pmt:
+        vector = pdus.to_vector(np.empty(0, self._layouts[kind][0]) if data is None else data)
+        return pmt.cons(pdus.with_entries(meta, {"kind": kind, **more}), vector)
+
+    def read(self, kind: str, pdu: Pmt) -> FramePdu:
+        meta, vector = pdus.split(pdu)
+        entries = pdus.entries(meta)
+        if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pmt.intern(kind)):
+            raise MalformedError(f"is not of kind {kind}")
+        header = self._header(entries)
+        transmission = header.transmission(self._blocks[0])
+        blocks, decoded = transmission.active, kind in ("packets", "verdict")
+        key = "passed" if decoded else "wanted"
+        if decoded or key in entries:
+            mask = pdus.view(entries.get(key, pmt.PMT_NIL), np.uint8, self._blocks)
+            blocks = blocks & (mask != 0)
+        data = None
+        if blocks.any() or (kind == "packets" and not header.is_poll):
+            data = pdus.view(vector, *self._layouts[kind])
+            _check_values(data)
+        sequence = _whole(entries.get("sequence"), "sequence", 0, 2**63)
+        return FramePdu(meta, header, transmission, sequence, "overdue" in entries, blocks, data)
+
+    def _header(self, entries: Mapping[str, Pmt]) -> Header:
+        settings = self._settings
+
+        def each_stream(key: str, low: int, high: int) -> tuple[int, ...]:
+            values = entries.get(key, pmt.PMT_NIL)
+            if not pmt.is_tuple(values) or pmt.length(values) != settings.streams:
+                raise MalformedError(f"has no tuple of {settings.streams} {key}")
+            places = range(settings.streams)
+            return tuple(_whole(pmt.tuple_ref(values, i), key, low, high) for i in places)
+
+        return Header(
+            _whole(entries.get("session"), "session", 0, NUMBERS),
+            _whole(entries.get("frame"), "frame", 0, NUMBERS),
+            _whole(entries.get("process"), "process", 0, settings.processes),
+            each_stream("packets", 0, NUMBERS),
+            each_stream("rounds", NO_ROUND, settings.rounds),
+        )
+
+
+def _whole(value: Pmt | None, key: str, low: int, high: int) -> int:
+    if value is None or not pmt.is_integer(value) or not low <= pmt.to_long(value) < high:
+        raise MalformedError(f"has no {key} from {low} to {high - 1}")
+    return int(pmt.to_long(value))
+
+
+def _check_values(data: np.ndarray) -> None:
+    if data.dtype == np.complex64 and not np.isfinite(data.view(np.float32)).all():
+        raise MalformedError("holds values that are not finite")
+    if data.dtype == np.float32 and np.isnan(data).any():
+        raise MalformedError("holds LLRs that are not numbers")
+
+
+def header_meta(header: Header, **more: Any) -> Pmt:
+    return pdus.with_entries(pmt.make_dict(), header._asdict() | more)
+
+
+def to_matrices(observation: Observation) -> Complex:
+    """(vectors, rx, layers + 1): the channel, with what was received as one more column."""
+    received, channel = observation.arrays()
+    return np.concatenate([channel, received[..., None]], axis=2)
+
+
+def to_observation(matrices: Complex) -> Observation:
+    return Observation(to_tiles(matrices[..., -1]), to_tiles(matrices[..., :-1]), len(matrices))

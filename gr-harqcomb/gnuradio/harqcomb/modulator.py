@@ -1,0 +1,57 @@
+"""The OFDM Modulator block."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from gnuradio.harqcomb import rehearsal
+from gnuradio.harqcomb.block import live_settings
+from gnuradio.harqcomb.bursts import BurstSource
+from gnuradio.harqcomb.frames import FrameFormat, FramePdu
+from gnuradio.harqcomb.pdus import Pmt
+from harqcomb.settings import Settings
+from harqcomb.simd import Complex
+
+_MAX_QUEUED = 64
+
+
+class OfdmModulator(BurstSource):
+    """Frames of symbols in on `in`; a stream of bursts out for each antenna.
+
+    It answers each frame on `sent` as its burst starts, so that the sender can pace itself.
+    refused: frames dropped because too many were waiting.
+    """
+
+    def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
+        self._framing = framing = rehearsal.sending(live_settings(settings, changes))
+        super().__init__("OFDM Modulator", framing.settings.tx, framing.waveform.samples)
+        self._format = FrameFormat(framing)
+        self._silence = np.zeros((framing.layout.layers, framing.layout.vectors), np.complex64)
+        self._queue: deque[FramePdu] = deque()
+        self._closing = False
+        self.refused = 0
+        self._add_input("in", self._on_frame)
+        self._add_outputs("sent")
+
+    def _on_frame(self, pdu: Pmt) -> None:
+        frame = self._format.read("symbols", pdu)
+        if len(self._queue) < _MAX_QUEUED:
+            self._queue.append(frame)
+        else:
+            self.refused += 1
+            self._warn("frames come faster than they leave, so some are dropped. Wait for `sent`.")
+
+    def _upstream_done(self) -> None:
+        self._closing = True
+
+    def _next_burst(self) -> Complex | None:
+        if not self._queue:
+            return None
+        frame, framing = self._queue.popleft(), self._framing
+        self._publish("sent", self._format.pdu("sent", frame.meta))
+        symbols = self._silence if frame.data is None else frame.data
+        return framing.waveform.modulate(framing.headers.pack(frame.header), symbols)
+
+    def _exhausted(self) -> bool:
+        return self._closing

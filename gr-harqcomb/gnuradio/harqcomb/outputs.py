@@ -1,0 +1,85 @@
+"""The outputs that the one-block receiver shares with the stages."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio.harqcomb import pdus
+from gnuradio.harqcomb.block import Block
+from gnuradio.harqcomb.frames import header_meta
+from gnuradio.harqcomb.pdus import Pmt
+from harqcomb.harq.delivery import Outcome
+from harqcomb.harq.listener import Arrival, FrameFinder
+
+Deliver = Callable[[bytes], object]
+
+
+def arrival_meta(arrival: Arrival, **more: Any) -> Pmt:
+    burst = arrival.burst
+    measured = {name: float(getattr(burst, name)) for name in ("snr", "cfo", "clock_offset")}
+    return header_meta(arrival.header, start=int(burst.start), **measured, **more)
+
+
+class Measuring(Block):
+    """A block that finds frames, with the ports `measurements` and `channel`.
+
+    consumed: samples on each stream whose frames have all been published.
+    """
+
+    consumed = 0
+
+    def _add_measuring(self, finder: FrameFinder) -> None:
+        self._finder = finder
+        self._add_outputs("measurements", "channel")
+
+    @property
+    def mismatch(self) -> str:
+        """How the settings of the last frame from another link differed, if there was one."""
+        return self._finder.mismatch
+
+    def _measure(self, arrival: Arrival, **more: Any) -> None:
+        if self._connected("measurements"):
+            noise = pdus.to_vector(np.asarray(arrival.burst.noise, np.float32))
+            self._publish("measurements", pmt.cons(arrival_meta(arrival, **more), noise))
+        if self._connected("channel"):
+            estimate = np.asarray(arrival.burst.channel(), np.complex64)
+            meta = arrival_meta(arrival, shape=estimate.shape)
+            self._publish("channel", pmt.cons(meta, pdus.to_vector(estimate)))
+
+    def _consume(self, count: int) -> None:
+        if self.mismatch:
+            self._warn(f"ignoring frames of another link: {self.mismatch}.")
+        self.consumed += count
+        self.consume_each(count)
+
+    def _upstream_done(self) -> None:
+        """Only the end of its streams ends this block."""
+
+
+class Delivering(Block):
+    """A block that ends a receiver, with the ports `pdus` and `feedback`.
+
+    answered: frames for which it has given feedback.
+    """
+
+    answered = 0
+
+    def _add_delivering(self, deliver: Deliver | None) -> None:
+        self._callback = deliver
+        self._add_outputs("pdus", "feedback")
+
+    def _answer(self, outcome: Outcome) -> None:
+        # Deliver first: if that fails, the sender must not be told that the packet arrived.
+        self._deliver(outcome.pdus)
+        if self._connected("feedback"):
+            self._publish("feedback", pdus.from_bytes(outcome.feedback))
+        self.answered += 1
+
+    def _deliver(self, delivered: Iterable[bytes]) -> None:
+        for data in delivered:
+            if self._callback:
+                self._callback(data)
+            if self._connected("pdus"):
+                self._publish("pdus", pdus.from_bytes(data))

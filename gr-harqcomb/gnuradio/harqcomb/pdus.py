@@ -1,0 +1,107 @@
+"""PDUs to and from NumPy. `pmt.to_pmt` and `pmt.to_python` take milliseconds for one frame."""
+
+import ctypes
+import math
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pmt
+from numpy.typing import DTypeLike
+
+Pmt: TypeAlias = Any
+
+_VECTORS = {
+    np.dtype(np.uint8): ("u8", pmt.make_u8vector, pmt.is_u8vector),
+    np.dtype(np.float32): ("f32", pmt.make_f32vector, pmt.is_f32vector),
+    np.dtype(np.complex64): ("c32", pmt.make_c32vector, pmt.is_c32vector),
+}
+_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
+
+
+class MalformedError(ValueError):
+    """A message that its port cannot use. The text continues "The PDU ..."."""
+
+
+class _Memory:
+    """A vector's elements as NumPy sees them. An array made from this keeps the vector alive."""
+
+    def __init__(self, vector: Pmt, dtype: np.dtype[Any]) -> None:
+        self._vector = vector
+        self.__array_interface__ = {
+            "data": (_address(pmt.blob_data(vector), None), False),
+            "shape": (pmt.length(vector),),
+            "typestr": dtype.str,
+            "version": 3,
+        }
+
+
+def view(vector: Pmt, dtype: DTypeLike, shape: tuple[int, ...] | None = None) -> np.ndarray:
+    """A uniform vector's elements, without a copy. Other blocks may be reading them too."""
+    kind = np.dtype(dtype)
+    name, _, is_kind = _VECTORS[kind]
+    if not is_kind(vector):
+        raise MalformedError(f"does not hold a {name} vector")
+    length = pmt.length(vector)
+    if shape is not None and length != math.prod(shape):
+        raise MalformedError(f"holds {length} items where {math.prod(shape)} are expected")
+    array = np.asarray(_Memory(vector, kind)) if length else np.empty(0, kind)
+    return array if shape is None else array.reshape(shape)
+
+
+def new_vector(dtype: DTypeLike, shape: tuple[int, ...]) -> tuple[Pmt, np.ndarray]:
+    """A vector of zeros, and a view to fill it through."""
+    vector = _VECTORS[np.dtype(dtype)][1](math.prod(shape), 0)
+    return vector, view(vector, dtype, shape)
+
+
+def to_vector(array: np.ndarray) -> Pmt:
+    vector, elements = new_vector(np.uint8 if array.dtype == bool else array.dtype, array.shape)
+    elements[...] = array
+    return vector
+
+
+def with_entries(meta: Pmt, entries: Mapping[str, Any]) -> Pmt:
+    """Metadata with more entries: numbers, text, tuples of whole numbers, or arrays."""
+    for key, value in entries.items():
+        converted = to_vector(value) if isinstance(value, np.ndarray) else pmt.to_pmt(value)
+        meta = pmt.dict_add(meta, pmt.intern(key), converted)
+    return meta
+
+
+def split(pdu: Pmt) -> tuple[Pmt, Pmt]:
+    """A PDU's metadata and vector."""
+    if not pmt.is_pair(pdu) or not pmt.is_uniform_vector(pmt.cdr(pdu)):
+        raise MalformedError("is not a pair of metadata and a uniform vector")
+    return pmt.car(pdu), pmt.cdr(pdu)
+
+
+def entries(meta: Pmt) -> dict[str, Pmt]:
+    """Metadata by name. Unlike `pmt.dict_ref`, this takes any PMT without harm."""
+    return {
+        pmt.symbol_to_string(pmt.car(entry)): pmt.cdr(entry)
+        for entry in reversed(items(meta))
+        if pmt.is_pair(entry) and pmt.is_symbol(pmt.car(entry))
+    }
+
+
+def items(chain: Pmt) -> list[Pmt]:
+    """The items of a PMT list."""
+    found = []
+    while pmt.is_pair(chain):
+        found.append(pmt.car(chain))
+        chain = pmt.cdr(chain)
+    return found
+
+
+def from_bytes(data: bytes) -> Pmt:
+    return pmt.cons(pmt.PMT_NIL, to_vector(np.frombuffer(data, np.uint8)))
+
+
+def to_bytes(pdu: Pmt, limit: int) -> bytes:
+    data = view(split(pdu)[1], np.uint8)
+    if len(data) > limit:
+        raise MalformedError(f"holds {len(data)} bytes, over the limit of {limit}")
+    return data.tobytes()

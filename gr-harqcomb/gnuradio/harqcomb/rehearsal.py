@@ -1,0 +1,66 @@
+"""Dummy frames that compile a block's kernels, so that the stream never waits for numba."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache, lru_cache
+
+import numpy as np
+from numba.core import event
+
+from gnuradio.harqcomb.supervision import say
+from harqcomb.harq.framing import Frame, Framing
+from harqcomb.harq.header import Header
+from harqcomb.harq.listener import Listener
+from harqcomb.settings import Settings
+from harqcomb.simd import Complex
+
+
+@cache
+def _announce() -> None:
+    say("compiling kernels for these settings. It can take a minute, and is done only once.")
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        _announce()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Say so if a kernel has to be compiled, rather than loaded from numba's cache."""
+    with event.install_listener("numba:compile", _Announcer()):
+        yield
+
+
+def _burst(framing: Framing, sent: int) -> Complex:
+    layout, streams = framing.layout, framing.settings.streams
+    payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
+    return framing.modulate(Frame(Header(0, sent, 0, (0,) * streams, (sent,) * streams), payloads))
+
+
+def sending(settings: Settings) -> Framing:
+    """The link's framing, ready to modulate."""
+    with compiling():
+        framing = Framing(settings)
+        _burst(framing, 0)
+    return framing
+
+
+@lru_cache(maxsize=4)
+def receiving(settings: Settings) -> Framing:
+    """The link's framing, ready to receive."""
+    with compiling():
+        framing = Framing(settings)
+        listener = Listener(framing)
+        wiring = np.eye(settings.rx, settings.tx, dtype=np.complex64)
+        for sent in range(min(settings.rounds, 2)):
+            burst = _burst(framing, sent)
+            # Spoil the last antenna's data at first, so that there is something left to combine.
+            if sent == 0:
+                burst[-1, -burst.shape[1] // 3 :] = 0
+            list(listener.push(wiring @ burst))
+        list(listener.flush())
+    return framing

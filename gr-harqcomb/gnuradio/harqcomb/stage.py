@@ -1,0 +1,41 @@
+"""What the stages of a receiver have in common."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from gnuradio.harqcomb import rehearsal
+from gnuradio.harqcomb.block import Block, live_settings
+from gnuradio.harqcomb.frames import FrameFormat, FramePdu
+from harqcomb.harq.framing import Framing
+from harqcomb.settings import Settings, SettingsError
+
+MAX_IN_FLIGHT = 64
+
+
+def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Framing:
+    """The framing of a link that stage blocks can receive."""
+    settings = live_settings(settings, changes)
+    reason = ""
+    if settings.cancel != "none":
+        reason = f"cancel = {settings.cancel} loops between detector and decoder within a frame"
+    elif settings.refine:
+        reason = f"refine = {settings.refine} detects earlier frames again after decoding"
+    elif settings.combiner == "stacked":
+        reason = "combiner = stacked keeps every round, which no PDU of fixed size holds"
+    if reason:
+        raise SettingsError(f"{reason}, so it needs the one-block HARQ Receiver, not the stages.")
+    return rehearsal.receiving(settings)
+
+
+class Stage(Block):
+    """A block that takes one PDU a frame on `in`."""
+
+    def __init__(self, name: str, framing: Framing, takes: str) -> None:
+        super().__init__(name)
+        self._settings, self._layout = framing.settings, framing.layout
+        self._format = FrameFormat(framing)
+        self._add_input("in", lambda pdu: self._take(self._format.read(takes, pdu)))
+
+    @abstractmethod
+    def _take(self, frame: FramePdu) -> None: ...

@@ -1,0 +1,130 @@
+"""The stages from the detector on. Each takes one PDU a frame on `in`, and keeps its metadata."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from gnuradio.harqcomb.frames import FramePdu, to_observation
+from gnuradio.harqcomb.outputs import Deliver, Delivering
+from gnuradio.harqcomb.stage import Stage, staged_framing
+from harqcomb.combining.triangular import TriangularBelief
+from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
+from harqcomb.harq.delivery import Delivery
+from harqcomb.harq.pool import Pool
+from harqcomb.harq.receiver import new_detector
+from harqcomb.harq.soft_buffer import SoftBuffer
+from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
+from harqcomb.settings import Settings
+from harqcomb.simd import aligned_zeros
+
+
+class MimoDetector(Stage):
+    """A `belief` in, or with combiner = llr or none an `observation`; `llrs` out."""
+
+    def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
+        framing = staged_framing(settings, changes)
+        self._takes_beliefs = combines_symbols(framing.settings)
+        super().__init__(
+            "MIMO Detector", framing, "belief" if self._takes_beliefs else "observation"
+        )
+        self._symbols = SymbolBuffer(self._settings, self._layout)
+        self._detector = new_detector(self._settings, self._layout)
+        self._add_outputs("out")
+
+    def _take(self, frame: FramePdu) -> None:
+        belief, llrs = self._symbols.belief, None
+        if frame.data is not None:
+            if self._takes_beliefs:
+                assert isinstance(belief, TriangularBelief)
+                belief.load_matrices(frame.data)
+            else:
+                self._symbols.combine(frame.transmission, to_observation(frame.data))
+            llrs = aligned_zeros((*self._layout.shape, self._layout.coded_bits))
+            self._detector.detect(belief, frame.blocks, llrs, frame.transmission.rounds)
+        self._publish("out", self._format.pdu("llrs", frame.meta, llrs))
+
+
+class LlrCombiner(Stage):
+    """`llrs` in, `codewords` out: each LLR at its bit's place, plus those of earlier rounds that a
+    symbol-level combiner has not already counted. Every staged receiver needs it."""
+
+    def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
+        framing = staged_framing(settings, changes)
+        super().__init__("LLR Combiner", framing, "llrs")
+        self._buffers = Pool(
+            self._settings.processes, lambda: SoftBuffer(framing.settings, framing.layout)
+        )
+        self._add_outputs("out")
+
+    def _take(self, frame: FramePdu) -> None:
+        total = None
+        if frame.data is not None:
+            soft = self._buffers[frame.header.process]
+            soft.advance(frame.transmission)
+            soft.llrs()[...] = frame.data
+            total = soft.combined(frame.blocks)
+        self._publish("out", self._format.pdu("codewords", frame.meta, total))
+
+
+class _Decoder(Stage):
+    """`codewords` in; `packets` on `out`, and which blocks have passed their CRC on `verdict`."""
+
+    TITLE: str
+
+    def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
+        framing = staged_framing(settings, changes)
+        super().__init__(self.TITLE, framing, "codewords")
+        decoder = new_decoder(self._settings, self._layout)
+        self._buffers = Pool(
+            self._settings.processes, lambda: BlockDecoder(framing.layout, decoder)
+        )
+        self._add_outputs("out", "verdict")
+
+    def _take(self, frame: FramePdu) -> None:
+        passed, payloads = np.zeros(self._layout.shape, bool), None
+        if not frame.header.is_poll:
+            blocks = self._buffers[frame.header.process]
+            blocks.advance(frame.transmission)
+            wanted = blocks.pending & frame.blocks
+            if frame.data is not None and wanted.any():
+                blocks.decode(frame.data, wanted)
+            passed, payloads = blocks.passed, blocks.payloads
+        self._publish("out", self._format.pdu("packets", frame.meta, payloads, passed=passed))
+        if self._connected("verdict"):
+            self._publish("verdict", self._format.pdu("verdict", frame.meta, passed=passed))
+
+
+class LdpcDecoder(_Decoder):
+    """Decodes the LDPC code blocks of a frame that have yet to pass their CRC."""
+
+    TITLE = "LDPC Decoder"
+
+
+class HarqFeedback(Stage, Delivering):
+    """`packets` in; user `pdus` and `feedback` out, as from the HARQ Receiver.
+
+    It repeats the decoder's `verdict` once a frame is delivered. A demodulator that waits for this
+    one is also held back by a slow `deliver`.
+    """
+
+    def __init__(
+        self, settings: Settings | None = None, *, deliver: Deliver | None = None, **changes: Any
+    ) -> None:
+        framing = staged_framing(settings, changes)
+        super().__init__("HARQ Feedback", framing, "packets")
+        self._delivery = Delivery(framing)
+        self._add_delivering(deliver)
+        self._add_outputs("verdict")
+
+    def counters(self) -> dict[str, Any]:
+        return asdict(self._delivery.counters) | {"malformed": self.malformed}
+
+    def _take(self, frame: FramePdu) -> None:
+        passed = None if frame.header.is_poll else frame.blocks
+        self._answer(self._delivery.accept(frame.header, passed, frame.data))
+        if self._connected("verdict"):
+            self._publish("verdict", self._format.pdu("verdict", frame.meta))
+
+    def _flush(self) -> None:
+        self._deliver(self._delivery.flush())

@@ -1,0 +1,113 @@
+"""What GNU Radio does not do for Python blocks: keep them alive, and stop when one fails."""
+
+import atexit
+import gc
+import inspect
+import os
+import re
+import sys
+import threading
+import traceback
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import gr
+from harqcomb.settings import SettingsError
+
+_WATCH_SECONDS = 0.1
+_blocks: weakref.WeakSet[Any] = weakref.WeakSet()
+_kept: set[Any] = set()
+_unclaimed: list["BlockError"] = []
+
+
+class BlockError(RuntimeError):
+    """A block raised an exception, which is this one's `__cause__`."""
+
+
+def say(message: str) -> None:
+    # GNU Radio's own logger writes to standard output, which may hold a command's JSON.
+    print(f"harqcomb: {message}", file=sys.stderr, flush=True)
+
+
+def keep_alive(block: Any) -> None:
+    """Tie a block's life to the flowgraph whose `connect` is asking for it.
+
+    GNU Radio holds no reference to a Python block, and crashes if one is collected.
+    """
+    _blocks.add(block)
+    frame = inspect.currentframe()
+    while frame and not isinstance(frame.f_locals.get("self"), gr.hier_block2):
+        frame = frame.f_back
+    owner = frame.f_locals["self"] if frame else None
+    if isinstance(owner, gr.top_block):
+        vars(owner).setdefault("_harqcomb_blocks", set()).add(block)
+    else:
+        _kept.add(block)
+
+
+def has_ended(alias: str) -> bool:
+    """Whether the alias names a block of this module whose thread has stopped."""
+    return any(block.ended.is_set() for block in list(_blocks) if block.alias() == alias)
+
+
+def _members(top_block: gr.top_block) -> list[Any]:
+    """This module's blocks in a flowgraph that has started, also those in hierarchical blocks."""
+    edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}"
+    numbers = set(map(int, re.findall(r"\((\d+)\):", edges)))
+    return [block for block in list(_blocks) if block.unique_id() in numbers]
+
+
+def fail(block: Any, cause: Exception) -> BlockError:
+    """Report a block's exception, and stop the flowgraph that holds the block."""
+    expected = isinstance(cause, SettingsError | OSError)
+    if not expected:
+        traceback.print_exception(cause)
+    error = BlockError(f"{block.name()} failed: {cause if expected else repr(cause)}")
+    error.__cause__ = cause
+    say(str(error))
+    _unclaimed.append(error)
+    for each in gc.get_objects():
+        if (
+            issubclass(type(each), gr.top_block)
+            and "_impl" in vars(each)
+            and block in _members(each)
+        ):
+            # From another thread, because `stop` waits for `start`, which may wait for this block.
+            threading.Thread(target=each.stop).start()
+    return error
+
+
+def run(top_block: gr.top_block, watch: Callable[[], object] = lambda: None) -> None:
+    """Like `top_block.run()`, but a block's `BlockError` and Ctrl-C reach the caller.
+
+    watch: called ten times a second. A true result stops the flowgraph.
+    """
+    ended, members = threading.Event(), []
+
+    def wait() -> None:
+        top_block.wait()
+        ended.set()
+
+    top_block.start()
+    threading.Thread(target=wait).start()
+    try:
+        members = _members(top_block) or list(vars(top_block).get("_harqcomb_blocks", ()))
+        while not ended.wait(_WATCH_SECONDS) and not watch():
+            pass
+    finally:
+        top_block.stop()
+        ended.wait()
+    errors = [error for error in _unclaimed if any(error is each.error for each in members)]
+    for error in errors:
+        _unclaimed.remove(error)
+    if errors:
+        raise errors[0]
+
+
+@atexit.register
+def _exit_with_failure() -> None:
+    """A script from Companion returns normally from a stopped flowgraph. Do not let it say 0."""
+    if _unclaimed and not hasattr(sys, "ps1"):
+        sys.stdout.flush()
+        os._exit(1)

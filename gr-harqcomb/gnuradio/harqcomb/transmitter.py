@@ -1,0 +1,140 @@
+"""The HARQ Transmitter block."""
+
+import secrets
+from collections.abc import Callable, Iterable
+from dataclasses import asdict
+from typing import Any
+
+import pmt
+
+from gnuradio.harqcomb import pdus, rehearsal
+from gnuradio.harqcomb.block import live_settings
+from gnuradio.harqcomb.bursts import BurstSource
+from gnuradio.harqcomb.frames import FrameFormat, header_meta
+from gnuradio.harqcomb.pacing import Pacer
+from gnuradio.harqcomb.pdus import Pmt
+from harqcomb.harq import feedback
+from harqcomb.harq.framing import Frame
+from harqcomb.harq.segmentation import MAX_PDU_BYTES
+from harqcomb.harq.sender import Sender
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.simd import Complex
+
+_TICK = pmt.intern("tick")
+_TICK_SECONDS = 0.01
+_WARNING_SECONDS = 10.0
+_FRAMES_AHEAD = 4
+
+
+class HarqTransmitter(BurstSource):
+    """User PDUs in on `pdus` and feedback on `feedback`; a stream of bursts out for each antenna.
+
+    It ends once its source of PDUs has, and all of them have arrived.
+
+    open_loop: expect no feedback, and send every packet `rounds` times.
+    emit: "samples", or "frames" for PDUs of symbols on `frames`, each answered on `sent`.
+    source: PDUs as bytes, taken only as fast as the link carries them.
+    session: 32 bits that tell this run from others; random by default.
+    timeout: end on a dead link, after at least this many seconds if no feedback comes, and leave
+    the reason in `gave_up`. By default the block warns and goes on.
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        *,
+        open_loop: bool = False,
+        emit: str = "samples",
+        source: Iterable[bytes] | None = None,
+        session: int | None = None,
+        timeout: float | None = None,
+        **changes: Any,
+    ) -> None:
+        if emit not in ("samples", "frames"):
+            raise SettingsError(f"emit = {emit!r:.60} must be samples or frames.")
+        self._framing = framing = rehearsal.sending(live_settings(settings, changes))
+        self._emits_frames, burst = emit == "frames", framing.waveform.samples
+        super().__init__("HARQ Transmitter", 0 if emit == "frames" else framing.settings.tx, burst)
+        session = secrets.randbits(32) if session is None else session
+        self._sender = Sender(framing, session, open_loop=open_loop)
+        self._sender.segmenter.draw_from(() if source is None else source)
+        self._pacer = Pacer(self._sender, burst, _WARNING_SECONDS if timeout is None else timeout)
+        self._gives_up, self._closing = timeout is not None, source is not None
+        self._format = FrameFormat(framing)
+        self._published = self._modulated = self._refused = 0
+        self.gave_up = ""
+        self._add_input("pdus", self._on_pdu)
+        self._add_input("feedback", self._on_feedback)
+        self._add_input("tick", lambda _: self._publish_frames())
+        if self._emits_frames:
+            self._add_input("sent", self._on_sent)
+            self._add_outputs("frames")
+
+    def counters(self) -> dict[str, int]:
+        own = {"samples": self.samples, "pdus_refused": self._refused, "malformed": self.malformed}
+        return asdict(self._sender.counters) | own
+
+    def poll_only_when(self, drained: Callable[[int, int], bool]) -> None:
+        """For a link within one process: poll when nothing is under way, and not by the clock.
+
+        drained: takes the samples sent and the feedback messages heard. It tells whether all of
+        those samples have been answered, and those messages are all the answers.
+        """
+        heard = self._sender.counters
+        self._pacer.drained = lambda: drained(self.samples, heard.feedback_received)
+
+    def _open(self) -> None:
+        self._spawn(self._tick)
+
+    def _tick(self) -> None:
+        """Wake the block's thread to start, and whenever a poll may be due."""
+        self._post(_TICK, pmt.PMT_T)
+        while not self.ended.wait(_TICK_SECONDS):
+            if self._pacer.waiting and self.empty_p(_TICK):
+                self._post(_TICK, pmt.PMT_T)
+
+    def _on_pdu(self, pdu: Pmt) -> None:
+        if not self._sender.segmenter.submit(pdus.to_bytes(pdu, MAX_PDU_BYTES)):
+            self._refused += 1
+            self._warn("PDUs come faster than the link carries them, so some are dropped.")
+        self._publish_frames()
+
+    def _on_feedback(self, pdu: Pmt) -> None:
+        self._sender.hear(pdus.to_bytes(pdu, feedback.MAX_BYTES))
+        self._publish_frames()
+
+    def _on_sent(self, pdu: Pmt) -> None:
+        self._modulated = max(self._modulated, self._format.read("sent", pdu).sequence + 1)
+        self._publish_frames()
+
+    def _upstream_done(self) -> None:
+        self._closing = True
+        self._publish_frames()
+
+    def _next_frame(self) -> Frame | None:
+        trouble = self._pacer.trouble()
+        if trouble and self._gives_up:
+            self.gave_up = self.gave_up or trouble
+        elif trouble:
+            self._warn(f"{trouble}, so the link is too weak or broken. Still trying.")
+        return None if self.gave_up else self._pacer.next_frame()
+
+    def _next_burst(self) -> Complex | None:
+        frame = self._next_frame()
+        return None if frame is None else self._framing.modulate(frame)
+
+    def _exhausted(self) -> bool:
+        return bool(self.gave_up) or (self._closing and self._sender.finished)
+
+    def _publish_frames(self) -> None:
+        while self._emits_frames and self._published < self._modulated + _FRAMES_AHEAD:
+            frame = self._next_frame()
+            if frame is None:
+                if self._exhausted():
+                    self._end()
+                return
+            meta = header_meta(frame.header, sequence=self._published)
+            transmission = frame.header.transmission(self._framing.blocks)
+            symbols = self._framing.layout.encode(frame.payloads, transmission)
+            self._publish("frames", self._format.pdu("symbols", meta, symbols))
+            self._published += 1

@@ -1,0 +1,36 @@
+id: harqcomb_llr_combiner
+label: LLR Combiner
+category: '[HARQ Combining]'
+flags: [python]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: link
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+
+templates:
+    imports: from gnuradio import harqcomb
+    make: harqcomb.LlrCombiner(${settings})
+
+documentation: >-
+    Puts each LLR at its bit's place in the codeword, and adds those of earlier rounds that a
+    symbol-level combiner has not already counted. `llrs` come in, and `codewords` go out. Every
+    staged receiver needs it.
+
+
+    Settings: the ID of a HARQ Settings block.
+
+file_format: 1

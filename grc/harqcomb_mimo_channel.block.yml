@@ -1,0 +1,38 @@
+id: harqcomb_mimo_channel
+label: MIMO Channel
+category: '[HARQ Combining]'
+flags: [python]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: link
+    hide: part
+
+inputs:
+-   domain: stream
+    label: in
+    dtype: complex
+    multiplicity: ${ settings.tx }
+
+outputs:
+-   domain: stream
+    label: out
+    dtype: complex
+    multiplicity: ${ settings.rx }
+
+templates:
+    imports: from gnuradio import harqcomb
+    make: harqcomb.MimoChannel(${settings})
+    callbacks:
+    - set_snr(${settings}.snr)
+
+documentation: >-
+    Emulates MIMO fading, noise and radio impairments, as the Channel tab of the settings
+    describes them. Its time is counted in samples, and it passes no tags.
+
+
+    Settings: the ID of a HARQ Settings block. Its snr may change while the flowgraph runs.
+
+file_format: 1

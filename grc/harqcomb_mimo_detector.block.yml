@@ -1,0 +1,35 @@
+id: harqcomb_mimo_detector
+label: MIMO Detector
+category: '[HARQ Combining]'
+flags: [python]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: link
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: out
+
+asserts:
+- ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+
+templates:
+    imports: from gnuradio import harqcomb
+    make: harqcomb.MimoDetector(${settings})
+
+documentation: >-
+    Gives the LLRs of a frame's bits, as a PDU of kind `llrs`. It takes a combiner's `belief`
+    or, with combiner = llr or none, the demodulator's `observation`.
+
+
+    Settings: the ID of a HARQ Settings block.
+
+file_format: 1

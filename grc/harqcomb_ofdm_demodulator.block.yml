@@ -1,0 +1,70 @@
+id: harqcomb_ofdm_demodulator
+label: OFDM Demodulator
+category: '[HARQ Combining]'
+flags: [python]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: link
+    hide: part
+-   id: in_flight
+    label: Frames in Flight
+    dtype: int
+    default: '8'
+    hide: part
+
+inputs:
+-   domain: stream
+    label: in
+    dtype: complex
+    multiplicity: ${ settings.rx }
+-   domain: message
+    id: verdict
+    hide: ${ in_flight == 0 }
+
+outputs:
+-   domain: message
+    id: out
+    optional: true
+-   domain: message
+    id: measurements
+    optional: true
+-   domain: message
+    id: channel
+    optional: true
+
+asserts:
+- ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+- ${ 0 <= in_flight <= 32 }
+
+templates:
+    imports: from gnuradio import harqcomb
+    make: harqcomb.OfdmDemodulator(${settings}, in_flight=${in_flight})
+
+documentation: >-
+    The first stage. It finds bursts, reads the header and estimates the channel.
+
+
+    out: a PDU of kind `observation` a frame, for a Kalman Combiner. With combiner = llr or none
+    it goes straight to the MIMO Detector.
+
+
+    verdict: from the decoder.
+
+
+    measurements: a PDU a frame, with the header, snr, cfo and clock_offset in its metadata, and
+    each antenna's noise variance.
+
+
+    channel: a PDU a frame, with the estimate as (subcarriers, rx, tx).
+
+
+    Settings: the ID of a HARQ Settings block.
+
+
+    Frames in Flight: it takes no more samples while this many frames lack a verdict. 0 never
+    waits, for a flowgraph with no decoder.
+
+file_format: 1

@@ -1,0 +1,81 @@
+"""Writes Companion's HARQ Settings block from the fields of `Settings`. Run it after a change."""
+
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from harqcomb.settings import Settings
+from harqcomb.settings.link import flag
+
+TARGET = Path(__file__).with_name("variable_harqcomb_settings.block.yml")
+_ALWAYS_SHOWN = ("antennas", "modulation", "code", "arq", "rounds", "combiner", "channel", "snr")
+_ABOUT = """Describes a link once, for all the other blocks to refer to by its ID.
+
+The parameters have the same names as the flags of the harqcomb command. Link and Waveform must be \
+the same at both ends. auto and None take a default that depends on other settings.
+"""
+
+
+def _parameter(option: Field[Any]) -> dict[str, Any]:
+    default, choices = option.default, list(option.metadata["choices"])
+    group = option.metadata["group"]
+    entry: dict[str, Any] = {"id": option.name, "label": flag(option.name)}
+    if group != "link":
+        entry["category"] = group.title()
+    if choices:
+        entry |= {"dtype": "enum", "default": default or "auto"}
+        entry["options"] = ["auto"] * (default is None) + choices
+    elif isinstance(default, bool):
+        entry |= {"dtype": "bool", "default": str(default)}
+    elif isinstance(default, str) or option.type is str:
+        entry |= {"dtype": "string", "default": default or "auto"}
+    else:
+        dtype = {int: "int", float: "real"}.get(type(default), "raw")
+        entry |= {"dtype": dtype, "default": f"{default:g}" if dtype == "real" else repr(default)}
+    if option.name not in _ALWAYS_SHOWN:
+        # The block shows the rest only where they differ from the default.
+        usual = entry["default"] if entry["dtype"] in ("enum", "string") else default
+        entry["hide"] = f"${{ 'part' if {option.name} == {usual!r} else 'none' }}"
+    return entry
+
+
+def _argument(option: Field[Any]) -> str:
+    quote = "'" if option.metadata["choices"] else ""
+    return f"    {option.name}={quote}${{{option.name}}}{quote},\n"
+
+
+def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
+    return dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
+
+
+def block_definition() -> str:
+    options = fields(Settings)
+    keywords = ", ".join(f"{option.name}={option.name}" for option in options)
+    arguments = "".join(map(_argument, options))
+    helps = "".join(f"{flag(option.name)}: {option.metadata['help']}\n" for option in options)
+    definition = {
+        "id": "variable_harqcomb_settings",
+        "label": "HARQ Settings",
+        "category": "[HARQ Combining]",
+        "flags": ["show_id", "python"],
+        "parameters": list(map(_parameter, options)),
+        "value": f"${{ harqcomb.Settings({keywords}) }}",
+        "templates": {
+            "imports": "from gnuradio import harqcomb",
+            "var_make": f"self.${{id}} = ${{id}} = harqcomb.Settings(\n{arguments})",
+        },
+        "documentation": f"{_ABOUT}\n{helps}",
+        "file_format": 1,
+    }
+    dumper = type("Dumper", (yaml.SafeDumper,), {})
+    dumper.add_representer(str, _represent_text)
+    text = yaml.dump(definition, Dumper=dumper, sort_keys=False, width=100)
+    return (
+        f"# Written by {Path(__file__).name}. Change that, or the settings, and not this.\n{text}"
+    )
+
+
+if __name__ == "__main__":
+    TARGET.write_text(block_definition())

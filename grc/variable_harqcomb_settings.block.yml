@@ -1,0 +1,456 @@
+# Written by make_settings_block.py. Change that, or the settings, and not this.
+id: variable_harqcomb_settings
+label: HARQ Settings
+category: '[HARQ Combining]'
+flags:
+- show_id
+- python
+parameters:
+- id: antennas
+  label: antennas
+  dtype: string
+  default: 2x2
+- id: modulation
+  label: modulation
+  dtype: enum
+  default: 16qam
+  options:
+  - bpsk
+  - qpsk
+  - 16qam
+  - 64qam
+  - 256qam
+- id: code
+  label: code
+  dtype: string
+  default: wimax:2304:1/2
+- id: coded_bits
+  label: coded-bits
+  dtype: raw
+  default: None
+  hide: ${ 'part' if coded_bits == None else 'none' }
+- id: arq
+  label: arq
+  dtype: string
+  default: per-antenna
+- id: rounds
+  label: rounds
+  dtype: int
+  default: '4'
+- id: processes
+  label: processes
+  dtype: int
+  default: '8'
+  hide: ${ 'part' if processes == 8 else 'none' }
+- id: retransmit
+  label: retransmit
+  dtype: enum
+  default: chase
+  options:
+  - chase
+  - ir
+  - full-ir
+  hide: ${ 'part' if retransmit == 'chase' else 'none' }
+- id: rearrange
+  label: rearrange
+  dtype: raw
+  default: ()
+  hide: ${ 'part' if rearrange == () else 'none' }
+- id: bundling
+  label: bundling
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if bundling == False else 'none' }
+- id: blanking
+  label: blanking
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if blanking == False else 'none' }
+- id: restart
+  label: restart
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if restart == 0 else 'none' }
+- id: combiner
+  label: combiner
+  category: Receiver
+  dtype: enum
+  default: kalman
+  options:
+  - none
+  - llr
+  - kalman
+  - qr
+  - stacked
+- id: detector
+  label: detector
+  category: Receiver
+  dtype: enum
+  default: lmmse
+  options:
+  - lmmse
+  - zf
+  - ml
+  - qrm
+  - mcmc
+  - qrmc
+  hide: ${ 'part' if detector == 'lmmse' else 'none' }
+- id: survivors
+  label: survivors
+  category: Receiver
+  dtype: int
+  default: '16'
+  hide: ${ 'part' if survivors == 16 else 'none' }
+- id: later_survivors
+  label: later-survivors
+  category: Receiver
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if later_survivors == 0 else 'none' }
+- id: ordering
+  label: ordering
+  category: Receiver
+  dtype: enum
+  default: sorted-qr
+  options:
+  - sorted-qr
+  - user-first
+  - code-first
+  - most-retransmitted
+  - least-retransmitted
+  hide: ${ 'part' if ordering == 'sorted-qr' else 'none' }
+- id: chains
+  label: chains
+  category: Receiver
+  dtype: int
+  default: '4'
+  hide: ${ 'part' if chains == 4 else 'none' }
+- id: sweeps
+  label: sweeps
+  category: Receiver
+  dtype: int
+  default: '6'
+  hide: ${ 'part' if sweeps == 6 else 'none' }
+- id: mcmc_start
+  label: mcmc-start
+  category: Receiver
+  dtype: enum
+  default: mmse
+  options:
+  - mmse
+  - random
+  hide: ${ 'part' if mcmc_start == 'mmse' else 'none' }
+- id: cancel
+  label: cancel
+  category: Receiver
+  dtype: enum
+  default: none
+  options:
+  - none
+  - decoded
+  - cshic
+  - cihic
+  - crc
+  - soft
+  hide: ${ 'part' if cancel == 'none' else 'none' }
+- id: passes
+  label: passes
+  category: Receiver
+  dtype: int
+  default: '4'
+  hide: ${ 'part' if passes == 4 else 'none' }
+- id: refine
+  label: refine
+  category: Receiver
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if refine == 0 else 'none' }
+- id: decoder
+  label: decoder
+  category: Receiver
+  dtype: enum
+  default: fixed
+  options:
+  - fixed
+  - min-sum
+  - sum-product
+  - flooding
+  - log-map
+  hide: ${ 'part' if decoder == 'fixed' else 'none' }
+- id: iterations
+  label: iterations
+  category: Receiver
+  dtype: int
+  default: '20'
+  hide: ${ 'part' if iterations == 20 else 'none' }
+- id: min_sum_scale
+  label: min-sum-scale
+  category: Receiver
+  dtype: real
+  default: '0.75'
+  hide: ${ 'part' if min_sum_scale == 0.75 else 'none' }
+- id: csi
+  label: csi
+  category: Receiver
+  dtype: enum
+  default: auto
+  options:
+  - auto
+  - estimated
+  - perfect
+  hide: ${ 'part' if csi == 'auto' else 'none' }
+- id: waveform
+  label: waveform
+  category: Waveform
+  dtype: enum
+  default: ofdm
+  options:
+  - ofdm
+  - single-carrier
+  - none
+  hide: ${ 'part' if waveform == 'ofdm' else 'none' }
+- id: sample_rate
+  label: sample-rate
+  category: Waveform
+  dtype: real
+  default: '1.12e+07'
+  hide: ${ 'part' if sample_rate == 11200000.0 else 'none' }
+- id: fft_size
+  label: fft-size
+  category: Waveform
+  dtype: int
+  default: '512'
+  hide: ${ 'part' if fft_size == 512 else 'none' }
+- id: prefix
+  label: prefix
+  category: Waveform
+  dtype: raw
+  default: None
+  hide: ${ 'part' if prefix == None else 'none' }
+- id: allocation
+  label: allocation
+  category: Waveform
+  dtype: enum
+  default: full
+  options:
+  - full
+  - pusc
+  hide: ${ 'part' if allocation == 'full' else 'none' }
+- id: frame_symbols
+  label: frame-symbols
+  category: Waveform
+  dtype: int
+  default: '54'
+  hide: ${ 'part' if frame_symbols == 54 else 'none' }
+- id: backoff
+  label: backoff
+  category: Waveform
+  dtype: real
+  default: '14'
+  hide: ${ 'part' if backoff == 14.0 else 'none' }
+- id: channel
+  label: channel
+  category: Channel
+  dtype: string
+  default: auto
+- id: snr
+  label: snr
+  category: Channel
+  dtype: real
+  default: '10'
+- id: doppler
+  label: doppler
+  category: Channel
+  dtype: real
+  default: '100'
+  hide: ${ 'part' if doppler == 100.0 else 'none' }
+- id: tx_correlation
+  label: tx-correlation
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if tx_correlation == 0.0 else 'none' }
+- id: rx_correlation
+  label: rx-correlation
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if rx_correlation == 0.0 else 'none' }
+- id: cfo
+  label: cfo
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if cfo == 0.0 else 'none' }
+- id: clock_offset
+  label: clock-offset
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if clock_offset == 0.0 else 'none' }
+- id: phase_noise
+  label: phase-noise
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if phase_noise == 0.0 else 'none' }
+- id: antenna_delay
+  label: antenna-delay
+  category: Channel
+  dtype: raw
+  default: ()
+  hide: ${ 'part' if antenna_delay == () else 'none' }
+- id: antenna_phase
+  label: antenna-phase
+  category: Channel
+  dtype: raw
+  default: ()
+  hide: ${ 'part' if antenna_phase == () else 'none' }
+- id: dc_offset
+  label: dc-offset
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if dc_offset == 0.0 else 'none' }
+- id: iq_gain
+  label: iq-gain
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if iq_gain == 0.0 else 'none' }
+- id: iq_phase
+  label: iq-phase
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if iq_phase == 0.0 else 'none' }
+- id: clip
+  label: clip
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if clip == 0.0 else 'none' }
+- id: seed
+  label: seed
+  category: Channel
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if seed == 0 else 'none' }
+value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
+  arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, rearrange=rearrange, bundling=bundling,
+  blanking=blanking, restart=restart, combiner=combiner, detector=detector, survivors=survivors, later_survivors=later_survivors,
+  ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, passes=passes,
+  refine=refine, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform,
+  sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation, frame_symbols=frame_symbols,
+  backoff=backoff, channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
+  cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
+  dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, seed=seed) }
+templates:
+  imports: from gnuradio import harqcomb
+  var_make: |-
+    self.${id} = ${id} = harqcomb.Settings(
+        antennas=${antennas},
+        modulation='${modulation}',
+        code=${code},
+        coded_bits=${coded_bits},
+        arq=${arq},
+        rounds=${rounds},
+        processes=${processes},
+        retransmit='${retransmit}',
+        rearrange=${rearrange},
+        bundling=${bundling},
+        blanking=${blanking},
+        restart=${restart},
+        combiner='${combiner}',
+        detector='${detector}',
+        survivors=${survivors},
+        later_survivors=${later_survivors},
+        ordering='${ordering}',
+        chains=${chains},
+        sweeps=${sweeps},
+        mcmc_start='${mcmc_start}',
+        cancel='${cancel}',
+        passes=${passes},
+        refine=${refine},
+        decoder='${decoder}',
+        iterations=${iterations},
+        min_sum_scale=${min_sum_scale},
+        csi='${csi}',
+        waveform='${waveform}',
+        sample_rate=${sample_rate},
+        fft_size=${fft_size},
+        prefix=${prefix},
+        allocation='${allocation}',
+        frame_symbols=${frame_symbols},
+        backoff=${backoff},
+        channel=${channel},
+        snr=${snr},
+        doppler=${doppler},
+        tx_correlation=${tx_correlation},
+        rx_correlation=${rx_correlation},
+        cfo=${cfo},
+        clock_offset=${clock_offset},
+        phase_noise=${phase_noise},
+        antenna_delay=${antenna_delay},
+        antenna_phase=${antenna_phase},
+        dc_offset=${dc_offset},
+        iq_gain=${iq_gain},
+        iq_phase=${iq_phase},
+        clip=${clip},
+        seed=${seed},
+    )
+documentation: |
+  Describes a link once, for all the other blocks to refer to by its ID.
+
+  The parameters have the same names as the flags of the harqcomb command. Link and Waveform must be the same at both ends. auto and None take a default that depends on other settings.
+
+  antennas: TXxRX, such as 2x2 or 16x32
+  modulation: constellation
+  code: wimax:N:RATE, umts:K or ctc:K
+  coded-bits: bits of a codeword sent each round; by default all
+  arq: single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)
+  rounds: most transmissions of a packet
+  processes: parallel stop-and-wait processes
+  retransmit: what a retransmission holds
+  rearrange: what a retransmission rearranges: none, or a comma list of bsi, bsa, ssa, bsc, ssc
+  bundling: one ACK for all packets of a frame: all are sent again
+  blanking: start no packet until all packets of the frame have ended
+  restart: end all packets of a process after every N transmissions; 0 is never
+  combiner: how rounds are combined
+  detector: MIMO detector
+  survivors: paths that qrm and qrmc keep at each layer
+  later-survivors: survivors where every packet is a retransmission; 0 is the same number
+  ordering: which symbols a tree search decides first
+  chains: Markov chains of mcmc and qrmc
+  sweeps: passes of each chain over the bits
+  mcmc-start: where the first chain of mcmc starts
+  cancel: interference cancellation
+  passes: passes of detection and decoding with cihic, and with soft while no packet passes
+  refine: depth of LLR refining; 0 is off
+  decoder: fixed is the fast fixed-point decoder; flooding is sum-product on that schedule; log-map is for turbo codes
+  iterations: most decoder iterations
+  min-sum-scale: factor on the messages of the min-sum decoder
+  csi: channel knowledge; perfect is for sim only, and the default when waveform is none
+  waveform: none, for sim only, sends bare vectors
+  sample-rate: samples a second
+  fft-size: OFDM FFT size, a power of two
+  prefix: cyclic prefix in samples; by default FFT size / 8
+  allocation: OFDM subcarriers; pusc needs an FFT size of 1024
+  frame-symbols: OFDM symbols or single-carrier blocks in a frame
+  backoff: mean transmit power in dB below full scale
+  channel: awgn, iid, block, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c or uniform:N; by default veh-a, or iid when waveform is none
+  snr: 1/sigma^2 in dB
+  doppler: largest Doppler shift in Hz
+  tx-correlation: correlation of neighbouring transmit antennas
+  rx-correlation: correlation of neighbouring receive antennas
+  cfo: carrier frequency offset in Hz
+  clock-offset: sample clock offset in ppm
+  phase-noise: 3 dB line width of the oscillator in Hz
+  antenna-delay: delay of each receive antenna in ns
+  antenna-phase: phase of each receive antenna in degrees
+  dc-offset: DC at the receiver, relative to the RMS transmit amplitude
+  iq-gain: I/Q gain imbalance in dB
+  iq-phase: I/Q phase imbalance in degrees
+  clip: level at which received I and Q clip; 0 is never
+  seed: seed of all randomness
+file_format: 1
