@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import suggestion
+from harqcomb.version import __version__
 
 COMMANDS = {
     "loopback": "send a file through both ends and an emulated channel in GNU Radio",
@@ -54,12 +55,21 @@ def _dispatch(words: Sequence[str]) -> int:
         print(_overview())
         return 0
     if name == "--version":
-        print(importlib.import_module("importlib.metadata").version("gr-harqcomb"))
+        print(__version__)
         return 0
     if name not in COMMANDS:
         hint = suggestion(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
         raise SettingsError(f"there is no command {name!r:.60}.{hint}")
-    command = importlib.import_module(f"harqcomb.cli.{name}")
+    try:
+        command = importlib.import_module(f"harqcomb.cli.{name}")
+    except ModuleNotFoundError as error:
+        if str(error.name).partition(".")[0] not in ("gnuradio", "pmt"):
+            raise
+        say(
+            f"{name} needs GNU Radio, which {sys.executable} cannot import. Install the system's "
+            "gnuradio package, and make the environment with --system-site-packages."
+        )
+        return FAILED
     parser = _Parser(prog=f"harqcomb {name}", description=COMMANDS[name])
     command.add_arguments(parser)
     return int(command.run(parser.parse_strictly(words[1:])))

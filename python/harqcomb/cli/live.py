@@ -1,0 +1,114 @@
+"""What the commands that run a flowgraph share."""
+
+import argparse
+import hashlib
+import json
+import secrets
+import sys
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, BinaryIO
+
+from rich.console import Console
+from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeElapsedColumn
+
+from gnuradio import gr
+from gnuradio import harqcomb as blocks
+from harqcomb.cli.main import BAD_INPUT, FAILED
+from harqcomb.cli.options import print_json
+from harqcomb.cli.report import FORMAT
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import check_live
+from harqcomb.settings.values import number
+
+DEFAULT_TIMEOUT = 10.0
+
+
+def checked_number(low: float, high: float) -> Callable[[str], float]:
+    """An argparse type."""
+
+    def parse(text: str) -> float:
+        try:
+            return float(number(low, high)(text))
+        except SettingsError as error:
+            raise argparse.ArgumentTypeError(f"{text!r:.40} {error}") from None
+
+    return parse
+
+
+def add_timeout(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--timeout",
+        metavar="SECONDS",
+        type=checked_number(0.1, 1e6),
+        help=f"give up when the other end is silent for this long (default {DEFAULT_TIMEOUT:g}, "
+        "but no limit on waiting for it to start)",
+    )
+
+
+def add_stages(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--stages", action="store_true", help="receive with the stage blocks")
+
+
+def live_settings(given: Mapping[str, Any]) -> Settings:
+    settings = Settings.from_mapping(given)
+    check_live(settings)
+    return settings
+
+
+def file_size(file: BinaryIO) -> int | None:
+    """None for a pipe or a device, which can be read only once."""
+    size = file.seek(0, 2) if file.seekable() else 0
+    return size if size and file.seek(0) == 0 else None
+
+
+def repeatable_session(file: BinaryIO, settings: Settings) -> int:
+    """The same for the same content, link and seed, and different for any other transfer."""
+    if not file.seekable() or (file_size(file) is None and file.peek(1)):  # type: ignore[attr-defined]
+        return secrets.randbits(32)
+    digest = hashlib.file_digest(file, "sha256")  # type: ignore[arg-type]
+    file.seek(0)
+    digest.update(json.dumps([settings.to_mapping("link", "waveform"), settings.seed]).encode())
+    return int.from_bytes(digest.digest()[:4], "little")
+
+
+def stream(
+    graph: gr.top_block,
+    progress: Callable[[], int],
+    total: int | None,
+    stop: Callable[[], bool] = lambda: False,
+) -> float:
+    """Run a flowgraph under a progress bar of bytes. Gives the seconds that it took."""
+    # The default of 5 ms is how long a message can wait for a busy Python thread, at every hop.
+    sys.setswitchinterval(0.0005)
+    columns = TextColumn("harqcomb"), BarColumn(), DownloadColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
+        task = bar.add_task("", total=total)
+
+        def watch() -> bool:
+            bar.update(task, completed=progress())
+            return stop()
+
+        start = time.perf_counter()
+        try:
+            blocks.run(graph, watch)
+        finally:
+            seconds = time.perf_counter() - start
+            bar.update(task, completed=progress())
+    return seconds
+
+
+def reporting_failures(command: Callable[[argparse.Namespace], int]) -> Callable[..., int]:
+    """Turn a block's failure, which the block has already reported, into an exit status."""
+
+    def run(args: argparse.Namespace) -> int:
+        try:
+            return command(args)
+        except blocks.BlockError as error:
+            if isinstance(error.__cause__, SettingsError):
+                return BAD_INPUT
+            if args.json:
+                print_json({"format": FORMAT, "complete": False, "error": str(error)})
+            return FAILED
+
+    return run

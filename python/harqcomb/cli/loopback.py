@@ -1,0 +1,126 @@
+"""`harqcomb loopback`: both ends and the emulated channel in one flowgraph."""
+
+import argparse
+import io
+from contextlib import ExitStack
+from typing import BinaryIO
+
+import numpy as np
+
+from gnuradio import gr
+from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.faults import FeedbackFaults
+from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
+from gnuradio.harqcomb.samples import SampleSink
+from harqcomb.cli import live, report
+from harqcomb.cli.main import say
+from harqcomb.cli.options import add_settings, given_settings
+from harqcomb.files.partial import check_distinct
+from harqcomb.files.recording import RecordingWriter, recording_paths
+from harqcomb.files.transfer import Assembler, Chunks, open_input
+from harqcomb.settings import Settings
+
+_DEMONSTRATION_BYTES = 2_000_000
+_FAULTS = {"loss": "lose", "delay": "delay", "doubling": "double"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--send", metavar="FILE", help="by default, 2 MB of random bytes")
+    parser.add_argument("--receive", metavar="FILE", help="by default the copy is only verified")
+    parser.add_argument("--record", metavar="NAME", help="keep the received samples as SigMF")
+    for name, verb in _FAULTS.items():
+        parser.add_argument(
+            f"--feedback-{name}",
+            metavar="SHARE",
+            type=live.checked_number(0, 1),
+            default=0.0,
+            help=f"{verb} this share of feedback messages, from 0 to 1",
+        )
+    live.add_stages(parser)
+    live.add_timeout(parser)
+    add_settings(parser)
+
+
+def _demonstration(settings: Settings) -> BinaryIO:
+    say(
+        f"sending {_DEMONSTRATION_BYTES:,} random bytes: {settings.antennas} "
+        f"{settings.modulation} over {settings.channel} at {settings.snr:g} dB, "
+        f"combiner = {settings.combiner}."
+    )
+    return io.BytesIO(np.random.default_rng(settings.seed).bytes(_DEMONSTRATION_BYTES))
+
+
+def _connect_feedback(
+    graph: gr.top_block,
+    args: argparse.Namespace,
+    settings: Settings,
+    transmitter: blocks.HarqTransmitter,
+    channel: blocks.MimoChannel,
+    receiver: ReceivingEnd,
+) -> None:
+    source = blocks.FeedbackSource("tcp://127.0.0.1:*")
+    sink = blocks.FeedbackSink(source.address)
+    shares = args.feedback_loss, args.feedback_delay, args.feedback_doubling
+    faults = FeedbackFaults(*shares, settings.seed) if any(shares) else None
+    if faults:
+        graph.msg_connect(receiver.last, "feedback", faults, "in")
+        graph.msg_connect(faults, "out", sink, "in")
+    else:
+        graph.msg_connect(receiver.last, "feedback", sink, "in")
+    graph.msg_connect(source, "out", transmitter, "feedback")
+
+    def drained(sent: int, heard: int) -> bool:
+        # In the order of the signal, so that nothing can slip behind the check.
+        if channel.consumed != sent or not receiver.has_answered(channel.produced):
+            return False
+        if faults:
+            return faults.seen == receiver.last.answered and heard == faults.passed - sink.dropped
+        return heard == receiver.last.answered - sink.dropped
+
+    # A needless poll would take its share of the fading and noise, and change all that follows.
+    transmitter.poll_only_when(drained)
+
+
+@live.reporting_failures
+def run(args: argparse.Namespace) -> int:
+    settings = live.live_settings(given_settings(args))
+    recorded = () if args.record is None else recording_paths(args.record)
+    check_distinct([args.send, args.config], [args.receive, *recorded])
+    with ExitStack() as stack:
+        file = _demonstration(settings) if args.send is None else open_input(args.send)
+        stack.enter_context(file)
+        assembler = stack.enter_context(Assembler(args.receive))
+        if recorded:
+            recording = RecordingWriter(args.record, settings.rx, settings.to_mapping())
+            stack.enter_context(recording)
+        graph = gr.top_block("loopback")
+        receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
+        size, session = live.file_size(file), live.repeatable_session(file, settings)
+        transmitter = blocks.HarqTransmitter(
+            settings,
+            source=Chunks(file, session),
+            session=session,
+            timeout=args.timeout or live.DEFAULT_TIMEOUT,
+        )
+        channel = blocks.MimoChannel(settings)
+        connect_streams(graph, transmitter, channel, settings.tx)
+        connect_streams(graph, channel, receiver.first, settings.rx)
+        if recorded:
+            recorder = SampleSink("Recorder", settings.rx, recording.write)
+            connect_streams(graph, channel, recorder, settings.rx)
+        _connect_feedback(graph, args, settings, transmitter, channel, receiver)
+        seconds = live.stream(graph, lambda: assembler.size, size)
+
+    sent, heard = transmitter.counters(), receiver.counters()
+    failure = None
+    if not assembler.complete:
+        cause = report.receiver_trouble(heard, receiver.first.mismatch)
+        if not sent["feedback_received"] and receiver.last.answered:
+            cause = "the receiver answers, but all its feedback is lost."
+        cause = cause or report.sender_trouble(transmitter.gave_up, sent)
+        failure = f"{cause} {report.what_arrived(assembler)}"
+    # The sender also knows of the frames that the receiver missed.
+    names = "transmissions retransmissions packets_dropped frames frames_missed polls"
+    counters = heard | {name: sent[name] for name in names.split()}
+    counters["bytes_delivered"] = assembler.size
+    return report.finish(args, settings, counters, seconds, failure)
