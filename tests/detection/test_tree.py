@@ -12,7 +12,7 @@ from harqcomb.combining.qr import QrBelief
 from harqcomb.detection.base import Priors
 from harqcomb.detection.choice import make_detector
 from harqcomb.detection.tree.m_algorithm import search
-from harqcomb.detection.tree.selection import sorting_network
+from harqcomb.detection.tree.registers import sorting_network
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError

@@ -8,6 +8,7 @@ a symbol, and a constant wherever these functions are inlined.
 import numpy as np
 
 from harqcomb.detection.tree.factor import LANE_NUMBERS, Tree, entry
+from harqcomb.detection.tree.registers import address
 from harqcomb.simd import (
     LANES,
     Floats,
@@ -73,8 +74,8 @@ def tabulate(
             prior = gather(priors, (tile * n * bits + bit) * LANES, places, 0)
             for level in range(levels):
                 # Charging only the unlikely value keeps the good paths' metrics small and exact.
-                against = prior if label_bit(level, bit // axes, bits) else -prior
-                at = ((1 + bit % axes) * levels + level) * LANES
+                against = prior if label_bit(level, bit >> 1, bits) else -prior
+                at = ((1 + (bit & 1)) * levels + level) * LANES
                 store(table, at, load(table, at) + where(against > 0, against, 0.0))
 
 
@@ -113,12 +114,12 @@ def lower_minima(minima: Pointer, costs: Pointer, axis: int, rest: Lanes, bits: 
 @inline
 def read_llrs(minima: Pointer, at: int, bits: int, llrs: Pointer, position: int) -> None:
     """The max-log LLRs of a layer, from its minima."""
-    axes, levels = min(bits, 2), 1 << axis_bits(bits)
+    levels = 1 << axis_bits(bits)
     for bit in range(bits):
         zero = one = splat(NEVER, np.float32, LANES)
         for level in range(levels):
-            metric = load(minima, at + (bit % axes * levels + level) * LANES)
-            if label_bit(level, bit // axes, bits):
+            metric = load(minima, at + ((bit & 1) * levels + level) * LANES)
+            if label_bit(level, bit >> 1, bits):
                 one = minimum(metric, one)
             else:
                 zero = minimum(metric, zero)
@@ -131,11 +132,12 @@ def write_llrs(
 ) -> None:
     """Put a tile's LLRs back in the order of the layers, each without its own prior."""
     n = order.shape[1]
+    layers, out = address(order, tile * n * LANES), address(llrs, tile * n * bits * LANES)
     for position in range(n):
         for lane in range(LANES):
-            layer = np.uint64(order[tile, position, lane])
+            first = layers[position * LANES + lane] * bits * LANES + lane
             for bit in range(bits):
-                llrs[tile, layer, bit, lane] = found[(position * bits + bit) * LANES + lane]
+                out[first + bit * LANES] = found[(position * bits + bit) * LANES + lane]
     for at in range(tile * n * bits, (tile + 1) * n * bits if len(priors) else 0):
         store(llrs, at * LANES, load(llrs, at * LANES) - load(priors, at * LANES))
 

@@ -22,6 +22,7 @@ from harqcomb.detection.tree.branches import (
     write_llrs,
 )
 from harqcomb.detection.tree.factor import Tree, entry
+from harqcomb.detection.tree.registers import address
 from harqcomb.simd import (
     LANES,
     Floats,
@@ -76,7 +77,7 @@ def _walker(bits: int) -> Kernel:
                 continue
             base = tile * tree.columns.shape[1]
             for k in range(n):
-                tabulate(tree, priors, tile, k, bits, tables[k])
+                tabulate(tree, priors, tile, k, bits, address(tables, k * TABLE))
                 clear_minima(minima, k * MINIMA, bits)
                 z = load_split(tree.columns, base + entry(k, n))
                 store_split(centres, ((n - 1) * n + k) * PAIR, z)
@@ -88,8 +89,9 @@ def _walker(bits: int) -> Kernel:
                 # Arrive at a node of position k.
                 centre = load_split(centres, (k * n + k) * PAIR)
                 if k:
-                    axis_costs(tables[k], real(centre), 0, bits, costs[k])
-                    up = axis_costs(tables[k], imag(centre), 1, bits, costs[k])
+                    own, branches = address(tables, k * TABLE), address(costs, k * MINIMA)
+                    axis_costs(own, real(centre), 0, bits, branches)
+                    up = axis_costs(own, imag(centre), 1, bits, branches)
                     store(metrics, k * LANES, metric + up if bits == 1 else metric)
                     store(bests, k * LANES, splat(NEVER, np.float32, LANES))
                     symbols[k] = 0

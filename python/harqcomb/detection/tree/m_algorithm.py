@@ -28,8 +28,9 @@ from harqcomb.detection.tree.branches import (
     write_llrs,
 )
 from harqcomb.detection.tree.factor import Tree, entry
-from harqcomb.detection.tree.paths import WORD, interference, pick, place, revise, spell
-from harqcomb.detection.tree.selection import make_keys, select, sort_columns, sorting_network
+from harqcomb.detection.tree.paths import WORD, extend, interference, pick, revise, spell
+from harqcomb.detection.tree.registers import address
+from harqcomb.detection.tree.selection import Selector, new_selector, select
 from harqcomb.simd import (
     LANES,
     Bytes,
@@ -66,14 +67,14 @@ class Found(NamedTuple):
 
 @cache
 def _searcher(bits: int) -> Kernel:
-    half = max(bits // 2, 1)
+    axes, half = min(bits, 2), max(bits // 2, 1)
     levels = 1 << half
 
     @kernel
     def search(
         tree: Tree,
         priors: Floats,
-        network: Integers,
+        selector: Selector,
         floats: Floats,
         integers: Integers,
         histories: Integers,
@@ -82,10 +83,12 @@ def _searcher(bits: int) -> Kernel:
         n, most, words = tree.order.shape[1], histories.shape[1], histories.shape[2]
         table, row = scratch(TABLE, np.float32), scratch(_ROW, np.float32)
         costs, minima = scratch(MINIMA, np.float32), scratch(MINIMA, np.float32)
-        found, places = scratch(_ALL_BITS, np.float32), scratch(LANES, np.int32)
-        ends, centres, halfway, children = floats[0], floats[1], floats[2], floats[3]
-        keys, real_parts, chosen = integers[0], integers[1], integers[2]
-        metrics, paths, longer = floats[4], histories[0], histories[1]
+        found, room = scratch(_ALL_BITS, np.float32), floats.shape[1]
+        metrics, ends = address(floats, 0), address(floats, room)
+        centres, children = address(floats, 2 * room), address(floats, 3 * room)
+        real_parts, chosen = address(integers, 0), address(integers, room)
+        paths, longer = address(histories, 0), address(histories, most * words * LANES)
+        listed = out.labels.shape[1]
         for tile in range(len(tree.order)):
             if not tree.active[tile]:
                 continue
@@ -109,53 +112,32 @@ def _searcher(bits: int) -> Kernel:
                     lower_minima(minima, costs, 1, across, bits)
                     for level in range(levels):
                         cost = metric + up + load(costs, level * LANES)
-                        store(halfway, (path * levels + level) * LANES, cost)
+                        store(children, (path * levels + level) * LANES, cost)
                     store(centres, path * LANES, imag(centre))
                     store(ends, path * LANES, across + up)
                     best = minimum(across + up, best)
                 read_llrs(minima, 0, bits, found, position)
                 revise(paths, words, ends, count, n, depth, bits, found)
-                if position == 0 and not out.labels.shape[1]:
+                if position == 0 and not listed:
                     break
-                count = select(halfway, count, levels, best, most, network, keys, real_parts)
-                if bits > 1:
-                    for path in range(count):
-                        half_path = load(real_parts, path * LANES)
-                        up = pick(centres, 0, half_path >> half, places)
-                        rest = pick(halfway, 0, half_path, places)
-                        rest -= axis_costs(table, up, 1, bits, costs)
+                for axis in range(axes):
+                    for path in range(count if axis else 0):
+                        up = pick(centres, 0, load(real_parts, path * LANES) >> half)
+                        rest = load(metrics, path * LANES) - axis_costs(table, up, 1, bits, costs)
                         for level in range(levels):
                             cost = rest + load(costs, (levels + level) * LANES)
                             store(children, (path * levels + level) * LANES, cost)
-                    count = select(children, count, levels, best, most, network, keys, chosen)
-                last, shift = place(depth, bits)
-                for path in range(count):
-                    if bits > 1:
-                        child = load(chosen, path * LANES)
-                        metric = pick(children, 0, child, places)
-                        half_path = pick(real_parts, 0, child >> half, places)
-                        symbol = half_path & levels - 1 | (child & levels - 1) << half
-                    else:
-                        half_path = load(real_parts, path * LANES)
-                        metric, symbol = pick(halfway, 0, half_path, places), half_path & 1
-                    store(metrics, path * LANES, metric - best)
-                    parent = (half_path >> half) * words
-                    for word in range(last):
-                        kept = pick(paths, word * LANES, parent, places)
-                        store(longer, (path * words + word) * LANES, kept)
-                    if shift:
-                        symbol = symbol << shift | pick(paths, last * LANES, parent, places)
-                    store(longer, (path * words + last) * LANES, symbol)
+                    final, kept = position == 0 and axis == axes - 1, chosen if axis else real_parts
+                    count = select(selector, children, count, levels, best, final, kept, metrics)
+                    best = splat(0, np.float32, LANES)
+                extend(paths, words, real_parts, chosen, count, depth, bits, longer)
                 paths, longer = longer, paths
             write_llrs(found, tree.order, priors, tile, bits, out.llrs)
-            if out.labels.shape[1]:
-                mask = make_keys(metrics, most, splat(0, np.float32, LANES), keys)
-                sort_columns(keys, network, 1, 1)
-                for rank in range(out.labels.shape[1]):
-                    survivor = load(keys, rank * LANES) & mask
-                    metric = pick(metrics, 0, survivor, places)
-                    store(out.metrics, (tile * out.labels.shape[1] + rank) * LANES, metric)
-                    spell(paths, survivor * words, tree.order[tile], bits, out.labels[tile, rank])
+            order = address(tree.order, tile * n * LANES)
+            for rank in range(listed):
+                store(out.metrics, (tile * listed + rank) * LANES, load(metrics, rank * LANES))
+                labels = address(out.labels, (tile * listed + rank) * n * LANES)
+                spell(paths, rank * words, order, n, bits, labels)
 
     return search
 
@@ -172,13 +154,14 @@ def search(
         raise ValueError("a search needs at least one survivor")
     tiles, n = tree.order.shape[:2]
     most = min(survivors, 1 << bits * n)
-    paths, room = min(paths, most), (most << max(bits // 2, 1)) * LANES
+    paths, selector = min(paths, most), new_selector(most, 1 << max(bits // 2, 1))
+    room = selector.keys.size
     out = Found(
         aligned_zeros((tiles, n, bits, LANES)),
         np.zeros((tiles, paths, n, LANES), np.uint8),
         np.zeros((tiles, paths, LANES), np.float32),
     )
     histories = aligned_zeros((2, most, -(-n // (WORD // bits)), LANES), np.int32)
-    work = aligned_zeros((5, room)), aligned_zeros((3, room), np.int32), histories
-    _searcher(bits)(tree, checked_priors(tree, bits, priors), sorting_network(most), *work, out)
+    work = aligned_zeros((4, room)), aligned_zeros((2, room), np.int32), histories
+    _searcher(bits)(tree, checked_priors(tree, bits, priors), selector, *work, out)
     return out

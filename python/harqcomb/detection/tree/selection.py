@@ -4,16 +4,19 @@ A key is the bits of a metric with the candidate's number in place of the lowest
 minimum and one maximum make a comparator.
 """
 
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from harqcomb.detection.tree.branches import NEVER
+from harqcomb.detection.tree.paths import pick
+from harqcomb.detection.tree.registers import RUN, address, sort_run, sorting_network
 from harqcomb.simd import (
     LANES,
-    Floats,
     Integers,
     Lanes,
+    Pointer,
+    aligned_zeros,
     inline,
     load,
     maximum,
@@ -24,80 +27,84 @@ from harqcomb.simd import (
 )
 
 _LAST_KEY = 2**31 - 1
+_SMALL_MASK = 255  # leaves a key's metric 15 bits, which is exact enough to go on with
 
 
-@cache
-def sorting_network(size: int) -> Integers:
-    """The comparators of Batcher's odd-even merge sort, as (count, 2) places."""
-    pairs, run = [], 1
-    while run < size:
-        gap = run
-        while gap:
-            low = np.arange(gap % run, size - gap)
-            in_turn = (low - gap % run) // gap % 2 == 0
-            low = low[in_turn & (low // (2 * run) == (low + gap) // (2 * run))]
-            pairs.append(np.stack([low, low + gap], axis=1))
-            gap //= 2
-        run *= 2
-    return np.concatenate([np.zeros((0, 2), np.int64), *pairs])
+class Selector(NamedTuple):
+    """most: candidates to keep. rows: keys that are sorted together, padding included."""
+
+    most: int
+    rows: int
+    network: Integers
+    keys: Integers
+
+
+def new_selector(most: int, width: int) -> Selector:
+    run = RUN if most > RUN // 2 else 1
+    rows = -(-most // run) * run
+    keys = aligned_zeros((rows, width, LANES), np.int32)
+    return Selector(most, rows, sorting_network(most, run), keys)
 
 
 @inline
-def make_keys(metrics: Floats, count: int, best: Lanes, keys: Integers) -> int:
-    """Gives the mask that takes a candidate's number from its key."""
+def _sort_columns(selector: Selector, width: int, columns: int) -> None:
+    keys, network, stride = address(selector.keys, 0), address(selector.network, 0), width * LANES
+    for run in range(selector.rows // RUN):
+        for column in range(columns):
+            sort_run(keys, run * RUN * stride + column * LANES, stride)
+    for comparator in range(len(selector.network)):
+        low, high = network[2 * comparator] * stride, network[2 * comparator + 1] * stride
+        for at in range(0, columns * LANES, LANES):
+            first, second = load(keys, low + at), load(keys, high + at)
+            store(keys, low + at, minimum(first, second))
+            store(keys, high + at, maximum(first, second))
+
+
+@inline
+def select(
+    selector: Selector,
+    metrics: Pointer,
+    parents: int,
+    width: int,
+    best: Lanes,
+    in_order: bool,
+    chosen: Pointer,
+    gaps: Pointer,
+) -> int:
+    """Keep the least of (parents, width) metrics, and give their count.
+
+    width: a power of two. best: the least metric. in_order: the least must come first.
+    Stores their numbers in `chosen`, and in `gaps` how far each lies above the best.
+    """
+    count, most, keys = parents * width, selector.most, address(selector.keys, 0)
+    if count <= most and not in_order:
+        for i in range(count):
+            store(chosen, i * LANES, splat(i, np.int32, LANES))
+            store(gaps, i * LANES, load(metrics, i * LANES) - best)
+        return count
     mask = 1
     while mask < count - 1:
         mask += mask + 1
     for i in range(count):
         gap = maximum(minimum(load(metrics, i * LANES) - best, NEVER), 0.0)
         store(keys, i * LANES, reinterpret(gap, np.int32) & ~mask | i)
-    return mask
-
-
-@inline
-def sort_columns(keys: Integers, network: Integers, width: int, columns: int) -> None:
-    """Sort the first columns of a matrix of keys that is `width` wide."""
-    for comparator in range(len(network)):
-        low, high = network[comparator, 0] * width, network[comparator, 1] * width
-        for column in range(columns):
-            first, second = load(keys, (low + column) * LANES), load(keys, (high + column) * LANES)
-            store(keys, (low + column) * LANES, minimum(first, second))
-            store(keys, (high + column) * LANES, maximum(first, second))
-
-
-@inline
-def select(
-    metrics: Floats,
-    parents: int,
-    width: int,
-    best: Lanes,
-    most: int,
-    network: Integers,
-    keys: Integers,
-    chosen: Integers,
-) -> int:
-    """Store the numbers of the `most` least of (parents, width) metrics, and give their count.
-
-    width: a power of two. best: the least metric. network: sorts `most` keys.
-    """
-    count = parents * width
-    if count <= most:
-        for i in range(count):
-            store(chosen, i * LANES, splat(i, np.int32, LANES))
-        return count
-    mask = make_keys(metrics, count, best, keys)
-    for i in range(count, most * width):
+    for i in range(count, selector.rows * width):
         store(keys, i * LANES, splat(_LAST_KEY, np.int32, LANES))
     columns = width
-    while columns > 1:
-        sort_columns(keys, network, width, columns)
+    while columns > (0 if in_order else 1):
+        _sort_columns(selector, width, columns)
         columns >>= 1
         # One sorted column against another upside down: the lesser of each pair are the best half.
-        for row in range(most):
-            for column in range(columns):
+        for column in range(columns):
+            for row in range(most):
                 at = (row * width + column) * LANES
                 rival = load(keys, ((most - 1 - row) * width + columns + column) * LANES)
                 store(keys, at, minimum(load(keys, at), rival))
     for row in range(most):
-        store(chosen, row * LANES, load(keys, row * width * LANES) & mask)
+        key = load(keys, row * width * LANES)
+        store(chosen, row * LANES, key & mask)
+        if mask <= _SMALL_MASK:
+            store(gaps, row * LANES, reinterpret(key & ~mask, np.float32))
+        else:
+            store(gaps, row * LANES, pick(metrics, 0, key & mask) - best)
     return most
