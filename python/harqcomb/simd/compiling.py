@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
+from numba.core import config
 from numba.core.dispatcher import Dispatcher
 
 Kernel = Callable[..., Any]
@@ -36,6 +37,9 @@ def _rename(function: Any) -> None:
     files = {str(path) for path in Path(__file__).parent.glob("*.py")}
     _sources(function, files)
     constants = [cell.cell_contents for cell in function.__closure__ or ()]
+    named = (function.__globals__.get(name) for name in function.__code__.co_names)
+    constants += [value for value in named if isinstance(value, int | float | Dispatcher)]
+    constants.append(bool(config.BOUNDSCHECK))
     described = [
         value.py_func.__qualname__ if isinstance(value, Dispatcher) else _describe(value)
         for value in constants
@@ -55,7 +59,11 @@ def kernel(function: Kernel) -> Kernel:
     `inline` helpers that it calls above it.
     """
     _rename(function)
-    return njit(nogil=True, cache=True, error_model="numpy")(function)
+    compiled = njit(nogil=True, cache=True, error_model="numpy")(function)
+    # The name already says all that the code depends on. numba's own key pickles the closure, in
+    # which a helper has a new random id in every process, so the cache would never be hit.
+    compiled._cache._index_key = lambda signature, codegen: (signature, codegen.magic_tuple())
+    return compiled
 
 
 def inline(function: Kernel) -> Kernel:
