@@ -34,7 +34,7 @@ class Settings:
 
     antennas: str = _option("link", "2x2", values.antennas, "TXxRX, such as 2x2 or 16x32")
     modulation: str = _option("link", "16qam", tuple(BITS_PER_SYMBOL), "constellation")
-    code: str = _option("link", "wimax:2304:1/2", values.code, "wimax:N:RATE")
+    code: str = _option("link", "wimax:2304:1/2", values.code, "wimax:N:RATE, umts:K or ctc:K")
     coded_bits: int | None = _option(
         "link", None, integer(1, 1 << 17), "bits of a codeword sent each round; by default all"
     )
@@ -91,6 +91,9 @@ class Settings:
     )
     chains: int = _option("receiver", 4, integer(1, 64), "Markov chains of mcmc and qrmc")
     sweeps: int = _option("receiver", 6, integer(1, 256), "passes of each chain over the bits")
+    mcmc_start: str = _option(
+        "receiver", "mmse", ("mmse", "random"), "where the first chain of mcmc starts"
+    )
     cancel: str = _option(
         "receiver",
         "none",
@@ -107,8 +110,9 @@ class Settings:
     decoder: str = _option(
         "receiver",
         "fixed",
-        ("fixed", "min-sum", "sum-product", "flooding"),
-        "fixed is the fast fixed-point decoder; flooding is sum-product on that schedule",
+        ("fixed", "min-sum", "sum-product", "flooding", "log-map"),
+        "fixed is the fast fixed-point decoder; flooding is sum-product on that schedule; "
+        "log-map is for turbo codes",
     )
     iterations: int = _option("receiver", 20, integer(1, 1000), "most decoder iterations")
     min_sum_scale: float = _option(

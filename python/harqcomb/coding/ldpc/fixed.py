@@ -34,9 +34,9 @@ from harqcomb.simd import (
 )
 
 _STEPS_PER_NAT = 5.0
-# Two checks must be able to outvote the channel, or saturated parity bits cause an error floor.
+# One check must be able to outvote the channel, or confident errors cause a floor.
 _LARGEST_INPUT = 55.0
-_LARGEST_MESSAGE = 40
+_LARGEST_MESSAGE = 63
 _OFFSET = 2
 
 
@@ -105,8 +105,11 @@ def _decoder(lanes: int, width: int) -> Kernel:
                     low, next_low = load_lanes(least, lane, lanes), load_lanes(second, lane, lanes)
                     size = where(_magnitude(belief) == low, _shrink(next_low), _shrink(low))
                     message = where(load_lanes(parity, lane, lanes) ^ belief < 0, -size, size)
-                    store(messages, edge * width + lane, message)
-                    store_twice(beliefs, write + lane, graph.z, add_saturated(belief, message))
+                    updated = add_saturated(belief, message)
+                    # Keep what was really added. Taking back more, next time, would erode a
+                    # saturated belief and leave an error floor.
+                    store(messages, edge * width + lane, updated - belief)
+                    store_twice(beliefs, write + lane, graph.z, updated)
 
     @inline
     def satisfied(graph: Graph, beliefs: Integers, in_use: Integers) -> bool:

@@ -1,4 +1,4 @@
-"""The papers' experiments. Each is a module with a `CITATION` and `run(lab)`, which yields claims."""
+"""The papers' experiments: modules with a `CITATION`, and `run(lab)` to yield claims."""
 
 PAPERS = {
     "kalman": "kalman",

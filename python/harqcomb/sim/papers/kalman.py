@@ -62,7 +62,7 @@ def _draw(lab: Lab, number: int, measured: dict[str, _Measured]) -> None:
                 for each in _ROUNDS:
                     for index, receiver in enumerate(("kalman", "llr")):
                         draw_curve(axes, curves, receiver, measure, each, style(index, each - 1))
-                    # With per-antenna ARQ it ran with a shorter restart, so it is not on the curves.
+                    # With per-antenna ARQ its restart was shorter, so it is not comparable.
                     if arq == "single":
                         snr, values = pairs.curve(measure, each, "stacked")
                         axes.plot(snr[values > 0], values[values > 0], **_STACKED_LOOK)
