@@ -1,13 +1,35 @@
 """Detectors by name."""
 
 from harqcomb.detection.base import Detector
+from harqcomb.detection.joint.detectors import AcrossRounds, JointMl, Mcmc, ParallelQrm
+from harqcomb.detection.joint.exhaustive import MAX_GROUP_BITS
 from harqcomb.detection.linear import LinearDetector
 from harqcomb.detection.tree.detector import TreeDetector
 from harqcomb.detection.tree.exhaustive import MAX_BITS, is_feasible
+from harqcomb.modem.rearrangement import group_span
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import detects_jointly
 
 
 def make_detector(settings: Settings, vectors: int) -> Detector:
+    if not detects_jointly(settings):
+        return _single_round(settings, vectors)
+    bits = group_span(settings) * settings.layers * settings.bits_per_symbol
+    if settings.detector == "ml" and bits > MAX_GROUP_BITS:
+        raise SettingsError(
+            f"detector = ml would try 2^{bits} values of the bits that rearranged rounds share, "
+            f"and stops at 2^{MAX_GROUP_BITS}. Use detector = qrmc."
+        )
+    alone = _single_round(settings, vectors)
+    if settings.detector in ("ml", "qrm"):
+        return AcrossRounds(
+            alone, (JointMl if settings.detector == "ml" else ParallelQrm)(settings)
+        )
+    return alone
+
+
+def _single_round(settings: Settings, vectors: int) -> Detector:
+    """A Markov chain also takes several rounds as they are."""
     layers, bits = settings.layers, settings.bits_per_symbol
     if settings.detector == "ml" and not is_feasible(layers, bits):
         raise SettingsError(
@@ -16,4 +38,9 @@ def make_detector(settings: Settings, vectors: int) -> Detector:
         )
     if settings.detector in ("ml", "qrm"):
         return TreeDetector(settings)
-    return LinearDetector(vectors, layers, bits)
+    if settings.detector == "qrmc":
+        return Mcmc(settings, TreeDetector(settings))
+    linear = LinearDetector(vectors, layers, bits)
+    if settings.detector == "mcmc":
+        return Mcmc(settings, linear if settings.mcmc_start == "mmse" else None)
+    return linear

@@ -88,11 +88,7 @@ class SymbolShifts:
 
     def undo(self, seen: Observation, rounds: Integers) -> Observation:
         """The observation as if every symbol had stayed in its slot."""
-        places, turns = self._places(rounds, seen.layers, seen.vectors)
-        result = Observation.zeros(seen.vectors, seen.rx, seen.layers)
-        _fetch(seen.channel, places, turns, result.channel)
-        _fetch(seen.received[:, :, None], places, 0 * turns, result.received[:, :, None])
-        return result
+        return pick_vectors(seen, *self._places(rounds, seen.layers, seen.vectors))
 
     def _places(self, rounds: Integers, layers: int, vectors: int) -> tuple[Integers, Integers]:
         """For each slot, the vector that carries it and by how many layers it is turned."""
@@ -102,6 +98,23 @@ class SymbolShifts:
         within = (np.arange(length) + oldest[:, None] * self._vector_step) % length
         places = within + np.arange(0, vectors, length)[:, None]
         return places.ravel(), (oldest * self._layer_step % layers).repeat(length)
+
+
+def pick_vectors(seen: Observation, places: Integers, turns: Integers | None = None) -> Observation:
+    """The chosen vectors. Layer l of each is taken from l + its turn, around the layers."""
+    straight = np.zeros_like(places)
+    turns = straight if turns is None else turns
+    inside = 0 <= places.min() <= places.max() < seen.vectors
+    if (
+        not inside
+        or turns.shape != places.shape
+        or not 0 <= turns.min() <= turns.max() < seen.layers
+    ):
+        raise ValueError(f"expected places among {seen.vectors} vectors, each with a turn")
+    result = Observation.zeros(len(places), seen.rx, seen.layers)
+    _fetch(seen.channel, places, turns, result.channel)
+    _fetch(seen.received[:, :, None], places, straight, result.received[:, :, None])
+    return result
 
 
 @kernel
@@ -116,7 +129,7 @@ def _move(symbols: Complex, places: Integers, turns: Integers, moved: Complex) -
 @kernel
 def _fetch(tiles: Floats, places: Integers, turns: Integers, slots: Floats) -> None:
     """Both arrays are (tiles, rx, layers, 2, LANES)."""
-    count, rx, layers = tiles.shape[:3]
+    count, rx, layers = slots.shape[:3]
     offsets, row = scratch(LANES, np.int64), layers * _PAIR
     for tile in range(count):
         for layer in range(layers):

@@ -1,0 +1,188 @@
+"""Bit-wise MCMC over all rounds (Peng and Chen, section V-B).
+
+Each step tries one bit the other way, and takes it with its conditional probability (eq. 8).
+Every value tried, taken or not, counts towards the max-log LLR of every bit.
+"""
+
+import numpy as np
+
+from harqcomb.combining.triangular import PAIR
+from harqcomb.detection.joint.system import System, amplitude, cost
+from harqcomb.simd import (
+    LANES,
+    Floats,
+    Integers,
+    Lanes,
+    any_lane,
+    as_complex,
+    conj,
+    convert,
+    imag,
+    inline,
+    kernel,
+    load,
+    load_split,
+    log,
+    minimum,
+    power,
+    real,
+    splat,
+    store,
+    store_split,
+    where,
+)
+
+_Place = tuple[int, int, int]
+
+
+def sample(
+    system: System,
+    start: Floats | None,
+    seeds: Integers,
+    chains: int,
+    sweeps: int,
+    lowest: Floats,
+) -> None:
+    """start: (tiles, bits, LANES) LLRs whose signs start the first chain; the rest start at random.
+
+    seeds: (tiles, LANES) uint32, not zero. lowest: as for `enumerate_groups`.
+    """
+    # Every (view, layer, bit of its symbol) that is sent, sorted by the bit of the group.
+    places = np.argwhere(system.polarity != 0)
+    owners = system.sources[tuple(places.T)]
+    order = np.argsort(owners, kind="stable")
+    firsts = np.searchsorted(owners[order], np.arange(lowest.shape[1] + 1))
+    starts = system.priors[:0] if start is None else start
+    _sample(system, places[order], firsts, starts, seeds, chains, sweeps, lowest)
+
+
+@inline
+def _place(places: Integers, k: int) -> _Place:
+    """A view, a layer and an axis."""
+    return places[k, 0], places[k, 1], places[k, 2] & 1
+
+
+@inline
+def _next(state: Lanes) -> Lanes:
+    """Marsaglia's xorshift generator."""
+    state ^= state << 13
+    state ^= state >> 17
+    return state ^ (state << 5)
+
+
+@inline
+def _logistic(state: Lanes) -> Lanes:
+    """A change of cost is less than this with the probability 1 / (1 + exp(change))."""
+    uniform = (convert(convert(state >> 9, np.int32), np.float32) + 0.5) * 2.0**-23
+    return log(1 / uniform - 1 + 2.0**-24)
+
+
+@inline
+def _try_flip(
+    system: System,
+    tile: int,
+    place: _Place,
+    signs: Floats,
+    symbols: Floats,
+    residuals: Floats,
+) -> tuple[Lanes, Lanes]:
+    """How far one view's symbol is from what `signs` now make it, and what that step would cost."""
+    tiles, n = system.z.shape[1:3]
+    view, layer, axis = place
+    old = load(symbols, (view * n + layer) * PAIR + axis * LANES)
+    new = amplitude(system, view, layer, axis, signs)
+    matched, energy = splat(0, np.complex64, LANES), splat(0, np.float32, LANES)
+    for i in range(layer + 1):
+        entry = load_split(system.r, (((view * tiles + tile) * n + i) * n + layer) * PAIR)
+        matched += conj(entry) * load_split(residuals, (view * n + i) * PAIR)
+        energy += power(entry)
+    step, along = new - old, imag(matched) if axis else real(matched)
+    return step, step * (step * energy - 2 * along - new - old)
+
+
+@inline
+def _take_step(
+    system: System, tile: int, place: _Place, step: Lanes, symbols: Floats, residuals: Floats
+) -> None:
+    tiles, n = system.z.shape[1:3]
+    view, layer, axis = place
+    zero = splat(0, np.float32, LANES)
+    move = as_complex(zero, step) if axis else as_complex(step, zero)
+    at = (view * n + layer) * PAIR
+    store_split(symbols, at, load_split(symbols, at) + move)
+    for i in range(layer + 1):
+        entry = load_split(system.r, (((view * tiles + tile) * n + i) * n + layer) * PAIR)
+        at = (view * n + i) * PAIR
+        store_split(residuals, at, load_split(residuals, at) - entry * move)
+
+
+@inline
+def _offer(lowest: Floats, at: int, sign: Lanes, same: Lanes, other: Lanes) -> None:
+    """Note the costs of guesses in which a bit has this sign, and the other one."""
+    zero, one = where(sign > 0, same, other), where(sign > 0, other, same)
+    store(lowest, at, minimum(load(lowest, at), zero))
+    store(lowest, at + LANES, minimum(load(lowest, at + LANES), one))
+
+
+@kernel
+def _sample(
+    system: System,
+    places: Integers,
+    firsts: Integers,
+    starts: Floats,
+    seeds: Integers,
+    chains: int,
+    sweeps: int,
+    lowest: Floats,
+) -> None:
+    """A bit keeps its value from one visit to the next, so it is offered the best of the guesses
+    in between all at once: `since` holds the last sweep's share, and `best` this one's."""
+    views, tiles, n = system.z.shape[:3]
+    bits, free = lowest.shape[1], system.free
+    never, plus = splat(np.inf, np.float32, LANES), splat(1, np.float32, LANES)
+    signs, since = np.ones((bits, LANES), np.float32), np.empty((bits, LANES), np.float32)
+    steps = np.empty((len(places), LANES), np.float32)
+    symbols = np.empty((views, n, 2, LANES), np.float32)
+    residuals = np.empty_like(symbols)
+    for tile in range(tiles):
+        state = load(seeds, tile * LANES)
+        for chain in range(chains):
+            for bit in free:
+                state = _next(state)
+                given = chain == 0 and len(starts) > 0
+                llr = load(starts, (tile * bits + bit) * LANES) if given else _logistic(state)
+                store(signs, bit * LANES, where(llr < 0, -plus, plus))
+                store(since, bit * LANES, never)
+            current = cost(system, tile, signs, symbols, residuals)
+            for _ in range(sweeps):
+                best = current
+                for bit in free:
+                    at, sign = bit * LANES, load(signs, bit * LANES)
+                    store(signs, at, -sign)
+                    change = sign * load(system.priors, tile * bits * LANES + at)
+                    for k in range(firsts[bit], firsts[bit + 1]):
+                        place = _place(places, k)
+                        step, more = _try_flip(system, tile, place, signs, symbols, residuals)
+                        store(steps, k * LANES, step)
+                        change += more
+                    tried = current + change
+                    same = minimum(best, load(since, at))
+                    _offer(lowest, (tile * bits + bit) * PAIR, sign, same, tried)
+                    store(since, at, tried)
+                    best, state = minimum(best, tried), _next(state)
+                    taken = change < _logistic(state)
+                    store(signs, at, where(taken, -sign, sign))
+                    if not any_lane(taken):
+                        continue
+                    current = where(taken, tried, current)
+                    for k in range(firsts[bit], firsts[bit + 1]):
+                        step = where(taken, load(steps, k * LANES), 0.0)
+                        _take_step(system, tile, _place(places, k), step, symbols, residuals)
+                later = never
+                for bit in free[::-1]:
+                    tried = load(since, bit * LANES)
+                    store(since, bit * LANES, later)
+                    later = minimum(later, tried)
+            for bit in free:
+                sign, same = load(signs, bit * LANES), load(since, bit * LANES)
+                _offer(lowest, (tile * bits + bit) * PAIR, sign, same, never)
