@@ -10,6 +10,7 @@ import pmt
 from gnuradio import gr
 from gnuradio.harqcomb import supervision
 from gnuradio.harqcomb.pdus import MalformedError, Pmt, items
+from harqcomb.harq.layout import coded_bits
 from harqcomb.settings import Settings
 from harqcomb.settings.link import keywords
 from harqcomb.settings.pairings import check_live
@@ -27,6 +28,7 @@ def live_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Sett
     base = keywords(settings.to_mapping()) if settings else {}
     result = Settings(**base | keywords(changes))
     check_live(result)
+    coded_bits(result)  # refuses a bad code before any time goes into compiling
     return result
 
 

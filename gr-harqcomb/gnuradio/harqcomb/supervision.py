@@ -54,8 +54,8 @@ def has_ended(alias: str) -> bool:
 def _members(top_block: gr.top_block) -> list[Any]:
     """This module's blocks in a flowgraph that has started, also those in hierarchical blocks."""
     edges = f"{top_block.edge_list()}\n{top_block.msg_edge_list()}"
-    numbers = set(map(int, re.findall(r"\((\d+)\):", edges)))
-    return [block for block in list(_blocks) if block.unique_id() in numbers]
+    aliases = {end.rpartition(":")[0] for end in re.split(r"->|\n", edges)}
+    return [block for block in list(_blocks) if block.alias() in aliases]
 
 
 def fail(block: Any, cause: Exception) -> BlockError:

@@ -2,12 +2,15 @@
 
 import argparse
 import hashlib
+import io
 import json
+import os
 import secrets
+import stat
 import sys
 import time
-from collections.abc import Callable, Mapping
-from typing import Any, BinaryIO
+from collections.abc import Callable
+from typing import BinaryIO
 
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeElapsedColumn
@@ -18,7 +21,6 @@ from harqcomb.cli.main import BAD_INPUT, FAILED
 from harqcomb.cli.options import print_json
 from harqcomb.cli.report import FORMAT
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import check_live
 from harqcomb.settings.values import number
 
 DEFAULT_TIMEOUT = 10.0
@@ -50,23 +52,21 @@ def add_stages(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--stages", action="store_true", help="receive with the stage blocks")
 
 
-def live_settings(given: Mapping[str, Any]) -> Settings:
-    settings = Settings.from_mapping(given)
-    check_live(settings)
-    return settings
-
-
 def file_size(file: BinaryIO) -> int | None:
     """None for a pipe or a device, which can be read only once."""
-    size = file.seek(0, 2) if file.seekable() else 0
-    return size if size and file.seek(0) == 0 else None
+    if isinstance(file, io.BytesIO):
+        return len(file.getbuffer())
+    status = os.fstat(file.fileno())
+    return status.st_size if stat.S_ISREG(status.st_mode) else None
 
 
 def repeatable_session(file: BinaryIO, settings: Settings) -> int:
     """The same for the same content, link and seed, and different for any other transfer."""
-    if not file.seekable() or (file_size(file) is None and file.peek(1)):  # type: ignore[attr-defined]
+    if file_size(file) is None:
         return secrets.randbits(32)
-    digest = hashlib.file_digest(file, "sha256")  # type: ignore[arg-type]
+    digest = hashlib.sha256()
+    while data := file.read(1 << 20):
+        digest.update(data)
     file.seek(0)
     digest.update(json.dumps([settings.to_mapping("link", "waveform"), settings.seed]).encode())
     return int.from_bytes(digest.digest()[:4], "little")

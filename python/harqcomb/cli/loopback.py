@@ -9,6 +9,7 @@ import numpy as np
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.faults import FeedbackFaults
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.samples import SampleSink
@@ -42,11 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _demonstration(settings: Settings) -> BinaryIO:
-    say(
-        f"sending {_DEMONSTRATION_BYTES:,} random bytes: {settings.antennas} "
-        f"{settings.modulation} over {settings.channel} at {settings.snr:g} dB, "
-        f"combiner = {settings.combiner}."
-    )
     return io.BytesIO(np.random.default_rng(settings.seed).bytes(_DEMONSTRATION_BYTES))
 
 
@@ -83,7 +79,7 @@ def _connect_feedback(
 
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
-    settings = live.live_settings(given_settings(args))
+    settings = live_settings(None, given_settings(args))
     recorded = () if args.record is None else recording_paths(args.record)
     check_distinct([args.send, args.config], [args.receive, *recorded])
     with ExitStack() as stack:
@@ -109,6 +105,11 @@ def run(args: argparse.Namespace) -> int:
             recorder = SampleSink("Recorder", settings.rx, recording.write)
             connect_streams(graph, channel, recorder, settings.rx)
         _connect_feedback(graph, args, settings, transmitter, channel, receiver)
+        if args.send is None:
+            say(
+                f"sending {size:,} random bytes: {settings.antennas} {settings.modulation} over "
+                f"{settings.channel} at {settings.snr:g} dB, combiner = {settings.combiner}."
+            )
         seconds = live.stream(graph, lambda: assembler.size, size)
 
     sent, heard = transmitter.counters(), receiver.counters()

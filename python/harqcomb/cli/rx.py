@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.pacing import LONGEST_WAIT
 from gnuradio.harqcomb.sample_sockets import SampleReceiver
@@ -36,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         socket, ending = None, "the recording ends before the file does, or frames are missing."
         if is_address(args.radio):
-            settings = live.live_settings(given)
+            settings = live_settings(None, given)
             socket = stack.enter_context(closing(SampleReceiver(args.radio, settings.rx)))
             read, ending = socket.read, "the sender stopped before the end, or frames are missing."
         else:
@@ -44,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
 
             recording = stack.enter_context(closing(RecordingReader(args.radio)))
             check_distinct(recording.paths, [args.receive])
-            settings, read = live.live_settings(recording.settings | given), recording.read
+            settings, read = live_settings(None, recording.settings | given), recording.read
             recording.check_antennas(settings)
         assembler = stack.enter_context(Assembler(args.receive))
 

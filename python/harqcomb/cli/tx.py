@@ -8,6 +8,7 @@ from typing import Any
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.sample_sockets import SampleSender
 from gnuradio.harqcomb.samples import SampleSink
@@ -46,7 +47,7 @@ def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> 
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
     given, feedback = given_settings(args), radio.feedback_address(args)
-    settings = live.live_settings(given)
+    settings = live_settings(None, given)
     emulated, timeout = _wants_channel(given, settings), args.timeout or live.DEFAULT_TIMEOUT
     streams = settings.rx if emulated else settings.tx
     if feedback and not is_address(args.radio):

@@ -1,0 +1,169 @@
+"""Malformed messages, exceptions in blocks, and the feedback sockets."""
+
+import pmt
+import pytest
+import zmq
+
+from gnuradio import blocks, gr, harqcomb, pdu
+from gnuradio.harqcomb import sockets
+from harqcomb.harq.feedback import Feedback
+from support import flowgraphs as fg
+from support.flowgraphs import SHORT
+
+RUBBISH = [
+    pmt.PMT_NIL,
+    pmt.intern("text"),
+    pmt.from_long(3),
+    pmt.cons(pmt.PMT_NIL, pmt.intern("text")),
+    pmt.cons(pmt.from_long(1), pmt.make_f64vector(3, 0)),
+    pmt.cons(pmt.list2(pmt.from_long(1), pmt.PMT_T), pmt.make_s16vector(0, 0)),
+    pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(5 << 20, 0)),
+]
+HEADER = {"session": 1, "frame": 0, "process": 0, "packets": (0, 0), "rounds": (0, 0)}
+SOUND = Feedback(1, 2, b"\x83").pack()
+
+
+def drive(block, port, messages, outputs=0, inputs=0):
+    graph = gr.top_block()
+    graph.msg_connect(pdu.pdu_remove(pmt.PMT_T), "pdus", block, port)
+    fg.sinks(graph, block, outputs)
+    for stream in range(inputs):
+        graph.connect(blocks.null_source(gr.sizeof_gr_complex), (block, stream))
+    fg.post(block, port, *messages)
+    fg.run(graph, lambda: block.nmsgs(pmt.intern(port)) == 0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "port", "streams"),
+    [
+        ("HarqTransmitter", "pdus", {"outputs": 2}),
+        ("HarqTransmitter", "feedback", {"outputs": 2}),
+        ("OfdmModulator", "in", {"outputs": 2}),
+        ("OfdmDemodulator", "verdict", {"inputs": 2}),
+        ("KalmanCombiner", "in", {}),
+        ("KalmanCombiner", "verdict", {}),
+        ("MimoDetector", "in", {}),
+        ("LlrCombiner", "in", {}),
+        ("LdpcDecoder", "in", {}),
+        ("HarqFeedback", "in", {}),
+    ],
+)
+def test_malformed_pdus_are_counted_and_dropped(kind, port, streams, capfd):
+    block = getattr(harqcomb, kind)(SHORT)
+    drive(block, port, RUBBISH, **streams)
+    assert block.malformed == len(RUBBISH)
+    assert capfd.readouterr().err.count("dropping malformed") == 1
+
+
+def test_frames_that_do_not_fit_the_link_are_dropped():
+    block = harqcomb.LlrCombiner(SHORT)
+    size = block._layout.shape[0] * 2 * block._layout.coded_bits
+
+    def frame(size=size, value=1.0, **changes):
+        meta = pmt.to_pmt(HEADER | {"kind": "llrs", "sequence": 0} | changes)
+        return pmt.cons(meta, pmt.make_f32vector(size, value))
+
+    bad = [
+        frame(size - 1),
+        frame(0),
+        frame(value=float("nan")),
+        frame(kind="codewords"),
+        frame(process=SHORT.processes),
+        frame(rounds=(0, SHORT.rounds)),
+        frame(rounds=(0, -2)),
+        frame(rounds=(0,)),
+        frame(session=-1),
+        frame(packets="text"),
+        frame(sequence=0.5),
+        frame(wanted=3),
+    ]
+    drive(block, "in", [frame(), *bad, frame(value=float("inf"))])
+    assert block.malformed == len(bad)
+
+
+def broken_link(receiver_of):
+    def explode(_):
+        raise ZeroDivisionError("planted")
+
+    graph = gr.top_block()
+    transmitter = harqcomb.HarqTransmitter(SHORT, source=iter(lambda: b"more" * 99, None))
+    receiver = harqcomb.HarqReceiver(SHORT, deliver=explode)
+    fg.wire(graph, transmitter, harqcomb.MimoChannel(SHORT), receiver_of(receiver))
+    # This part would run for ever, and no "done" reaches it.
+    graph.msg_connect(
+        blocks.message_strobe(pmt.PMT_T, 50), "strobe", blocks.message_debug(), "store"
+    )
+    return graph
+
+
+def nested(receiver):
+    inputs = gr.io_signature(2, 2, gr.sizeof_gr_complex)
+    outer = gr.hier_block2("outer", inputs, gr.io_signature(0, 0, 0))
+    fg.wire(outer, outer, receiver)
+    return outer
+
+
+@pytest.mark.parametrize("receiver_of", [lambda receiver: receiver, nested], ids=["flat", "nested"])
+def test_an_exception_in_work_stops_the_whole_graph(receiver_of, capfd):
+    with pytest.raises(harqcomb.BlockError, match="HARQ Receiver failed") as caught:
+        fg.run(broken_link(receiver_of))
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+    assert "planted" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("hook", ["_open", "_combine", "_flush"])
+def test_an_exception_in_a_handler_or_at_either_end_stops_the_graph(hook, monkeypatch):
+    monkeypatch.setattr(harqcomb.KalmanCombiner, hook, lambda *_: 1 / 0)
+    graph, combiner = gr.top_block(), harqcomb.KalmanCombiner(SHORT)
+    demodulator = harqcomb.OfdmDemodulator(SHORT, in_flight=0)
+    fg.play(graph, fg.through_channel(SHORT, fg.open_loop_bursts(SHORT, [b"x"])), demodulator)
+    graph.msg_connect(demodulator, "out", combiner, "in")
+    with pytest.raises(harqcomb.BlockError, match="Kalman Combiner failed"):
+        fg.run(graph)
+
+
+def test_a_sink_with_no_peer_is_bounded_and_lets_the_graph_stop(tmp_path):
+    sink = harqcomb.FeedbackSink(f"ipc://{tmp_path}/nobody")
+    drive(sink, "in", [fg.pdu(SOUND)] * 3000 + RUBBISH)
+    assert sink.sent + sink.dropped == 3000 and sink.sent <= 1024
+    assert sink.malformed == len(RUBBISH)
+
+
+def test_the_source_passes_on_only_sound_feedback():
+    graph, source = gr.top_block(), harqcomb.FeedbackSource("tcp://localhost:*")
+    got = fg.tap(graph, source, "out")
+    bad = [b"", SOUND[:-1], SOUND + b"\0", pmt.serialize_str(fg.pdu(SOUND)), bytes(5000)]
+    with zmq.Context() as context, context.socket(zmq.PUSH) as peer:
+        peer.linger = 0
+        peer.connect(source.address)
+        for message in [*bad, SOUND]:
+            peer.send(message)
+        fg.run(graph, got)
+    assert fg.payloads(got()) == [SOUND] and source.malformed == len(bad)
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "tcp://*:5556",
+        "tcp://0.0.0.0:1",
+        "tcp://192.0.2.1:1",
+        "tcp://eth0:1",
+        "tcp://127.0.0.1",
+        "x",
+    ],
+)
+def test_only_loopback_addresses_pass_the_check(address):
+    with pytest.raises(harqcomb.SettingsError, match=r"tcp://127\.0\.0\.1:PORT"):
+        sockets.local_address(address)
+
+
+def test_binding_names_a_port_in_use_and_spares_a_file(tmp_path):
+    first = harqcomb.FeedbackSource("tcp://127.0.0.1:*")
+    with pytest.raises(harqcomb.SettingsError, match="in use"):
+        harqcomb.FeedbackSource(first.address)
+    first._close()
+    (tmp_path / "notes").write_text("keep")
+    with pytest.raises(harqcomb.SettingsError, match="not a socket"):
+        harqcomb.FeedbackSource(f"ipc://{tmp_path}/notes")
+    assert (tmp_path / "notes").read_text() == "keep"
