@@ -7,16 +7,18 @@ import time
 import types
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from typing import Any, NamedTuple, Protocol
+
+from threadpoolctl import ThreadpoolController
 
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.sim.batch import Batch
 from harqcomb.sim.tally import Tally
 from harqcomb.version import __version__
 
-# Each worker is one core. A library's own threads would only fight over it.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 10
+_libraries = cache(ThreadpoolController)
 
 
 class Task(NamedTuple):
@@ -37,7 +39,9 @@ def run_task(task: Task, version: str) -> Done:
     if version != __version__:
         raise SettingsError(f"a worker has gr-harqcomb {__version__}, and the client {version}.")
     start = time.perf_counter()
-    tallies = [task.batch(task.settings, task.first + i) for i in range(task.batches)]
+    # Each worker is one core. The threads of a BLAS would only fight over it.
+    with _libraries().limit(limits=1):
+        tallies = [task.batch(task.settings, task.first + i) for i in range(task.batches)]
     return Done(task, tallies, time.perf_counter() - start)
 
 
@@ -120,7 +124,6 @@ def open_workers(count: int, scheduler: str | None) -> Iterator[Workers]:
                     dashboard_address=None,
                     memory_limit=0,
                     silence_logs=logging.CRITICAL,
-                    env=_ONE_THREAD,
                 )
             address = stack.enter_context(cluster).scheduler_address
         try:

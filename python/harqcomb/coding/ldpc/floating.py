@@ -1,11 +1,15 @@
-"""The float32 decoders: layered min-sum, and sum-product on either schedule."""
+"""The float32 decoders: layered min-sum, and sum-product on either schedule.
+
+They take any parity-check matrix, and keep one codeword in each lane. A lane whose codeword has
+ended takes the next at once.
+"""
 
 from functools import cache
 
 import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
-from harqcomb.coding.ldpc.graph import Graph, build_graph
+from harqcomb.coding.ldpc.graph import Checks
 from harqcomb.simd import (
     LANES,
     Bits,
@@ -15,8 +19,7 @@ from harqcomb.simd import (
     Lanes,
     Mask,
     aligned_zeros,
-    any_lane,
-    convert,
+    bitmask,
     exp,
     inline,
     kernel,
@@ -25,6 +28,7 @@ from harqcomb.simd import (
     maximum,
     minimum,
     reinterpret,
+    scratch,
     splat,
     store,
     where,
@@ -32,6 +36,7 @@ from harqcomb.simd import (
 
 # Large enough to mean certainty, and small enough that sums keep the digits of ordinary LLRs.
 _LARGEST = 1e4
+_ALL_LANES = (1 << LANES) - 1
 
 
 @inline
@@ -45,8 +50,8 @@ def _with_sign(size: Lanes, sign: Lanes) -> Lanes:
 
 
 @inline
-def _min_sum(inputs: Floats, outputs: Floats, degree: int, scale: float) -> None:
-    """The messages out of LANES checks, from the `degree` vectors of messages into them."""
+def _min_sum(inputs: Floats, outputs: Floats, at: int, degree: int, scale: float) -> None:
+    """The messages out of a check, written from `at` on, from the `degree` messages into it."""
     least = second = splat(_LARGEST, np.float32, LANES)
     parity = splat(0, np.int32, LANES)
     for edge in range(degree):
@@ -57,7 +62,7 @@ def _min_sum(inputs: Floats, outputs: Floats, degree: int, scale: float) -> None
     for edge in range(degree):
         value = load(inputs, edge * LANES)
         size = where(abs(value) == least, second, least) * scale
-        store(outputs, edge * LANES, _with_sign(size, parity ^ _sign(value)))
+        store(outputs, at + edge * LANES, _with_sign(size, parity ^ _sign(value)))
 
 
 @inline
@@ -67,38 +72,33 @@ def _box_plus(a: Lanes, b: Lanes) -> Lanes:
 
 
 @inline
-def _sum_product(inputs: Floats, outputs: Floats, degree: int, scale: float) -> None:
+def _sum_product(inputs: Floats, outputs: Floats, at: int, degree: int, scale: float) -> None:
     before = after = splat(1e-30, np.float32, LANES)
     parity = splat(0, np.int32, LANES)
     for edge in range(degree):
         value = load(inputs, edge * LANES)
         parity ^= _sign(value)
-        store(outputs, edge * LANES, before)
+        store(outputs, at + edge * LANES, before)
         before = _box_plus(before, exp(-minimum(abs(value), 40.0)))
     for edge in range(degree - 1, -1, -1):
         value = load(inputs, edge * LANES)
-        size = abs(log(_box_plus(load(outputs, edge * LANES), after)))
-        store(outputs, edge * LANES, _with_sign(size, parity ^ _sign(value)))
+        size = abs(log(_box_plus(load(outputs, at + edge * LANES), after)))
+        store(outputs, at + edge * LANES, _with_sign(size, parity ^ _sign(value)))
         after = _box_plus(after, exp(-minimum(abs(value), 40.0)))
 
 
 @inline
-def _store_twice(source: Floats, start: int, beliefs: Floats, at: int, z: int) -> None:
-    for copy in (at, at + z):
-        for lane in range(0, z, LANES):
-            store(beliefs, copy + lane, load(source, start + lane))
-
-
-@inline
-def _satisfied(graph: Graph, beliefs: Floats, lane_numbers: Integers) -> bool:
-    for row in range(len(graph.row_starts) - 1):
-        for lane in range(0, graph.z, LANES):
-            odd = load(lane_numbers, 0) < 0
-            for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
-                odd ^= load(beliefs, graph.checks[1, edge] + lane) < 0
-            if any_lane(odd & (load(lane_numbers, 0) < graph.z - lane)):
-                return False
-    return True
+def _unsatisfied(starts: Integers, places: Integers, beliefs: Floats, idle: int) -> int:
+    """A bit for each lane that is idle or has a failing check."""
+    failing = idle
+    for check in range(len(starts) - 1):
+        parity = splat(0, np.int32, LANES)
+        for edge in range(starts[check], starts[check + 1]):
+            parity ^= reinterpret(load(beliefs, places[edge]), np.int32)
+        failing |= np.int64(bitmask(parity < 0))
+        if failing == _ALL_LANES:
+            break
+    return failing
 
 
 @cache
@@ -107,76 +107,64 @@ def _decoder(kind: str) -> Kernel:
     flooding = kind == "flooding"
 
     @inline
-    def iterate(graph: Graph, later: int, memory: tuple, scale: float) -> None:
-        _, beliefs, frozen, messages, updated, inputs, outputs, _ = memory
-        width, reads = graph.width, graph.reads[later]
+    def iterate(starts: Integers, places: Integers, memory: tuple, scale: float) -> None:
+        beliefs, frozen, messages, inputs, started = memory
+        # Zero in a lane's first iteration, when its messages are still the last codeword's.
+        keep = load(started, 0)
         if flooding:
-            for at in range(0, len(beliefs), LANES):
+            for at in range(0, beliefs.size, LANES):
                 store(frozen, at, load(beliefs, at))
-        for row in range(len(graph.row_starts) - 1):
-            first = graph.row_starts[row]
-            degree = graph.row_starts[row + 1] - first
-            for lane in range(0, width, LANES):
-                for i in range(degree):
-                    edge = np.uint64(first + i)
-                    if flooding:
-                        belief = load(frozen, graph.checks[later, edge] + lane)
-                    else:
-                        belief = load(beliefs, reads[edge] + lane)
-                    store(inputs, i * LANES, belief - load(messages, (first + i) * width + lane))
-                rule(inputs, outputs, degree, scale)
-                for i in range(degree):
-                    message, at = load(outputs, i * LANES), (first + i) * width + lane
-                    if flooding:
-                        others = load(beliefs, reads[first + i] + lane) - load(messages, at)
-                    else:
-                        others = load(inputs, i * LANES)
-                    store(updated, i * width + lane, others + message)
-                    store(messages, at, message)
+        for check in range(len(starts) - 1):
+            first = np.int64(starts[check])
+            degree = starts[check + 1] - first
             for i in range(degree):
-                _store_twice(
-                    updated, i * width, beliefs, np.int64(graph.writes[first + i]), graph.z
-                )
+                belief = load(frozen if flooding else beliefs, places[np.uint64(first + i)])
+                store(inputs, i * LANES, belief - keep * load(messages, (first + i) * LANES))
+            rule(inputs, messages, first * LANES, degree, scale)
+            for i in range(degree):
+                place = places[np.uint64(first + i)]
+                belief = load(inputs, i * LANES) + load(messages, (first + i) * LANES)
+                if flooding:
+                    belief += load(beliefs, place) - load(frozen, place)
+                store(beliefs, place, belief)
+        store(started, 0, splat(1, np.float32, LANES))
 
     @kernel
     def decode(
-        tables: tuple,
+        starts: Integers,
+        places: Integers,
         memory: tuple,
         limit: int,
         scale: float,
         llrs: Floats,
-        wanted: Mask,
+        rows: Integers,
         bits: Bits,
         iterations: Integers,
         posterior: Floats,
     ) -> None:
-        graph = Graph(*tables)
-        natural, beliefs, _, messages, _, _, _, lane_numbers = memory
-        z, n = graph.z, llrs.shape[1]
-        for word in range(len(llrs)):
-            if not wanted[word]:
-                continue
-            for chunk in range(0, n, LANES):
-                value = load(llrs, word * n + min(chunk, n - LANES))
-                value = maximum(minimum(where(value == value, value, 0.0), _LARGEST), -_LARGEST)
-                store(natural, min(chunk, n - LANES), value)
-            for column in range(len(graph.outputs)):
-                _store_twice(natural, column * z, beliefs, column * graph.stride, z)
-            for at in range(0, len(messages), LANES):
-                store(messages, at, splat(0, np.float32, LANES))
-            for done in range(limit):
-                iterate(graph, min(done, 1), memory, scale)
-                iterations[word] = done + 1
-                if _satisfied(graph, beliefs, lane_numbers):
-                    break
-            for column in range(len(graph.outputs)):
-                for lane in range(0, z, LANES):
-                    store(natural, column * z + lane, load(beliefs, graph.outputs[column] + lane))
-            for chunk in range(0, n, LANES):
-                at = min(chunk, n - LANES)
-                store(bits, word * n + at, convert(load(natural, at) < 0, np.uint8))
-                if len(posterior):
-                    store(posterior, word * n + at, load(natural, at))
+        beliefs, started = memory[0], memory[4]
+        words, idle, taken = scratch(LANES, np.int64), _ALL_LANES, 0
+        while idle != _ALL_LANES or taken < len(rows):
+            for lane in range(LANES):
+                if idle >> lane & 1 and taken < len(rows):
+                    word = words[lane] = rows[taken]
+                    taken, idle, started[lane] = taken + 1, idle ^ 1 << lane, 0
+                    for bit in range(len(beliefs)):
+                        llr = llrs[word, bit]
+                        beliefs[bit, lane] = max(min(llr, _LARGEST), -_LARGEST) if llr == llr else 0
+            iterate(starts, places, memory, scale)
+            failing = _unsatisfied(starts, places, beliefs, idle)
+            for lane in range(LANES):
+                if idle >> lane & 1:
+                    continue
+                word = words[lane]
+                iterations[word] += 1
+                if iterations[word] == limit or not failing >> lane & 1:
+                    idle |= 1 << lane
+                    for bit in range(len(beliefs)):
+                        bits[word, bit] = beliefs[bit, lane] < 0
+                    for bit in range(len(beliefs) if len(posterior) else 0):
+                        posterior[word, bit] = beliefs[bit, lane]
 
     return decode
 
@@ -184,15 +172,13 @@ def _decoder(kind: str) -> Kernel:
 class FloatDecoder(Decoder):
     """Stops each codeword as soon as its syndrome is zero."""
 
-    def __init__(self, shifts: Integers, z: int, kind: str, iterations: int, scale: float) -> None:
-        super().__init__(shifts.shape[1] * z, iterations)
-        graph = build_graph(shifts, z, LANES)
-        degree, beliefs = np.diff(graph.row_starts).max(), shifts.shape[1] * graph.stride
-        sizes = [self.n + graph.width, beliefs, beliefs, graph.writes.size * graph.width]
-        sizes += [degree * graph.width, degree * LANES, degree * LANES]
-        self._memory = (*map(aligned_zeros, sizes), np.arange(LANES, dtype=np.int32))
-        self._tables, self._kernel, self._scale = tuple(graph), _decoder(kind), float(scale)
+    def __init__(self, checks: Checks, kind: str, iterations: int, scale: float) -> None:
+        super().__init__(checks.n, iterations)
+        rows = checks.n, checks.n, len(checks.bits), np.diff(checks.starts).max()
+        self._memory = (*(aligned_zeros((count, LANES)) for count in rows), aligned_zeros(LANES))
+        self._graph = checks.starts.astype(np.uint32), (checks.bits * LANES).astype(np.uint32)
+        self._kernel, self._scale = _decoder(kind), float(scale)
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
-        limit = self.iterations
-        self._kernel(self._tables, self._memory, limit, self._scale, llrs, wanted, *result)
+        limits = self.iterations, self._scale
+        self._kernel(*self._graph, self._memory, *limits, llrs, np.flatnonzero(wanted), *result)

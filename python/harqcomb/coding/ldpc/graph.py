@@ -1,6 +1,6 @@
-"""A quasi-cyclic parity-check matrix, as the tables that the decoders walk.
+"""Parity-check matrices, as the tables that the decoders walk.
 
-The decoders put the z checks of one base row in the lanes of a vector. Each base column is stored
+The fixed decoder puts the z checks of one base row in the lanes of a vector. Each base column is stored
 twice over, so that a rotation is an unaligned load. It is written back as it was read, still
 rotated, and the next reader's offset allows for that.
 """
@@ -10,6 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.simd import Integers
+
+
+class Checks(NamedTuple):
+    """Any matrix of n columns. Check c meets `bits[starts[c] : starts[c + 1]]`."""
+
+    n: int
+    starts: Integers
+    bits: Integers
+
+
+def expand(shifts: Integers, z: int) -> Checks:
+    """The checks of a base matrix, a base row at a time. `shifts` is as for `build_graph`."""
+    lanes, columns = np.arange(z)[:, None], [np.flatnonzero(row >= 0) for row in shifts]
+    rows = [met * z + (lanes + row[met]) % z for row, met in zip(shifts, columns, strict=True)]
+    starts = np.cumsum([0, *np.repeat([len(met) for met in columns], z)])
+    return Checks(shifts.shape[1] * z, starts, np.concatenate(rows, axis=None))
 
 
 class Graph(NamedTuple):

@@ -5,6 +5,7 @@ import numpy as np
 from harqcomb.coding.base import Code, Decoder
 from harqcomb.coding.ldpc.fixed import FixedDecoder
 from harqcomb.coding.ldpc.floating import FloatDecoder
+from harqcomb.coding.ldpc.graph import expand
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
 from harqcomb.settings import SettingsError
 from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
@@ -42,7 +43,7 @@ class WimaxCode(Code):
             return FixedDecoder(self.shifts, self.z, iterations)
         if kind not in ("min-sum", "sum-product", "flooding"):
             raise SettingsError(f"decoder = {kind} does not decode LDPC codes: use sum-product.")
-        return FloatDecoder(self.shifts, self.z, kind, iterations, scale)
+        return FloatDecoder(expand(self.shifts, self.z), kind, iterations, scale)
 
     def parity_order(self, per_round: int) -> Integers:
         """Whole circulants, spread evenly over those not yet sent.
