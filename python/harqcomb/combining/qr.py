@@ -13,7 +13,7 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.combining.base import CERTAIN, NEW, REPEATED
+from harqcomb.combining.base import CERTAIN, MAX_LAYERS, NEW, REPEATED
 from harqcomb.combining.triangular import (
     PAIR,
     Kernels,
@@ -48,6 +48,10 @@ from harqcomb.simd import (
     where,
 )
 
+_ROWS = 8
+_MIRROR = (_ROWS + 1) * PAIR  # a reflection's unit vector, its cosine, and 1 / (1 + cosine)
+_MIRRORS, _COLUMN, _FLAGS = MAX_LAYERS * _MIRROR, _ROWS * PAIR, MAX_LAYERS + 1
+
 
 @inline
 def _rotate_in(state: Pointer, n: int, first: int, row: Pointer, y: Lanes) -> None:
@@ -68,6 +72,57 @@ def _rotate_in(state: Pointer, n: int, first: int, row: Pointer, y: Lanes) -> No
         z = load_split(state, extra(i))
         store_split(state, extra(i), z * cosine + conj(sine) * y)
         y = y * cosine - sine * z
+
+
+@inline
+def _reflect_in(
+    state: Pointer, n: int, received: Floats, channel: Floats, first: int, filled: Pointer
+) -> None:
+    """Householder reflections that fold _ROWS rows of a channel, from row `first`, into R and z.
+
+    Each column in turn stays in registers while the reflections so far act on it.
+    filled: whether a column of R has entries above the diagonal; it is kept up to date.
+    """
+    column, mirrors = scratch(_COLUMN, np.float32), scratch(_MIRRORS, np.float32)
+    pivots, count = scratch(MAX_LAYERS, np.int64), 0
+    for j in range(n + 1):
+        energy = splat(0, np.float32, LANES)
+        for r in range(_ROWS):
+            if j < n:
+                entry = load_split(channel, ((first + r) * n + j) * PAIR)
+            else:
+                entry = load_split(received, (first + r) * PAIR)
+            store_split(column, r * PAIR, entry)
+            energy += power(entry)
+        if j < n and not (filled[j] or any_lane(energy > 0)):
+            continue
+        for k in range(count):
+            at, mirror = upper(pivots[k], j) if j < n else extra(pivots[k]), k * _MIRROR
+            kept = load_split(state, at)
+            new = kept * load(mirrors, mirror + _ROWS * PAIR)
+            for r in range(_ROWS):
+                new += conj(load_split(mirrors, mirror + r * PAIR)) * load_split(column, r * PAIR)
+            store_split(state, at, new)
+            step = (kept + new) * load(mirrors, mirror + _ROWS * PAIR + LANES)
+            for r in range(_ROWS):
+                entry = load_split(column, r * PAIR) - load_split(mirrors, mirror + r * PAIR) * step
+                store_split(column, r * PAIR, entry)
+        energy = splat(0, np.float32, LANES)
+        for r in range(_ROWS):
+            energy += power(load_split(column, r * PAIR))
+        filled[j] = True
+        if j == n or not any_lane(energy > 0):
+            continue
+        old, mirror = load(state, diagonal(j)), count * _MIRROR
+        root = sqrt(old * old + energy)
+        inverse = 1 / root
+        store(state, diagonal(j), root)
+        for r in range(_ROWS):
+            store_split(mirrors, mirror + r * PAIR, load_split(column, r * PAIR) * inverse)
+        store(mirrors, mirror + _ROWS * PAIR, old * inverse)
+        store(mirrors, mirror + _ROWS * PAIR + LANES, root / (old + root))
+        pivots[count] = j
+        count += 1
 
 
 @inline
@@ -92,6 +147,8 @@ def _marginalise_out(state: Pointer, n: int, layer: int, chosen: Lanes, row: Poi
         store_split(row, j * PAIR, entry)
     for i in range(layer - 1, -1, -1):
         entry = where(chosen, load_split(state, upper(i, layer)), 0.0)
+        if n > 4 and not any_lane(power(entry) > 0):
+            continue  # a layer that was cancelled is tied to nothing
         new = sqrt(pivot * pivot + power(entry))
         cosine, sine, pivot = pivot / new, entry / new, new
         old = load(state, diagonal(i))
@@ -119,17 +176,26 @@ def _kernels(fixed: int, most: int) -> Kernels:
         n, rx, width = fixed or len(changes), received.shape[1], changes.shape[1]
         size, zero = n * (n + 2) * LANES, splat(0, np.complex64, LANES)
         state, row = scratch(room, np.float32), scratch(pairs, np.float32)
+        filled, reflected = scratch(_FLAGS, np.uint8), 0 if fixed else rx - rx % _ROWS
         for tile in range(len(states)):
             repeated = recall(states, tile, n, changes, state)
+            # Where a vector keeps nothing, resetting its rows is enough.
+            keeps = load(changes, tile * LANES) == REPEATED
+            for layer in range(n):
+                keeps |= load(changes, layer * width + tile * LANES) == REPEATED
+                filled[layer] = repeated
             for layer in range(n):
                 change = load(changes, layer * width + tile * LANES)
                 root = where(change == NEW, splat(prior**-0.5, np.float32, LANES), certain_root)
                 if not repeated:
                     store(state, diagonal(layer), root)
                 elif any_lane(change != REPEATED):
-                    _marginalise_out(state, n, layer, change != REPEATED, row)
+                    _marginalise_out(state, n, layer, keeps & (change != REPEATED), row)
                     _reset(state, n, layer, change != REPEATED, root, zero)
-            for antenna in range(tile * rx, (tile + 1) * rx):
+            if not fixed:
+                for antenna in range(tile * rx, tile * rx + reflected, _ROWS):
+                    _reflect_in(state, n, received, channel, antenna, filled)
+            for antenna in range(tile * rx + reflected, (tile + 1) * rx):
                 copy_lanes(channel, antenna * n * PAIR, row, 0, n * PAIR)
                 _rotate_in(state, n, 0, row, load_split(received, antenna * PAIR))
             copy_lanes(state, 0, states, tile * size, size)
