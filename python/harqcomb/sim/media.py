@@ -1,19 +1,25 @@
 """What lies between the simulated sender and the receiver: bare vectors, or a waveform."""
 
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from harqcomb.channel.emulator import Emulator
+from harqcomb.channel.matrices import draw_rayleigh
+from harqcomb.channel.noise import Gaussian, branch
+from harqcomb.channel.profiles import paths
 from harqcomb.channel.vectors import VectorChannel
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import Header
 from harqcomb.harq.layout import Layout, vectors_per_block
 from harqcomb.harq.listener import FrameFinder
 from harqcomb.harq.transmission import Transmission
-from harqcomb.observation import Observation
+from harqcomb.observation import Observation, from_tiles, tile_count
 from harqcomb.settings import Settings
-from harqcomb.simd import Bytes, Complex, Floats, Integers
+from harqcomb.simd import LANES, Bytes, Complex, Floats, Integers, aligned_zeros
+from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
+from harqcomb.waveform.single_carrier.layout import GUARD
 
 Carried = tuple[Transmission, Observation] | None
 
@@ -33,6 +39,14 @@ class Medium(Protocol):
         """
 
 
+def _side_by_side(layout: Layout, packets: Integers, rounds: Integers) -> Transmission:
+    """The blocks of links that send no header. packets, rounds: (links, streams)."""
+    blocks, streams = layout.shape
+    packets, rounds = (each.repeat(blocks // len(each), axis=0) for each in (packets, rounds))
+    places = np.arange(blocks * streams).reshape(layout.shape)
+    return Transmission((packets << 32 | places).view(np.uint64), rounds)
+
+
 class BareMedium:
     """Vectors straight through the channel. A packet is one code block.
 
@@ -48,11 +62,58 @@ class BareMedium:
         self.links = 1 if entries > 1 << 20 else min(max((1 << 17) // entries, 4), 64)
         self.layout = Layout(settings, self.links)
         self._channel = VectorChannel(settings, self.links, length, seed)
-        self._places = np.arange(self.links * settings.streams).reshape(self.layout.shape)
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
-        transmission = Transmission((packets << 32 | self._places).view(np.uint64), rounds)
+        transmission = _side_by_side(self.layout, packets, rounds)
         return transmission, self._channel.transmit(self.layout.encode(payloads, transmission))
+
+
+@lru_cache(maxsize=4)
+def _fill_lanes(settings: Settings) -> tuple[int, Layout]:
+    """Enough links for two tiles, and the layout of a frame of each."""
+    framing = Framing(settings)
+    links = max(2 * LANES // framing.layout.vectors, 1)
+    return links, Layout(settings, links * framing.blocks)
+
+
+class BlockMedium:
+    """Single-carrier blocks through a known channel that is drawn for each frame, and that the
+    training sequence covers. Nothing else in a burst then matters, so only the blocks are sent."""
+
+    processes = 1
+
+    def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
+        self.links, self.layout = _fill_lanes(settings)
+        rx, tx = settings.rx, settings.tx
+        self._settings, self._amplitudes = settings, paths(settings)[1]
+        self._fading, self._noise = Gaussian(branch(seed, 0)), Gaussian(branch(seed, 1))
+        draws = self.links * len(self._amplitudes)
+        self._gains = aligned_zeros((tile_count(draws), rx, tx, 2, LANES))
+        self._observation = new_observation(self.layout.vectors, rx, tx)
+
+    @staticmethod
+    def suits(settings: Settings) -> bool:
+        return (
+            (settings.waveform, settings.csi) == ("single-carrier", "perfect")
+            and settings.channel.partition(":")[0] in ("block", "uniform")
+            and len(paths(settings)[0]) <= GUARD + 1
+            and not (settings.antenna_delay or settings.antenna_phase or settings.clip)
+        )
+
+    def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
+        settings, count = self._settings, len(self._amplitudes)
+        draw_rayleigh(self._gains, self._fading, settings, 10 ** (settings.snr / 20))
+        gains = from_tiles(self._gains, self.links * count).reshape(
+            -1, count, settings.rx, settings.tx
+        )
+        taps = (np.moveaxis(gains, 1, 3) * self._amplitudes).astype(np.complex64)
+        taps = taps.repeat(self.layout.vectors // self.links, axis=0)
+        transmission = _side_by_side(self.layout, packets, rounds)
+        clean = pass_through(self.layout.encode(payloads, transmission), taps)
+        received = np.ascontiguousarray(clean, np.complex64)
+        self._noise.add(received.view(np.float32), 0.5**0.5)
+        observe(received, taps, 0, np.ones(1), self._observation)
+        return transmission, self._observation
 
 
 class WaveformMedium:
@@ -94,4 +155,6 @@ class WaveformMedium:
 
 
 def make_medium(settings: Settings, seed: np.random.SeedSequence) -> Medium:
+    if BlockMedium.suits(settings):
+        return BlockMedium(settings, seed)
     return (BareMedium if settings.waveform == "none" else WaveformMedium)(settings, seed)

@@ -5,6 +5,7 @@ from functools import lru_cache
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.waveform.base import Burst, Demodulator, Waveform
 from harqcomb.waveform.ofdm.waveform import Ofdm
+from harqcomb.waveform.single_carrier.waveform import SingleCarrier
 
 __all__ = ["Burst", "Demodulator", "Waveform", "make_waveform"]
 
@@ -19,4 +20,5 @@ def make_waveform(settings: Settings) -> Waveform:
 @lru_cache(maxsize=16)
 def _build(**chosen: object) -> Waveform:
     # Rebuilt from these alone, the settings tell the receiver nothing about the channel.
-    return Ofdm(Settings.from_mapping(chosen))
+    settings = Settings.from_mapping(chosen)
+    return SingleCarrier(settings) if settings.waveform == "single-carrier" else Ofdm(settings)

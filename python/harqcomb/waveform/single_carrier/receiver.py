@@ -1,0 +1,113 @@
+"""The receiver of a burst's single-carrier body."""
+
+from functools import partial
+
+import numpy as np
+
+from harqcomb.simd import Complex, Floats
+from harqcomb.waveform.base import Burst
+from harqcomb.waveform.conditioning import Conditioner
+from harqcomb.waveform.head.format import HEAD_SAMPLES
+from harqcomb.waveform.head.receiver import Lock
+from harqcomb.waveform.single_carrier.blocks import best_window, new_observation, observe
+from harqcomb.waveform.single_carrier.layout import (
+    GUARD,
+    LEAD,
+    SHIFT,
+    SOUNDING,
+    STRIDE,
+    TAPS,
+    Layout,
+    sounding,
+)
+
+_LEAST_NOISE = 1e-7  # of a signal of unit power
+_VANISHED = 0.25  # a burst was cut short if its last sounding has this share of the first's power
+_BAND = 0.35  # cycles a sample, within which a radio's filters leave the delay as it is
+
+
+def _shrink(taps: Complex, noise: Floats) -> tuple[Complex, float]:
+    """Wiener-filter (soundings, rx, tx, TAPS) taps by their mean power over all links.
+
+    Also gives the estimate's error, as a share of the noise.
+    """
+    level = (abs(taps) ** 2 / noise[:, None, None]).mean(axis=(0, 1, 2)) * SOUNDING
+    # Noise alone rarely reaches four of its standard deviations.
+    seen = level > 1 + 4 / np.sqrt(taps.size / TAPS)
+    gain = np.where(seen, 1 - 1 / np.maximum(level, 1), 0)
+    return taps * gain, float(gain.sum()) * taps.shape[2] / SOUNDING
+
+
+def _slip(taps: Complex) -> float:
+    """How many samples later the channel is in the last sounding than in the first."""
+    frequencies = np.fft.fftfreq(TAPS)
+    inside = abs(frequencies) < _BAND
+    spectra, frequencies = np.fft.fft(taps)[..., inside], frequencies[inside]
+    change = (spectra[1:] * spectra[:-1].conj()).sum(axis=(1, 2))
+    turns = np.angle(change * change.sum(axis=1, keepdims=True).conj()) / (2 * np.pi)
+    return -float((turns @ frequencies).sum() / (frequencies @ frequencies))
+
+
+def _response(taps: Complex) -> Complex:
+    """(rx, tx, TAPS) taps as (frequencies, rx, tx), from the lowest up."""
+    spectra = np.fft.fft(np.roll(taps, -LEAD, axis=2))
+    return np.moveaxis(np.fft.fftshift(spectra, axes=2), 2, 0)
+
+
+class Receiver:
+    """The `Body` of a stream demodulator. It interpolates the channel between soundings."""
+
+    def __init__(self, layout: Layout, sample_rate: float) -> None:
+        self._layout, self._sample_rate = layout, sample_rate
+        self.spread, self.reach = TAPS - LEAD, layout.end
+        self._conditioner = Conditioner(layout.rx)
+        self._body = np.zeros((layout.rx, (layout.end - HEAD_SAMPLES) // GUARD, GUARD), "complex64")
+        self._observation = new_observation(len(layout.blocks), layout.rx, layout.tx)
+        self._inverse = 1 / np.fft.fft(sounding())
+        self._gaps = np.diff(layout.soundings)
+        middles = layout.blocks + STRIDE / 2, layout.soundings + SOUNDING / 2
+        hats = [np.interp(*middles, one) for one in np.eye(len(layout.soundings))]
+        self._interpolation = np.transpose(hats)
+
+    def _sound(self, samples: Complex, start: int, cfo: float) -> tuple[Complex, Floats]:
+        """Cut out the body. Gives (soundings, rx, tx, TAPS) taps, and the (rx,) noise variance."""
+        layout = self._layout
+        self._conditioner.cut(samples, start + HEAD_SAMPLES, GUARD, cfo, self._body)
+        windows = self._windows(layout.soundings - LEAD, SOUNDING)
+        lags = np.fft.ifft(np.fft.fft(windows) * self._inverse)
+        used = np.arange(layout.tx)[:, None] * SHIFT + np.arange(TAPS)
+        rest = np.delete(lags, used.ravel(), axis=2)
+        return lags[..., used], (abs(rest) ** 2).mean(axis=(0, 2)) * SOUNDING + _LEAST_NOISE
+
+    def _windows(self, starts: np.ndarray, length: int) -> Complex:
+        """(starts, rx, length) of the body. starts: counted from the burst's first sample."""
+        body = self._body.reshape(len(self._body), -1)
+        return body[:, starts[:, None] - HEAD_SAMPLES + np.arange(length)].swapaxes(0, 1)
+
+    def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
+        layout, conditioner = self._layout, self._conditioner
+        # Only the head is free of DC of its own.
+        conditioner.measure(samples, lock.start, HEAD_SAMPLES)
+        taps, _ = _shrink(*self._sound(samples, lock.start, lock.cfo))
+        turned = np.angle((taps[1:] * taps[:-1].conj()).sum(axis=(1, 2, 3))).sum()
+        cfo = lock.cfo + float(turned / (2 * np.pi * self._gaps.sum()))
+        taps, floor = self._sound(samples, lock.start, cfo)
+        taps, error = _shrink(taps, floor)
+        noise, first = floor * (1 + error), best_window(taps)
+        received = self._windows(layout.blocks + first - LEAD, STRIDE)
+        by_block = np.einsum("bs,srtk->brtk", self._interpolation, taps)
+        observe(received, by_block, first, noise[:, None], self._observation)
+
+        powers = (abs(taps) ** 2).sum(axis=3).mean(axis=2)
+        scales = np.array([1 / gain if gain else 0 for gain in conditioner.gain.tolist()])
+        burst = Burst(
+            header=lock.header,
+            observation=self._observation,
+            start=origin + lock.start,
+            cfo=cfo * self._sample_rate,
+            clock_offset=1e6 * _slip(taps) / float(self._gaps.sum()),
+            snr=float(10 * np.log10(max((powers / noise).mean(), 1e-6))),
+            noise=noise * scales**2,
+            channel=partial(_response, taps[0] * scales[:, None, None] / layout.power**0.5),
+        )
+        return burst, bool(powers[-1].sum() > _VANISHED * powers[0].sum())

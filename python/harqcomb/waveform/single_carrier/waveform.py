@@ -1,0 +1,66 @@
+"""The single-carrier waveform, put together."""
+
+from threading import Lock
+
+import numpy as np
+
+from harqcomb.observation import Observation
+from harqcomb.settings import Settings
+from harqcomb.settings.link import BLOCK_SYMBOLS
+from harqcomb.simd import Complex
+from harqcomb.waveform.base import Demodulator, Response
+from harqcomb.waveform.head.format import HEAD_SAMPLES, HeadFormat, HeadModulator
+from harqcomb.waveform.single_carrier.blocks import best_window, new_observation, observe
+from harqcomb.waveform.single_carrier.layout import LEAD, STRIDE, TAPS, Layout
+from harqcomb.waveform.single_carrier.receiver import Receiver
+from harqcomb.waveform.stream import StreamDemodulator
+
+_FREQUENCIES = 512  # more than any channel has taps
+
+
+class SingleCarrier:
+    """A `Waveform` whose vector is one block of all antennas: see docs/qr-combining.md."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._layout = layout = Layout(settings)
+        self._sample_rate, self._head = settings.sample_rate, HeadFormat(settings.tx)
+        self._head_modulator, self._modulating = HeadModulator(self._head, layout.power), Lock()
+        self._known = layout.known_samples() * np.float32(layout.power**0.5)
+        self.vectors, self.samples = len(layout.blocks), layout.samples
+        self.reference_power, self.header_bytes = layout.power, self._head.header_bytes
+
+    def modulate(self, header: bytes, symbols: Complex) -> Complex:
+        """symbols: (layers, at most `vectors`). An antenna has neighbouring layers."""
+        layout, symbols = self._layout, np.asarray(symbols)
+        layers = layout.tx * BLOCK_SYMBOLS
+        if symbols.ndim != 2 or len(symbols) != layers or symbols.shape[1] > self.vectors:
+            raise ValueError(
+                f"symbols must be ({layers}, at most {self.vectors}), not {symbols.shape}"
+            )
+        burst = self._known.copy()
+        with self._modulating:
+            burst[:, :HEAD_SAMPLES] = self._head_modulator.modulate(header)
+        places = np.arange(BLOCK_SYMBOLS)[:, None] + layout.blocks[: symbols.shape[1]]
+        burst[:, places] = symbols.reshape(layout.tx, *places.shape) * layout.power**0.5
+        return burst
+
+    def demodulator(self) -> Demodulator:
+        body = Receiver(self._layout, self._sample_rate)
+        return StreamDemodulator(self._head, body, self._layout.rx)
+
+    def observe_known(
+        self, samples: Complex, start: int, response: Response, noise: float
+    ) -> Observation:
+        layout, samples = self._layout, np.asarray(samples)
+        if samples.ndim != 2 or len(samples) != layout.rx:
+            raise ValueError(f"samples must be ({layout.rx}, n), not {samples.shape}")
+        if not 0 <= start <= samples.shape[1] - layout.end:
+            raise ValueError(f"a burst from sample {start} on does not fit {samples.shape}")
+        gains = response(layout.blocks + STRIDE / 2, np.fft.fftfreq(_FREQUENCIES))
+        lags = np.roll(np.fft.ifft(np.moveaxis(gains, 1, 3)), LEAD, axis=3) * layout.power**0.5
+        taps, beyond = lags[..., :TAPS], (abs(lags[..., TAPS:]) ** 2).sum(axis=(2, 3))
+        first = best_window(taps)
+        places = start + layout.blocks[:, None] + first - LEAD + np.arange(STRIDE)
+        out = new_observation(self.vectors, layout.rx, layout.tx)
+        observe(samples[:, places].swapaxes(0, 1), taps, first, noise + beyond[..., None], out)
+        return out
