@@ -16,14 +16,11 @@ from harqcomb.detection.tree.registers import sorting_network
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
+from support.linear_algebra import gaussian
 
 BLOCKS, LENGTH = 3, 7  # blocks straddle tiles, and the last tile is part empty
 VECTORS = BLOCKS * LENGTH
 ORDERINGS = "sorted-qr", "user-first", "code-first", "most-retransmitted", "least-retransmitted"
-
-
-def gaussian(rng, *shape):
-    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
 
 
 class Scene:

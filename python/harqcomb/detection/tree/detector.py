@@ -32,7 +32,7 @@ class TreeDetector:
         system, settings = belief.triangular(), self._settings
         order = ranks(settings.ordering, system, settings.tx, rounds)
         active = _tiles_of(wanted.any(axis=1), belief)
-        return factorise(system, points(self._bits)[0], order, active)
+        return factorise(system, points(self._bits)[0], order, active, belief.prior)
 
     def detect(
         self,

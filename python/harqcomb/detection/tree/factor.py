@@ -120,7 +120,7 @@ def _exchange(values: Pointer, first: int, second: int) -> None:
 
 @kernel
 def _factorise(
-    z: Floats, r: Floats, ranks: Floats, stand_in: complex, gram: Floats, tree: Tree
+    z: Floats, r: Floats, ranks: Floats, prior: float, stand_in: complex, gram: Floats, tree: Tree
 ) -> None:
     n = z.shape[1]
     left, keys = scratch(_PER_LAYER, np.float32), scratch(_PER_LAYER, np.float32)
@@ -165,7 +165,7 @@ def _factorise(
             root = sqrt(maximum(load(left, i * LANES), extra))
             inverse = 1 / root
             store(columns, entry(i, i), root)
-            store(tree.bias, (tile * n + i) * LANES, 1 + extra)
+            store(tree.bias, (tile * n + i) * LANES, 1 / prior + extra)
             store(tree.order, (tile * n + i) * LANES, layer)
             for j in range(i + 1, n + 1):
                 whole = _hermitian(gram, layer, load(order, j * LANES), places)
@@ -176,9 +176,13 @@ def _factorise(
 
 
 def factorise(
-    system: Observation, point: complex, ranks: Floats | None = None, active: Mask | None = None
+    system: Observation,
+    point: complex,
+    ranks: Floats | None = None,
+    active: Mask | None = None,
+    prior: float = 1.0,
 ) -> Tree:
-    """system: a belief's `triangular()`, with a prior of 1. point: any of the constellation's.
+    """system: a belief's `triangular()`, which includes `prior`. point: any of the constellation's.
 
     ranks: (tiles, layers, LANES) float32; the highest is decided first. Without them the order is
     that of sorted QR. active: (tiles,), those to work on; by default all.
@@ -195,5 +199,13 @@ def factorise(
         aligned_zeros((tiles, size)), aligned_zeros(shape), aligned_zeros(shape, np.int32), active
     )
     keys = np.ascontiguousarray(np.zeros((0, n, LANES)) if ranks is None else ranks, np.float32)
-    _factorise(system.received, system.channel, keys, complex(point), aligned_zeros(size), tree)
+    _factorise(
+        system.received,
+        system.channel,
+        keys,
+        float(prior),
+        complex(point),
+        aligned_zeros(size),
+        tree,
+    )
     return tree
