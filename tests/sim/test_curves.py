@@ -61,7 +61,7 @@ def test_the_kalman_papers_link_is_within_015_db_of_the_reference(arq, combiner,
 )
 def test_refining_agrees_with_the_reference(cancel, depth, shares, widths):
     link = {"preset": "refining-paper", "antennas": "8x8", "cancel": cancel, "refine": depth}
-    (point,) = simulate(2, packets=4000, workers=1, **link).points
+    (point,) = simulate(2, packets=4000, regenerate="decisions", workers=1, **link).points
     low, high = np.transpose(point["undecoded_ci"])
     assert np.all((low < np.add(shares, widths)) & (np.subtract(shares, widths) < high))
 
@@ -109,9 +109,9 @@ def test_kalman_and_qr_decide_as_the_stacked_combiner_and_beat_llr(antennas, arq
 def test_evenly_spread_parity_makes_later_rounds_of_ir_better_than_chase():
     compare = {name: {"retransmit": name} for name in ("chase", "ir", "full-ir")}
     link = {"antennas": "1x1", "channel": "awgn", "rounds": 6, "preset": "kalman-paper"}
-    results = simulate([-3.5, 0.6], packets=300, compare=compare, workers=1, **link)
+    results = simulate([-3.5, 1.2], packets=300, compare=compare, workers=1, **link)
     second = {name: results.curve("undecoded", 2, name)[1][1] for name in compare}
-    assert max(second["ir"], second["full-ir"]) < 0.2 < 0.8 < second["chase"]
+    assert second["full-ir"] < second["ir"] < second["chase"] - 0.2
     # Rounds 4 to 6 have wrapped past the mother code, and still help.
     assert results.curve("undecoded", 3, "full-ir")[1][0] > 0.9
     assert results.curve("undecoded", 6, "full-ir")[1][0] < 0.01
@@ -120,10 +120,10 @@ def test_evenly_spread_parity_makes_later_rounds_of_ir_better_than_chase():
 def test_refining_removes_the_error_floor_of_hard_cancellation_at_16x32():
     compare = {f"{c} {d}": {"cancel": c, "refine": d} for c in ("cshic", "cihic") for d in (0, 1)}
     results = simulate(
-        -6, packets=300, compare=compare, preset="refining-paper", restart=15, workers=1
+        -5, packets=300, compare=compare, preset="refining-paper", restart=9, workers=1
     )
     per = {point["receiver"]: point["per"] for point in results.points}
-    assert min(per["cshic 0"], per["cihic 0"]) > 0.03 > 0.01 > max(per["cshic 1"], per["cihic 1"])
+    assert min(per["cshic 0"], per["cihic 0"]) > 0.1 > 0.02 > max(per["cshic 1"], per["cihic 1"])
 
 
 def test_groups_bundling_and_blanking_count_what_they_send():

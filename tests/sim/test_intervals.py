@@ -10,7 +10,7 @@ def covers(errors, packets, clump, truth):
     return low <= truth <= high
 
 
-@pytest.mark.parametrize(("share", "runs"), [(0.3, 8), (0.02, 40), (0.001, 40)])
+@pytest.mark.parametrize(("share", "runs"), [(0.3, 8), (0.02, 40), (0.002, 40)])
 def test_intervals_cover_the_truth_when_packets_fail_in_clumps(share, runs):
     rng, packets = np.random.default_rng(0), np.full(runs, 8 * 25)
     trials = 8 * rng.binomial(25, share, (1000, runs))

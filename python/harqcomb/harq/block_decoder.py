@@ -53,8 +53,8 @@ class BlockDecoder:
         self.payloads[wanted], self.passed[wanted] = blocks.unpack(bits, keys, code.k)
         return decoded
 
-    def codewords(self, wanted: Mask) -> Bits:
-        """The hard decisions, with the parity of wanted blocks that passed made exact."""
-        code, exact = self._layout.code, wanted & self.passed
-        self.bits[exact] = code.encode(self.bits[exact, : code.k])
+    def codewords(self, encode: Mask) -> Bits:
+        """The hard decisions, with the parity of some blocks replaced by that of their message."""
+        code = self._layout.code
+        self.bits[encode] = code.encode(self.bits[encode, : code.k])
         return self.bits

@@ -54,7 +54,9 @@ def _iterative(reception: Reception) -> None:
         wanted = blocks.pending
         if system is None or not wanted.any():
             break
-        guesses = layout.modulate(blocks.codewords(blocks.passed), reception.transmission.rounds)
+        guesses = layout.modulate(
+            reception.regenerate(reception.transmission.active), reception.transmission.rounds
+        )
         likelihoods = cancel_others(system, guesses, belief.prior)
         demap(likelihoods, layout.bits_per_symbol, wanted, reception.soft.llrs())
         reception.work["detections"] += int(wanted.sum())

@@ -15,7 +15,7 @@ from harqcomb.harq.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transmission import Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.simd import Floats, Mask
+from harqcomb.simd import Bits, Floats, Mask
 
 _LARGEST_INPUT = 11.0
 
@@ -67,4 +67,12 @@ class Reception:
     def cancel(self, symbols: SymbolBuffer, blocks: Mask) -> Mask:
         """Cancel the decoder's decisions on some blocks. Gives those not cancelled before."""
         news = blocks & ~symbols.known
-        return symbols.cancel(news, self.blocks.codewords(news)) if news.any() else news
+        return symbols.cancel(news, self.regenerate(news)) if news.any() else news
+
+    def regenerate(self, blocks: Mask) -> Bits:
+        """(blocks, streams, n): the best guess of what the chosen blocks sent.
+
+        A block can pass its CRC with wrong parity bits, so those that passed are encoded again.
+        """
+        trusted = self.blocks.passed | (self.settings.regenerate == "message")
+        return self.blocks.codewords(blocks & trusted)

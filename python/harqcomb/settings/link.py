@@ -100,6 +100,13 @@ class Settings:
         ("none", "decoded", "cshic", "cihic", "crc", "soft"),
         "interference cancellation",
     )
+    regenerate: str = _option(
+        "receiver",
+        "decisions",
+        ("decisions", "message"),
+        "what cshic and cihic cancel of a block that failed: the decoder's hard decisions on "
+        "every bit, or its message encoded again",
+    )
     passes: int = _option(
         "receiver",
         4,

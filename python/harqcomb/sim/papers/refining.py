@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,51 +27,42 @@ _LEGEND = {name: style(index) for index, name in enumerate(RECEIVERS)}
 _LEGEND |= variant_entries(f"depth {depth}" for depth in DEPTHS)
 
 
-class _Span(NamedTuple):
-    """SNRs in dB at which the last round's error rate falls, and then those of the first round."""
-
-    low: float
-    middle: float
-    high: float
-
-
+# SNRs in dB from where few packets get through to where most do so at once.
 _SPANS = {
-    ("16x32", "qpsk"): _Span(-16, -12, -8),
-    ("16x32", "16qam"): _Span(-10, -5, -1),
-    ("8x16", "qpsk"): _Span(-14, -9, -4),
-    ("8x16", "16qam"): _Span(-8, -2, 3),
-    ("16x16", "qpsk"): _Span(-14, -8, 0),
-    ("16x16", "16qam"): _Span(-6, 2, 12),
-    ("8x8", "qpsk"): _Span(-11, -4, 5),
-    ("8x8", "16qam"): _Span(-4, 4, 16),
+    ("16x32", "qpsk"): (-16, -8),
+    ("16x32", "16qam"): (-10, -1),
+    ("8x16", "qpsk"): (-14, -4),
+    ("8x16", "16qam"): (-8, 3),
+    ("16x16", "qpsk"): (-14, 0),
+    ("16x16", "16qam"): (-6, 12),
+    ("8x8", "qpsk"): (-11, 5),
+    ("8x8", "16qam"): (-4, 16),
 }
 
 
 def _measure(lab: Lab, case: Case) -> Results:
-    low, middle, high = _SPANS[case.antennas, case.modulation]
-    main = case == Case(modulation=case.modulation)
+    low, high = _SPANS[case.antennas, case.modulation]
     if case.antennas != "16x32":
         snr = np.linspace(low, high, lab.size(6, 21))
     else:
-        shift = 0 if case.detector == "lmmse" else _ZERO_FORCING_SHIFT[case.modulation]
-        snr = np.arange(low, (high if main else middle) + 0.01, lab.size(1, 0.25)) + shift
+        # Of the other detector and channel, only the last round is drawn.
+        usual = (case.detector, case.channel) == ("lmmse", "block")
+        high -= 0 if usual else 2 if case.modulation == "qpsk" else 1
+        snr = np.arange(low, high + 0.01, lab.size(1 if usual else 2, 0.25))
     compare = {
         label(name, depth): {"cancel": cancel, "refine": depth}
         for (name, cancel), depth in itertools.product(RECEIVERS.items(), DEPTHS)
     }
-    size = lab.size({"packets": 300, "restart": 20}, {"packets": 200_000, "errors": 1000})
+    size = lab.size({"packets": 300, "restart": 15}, {"packets": 200_000, "errors": 1000})
     return lab.sweep(
         "-".join(case), snr, compare, preset="refining-paper", **size, **case._asdict()
     )
 
 
-_ZERO_FORCING_SHIFT = {"qpsk": 1, "16qam": 0}
-
-
 def _draw(axes: Axes, case: Case, results: Results, measure: str, round: int | None = None) -> None:
     for (index, name), depth in itertools.product(enumerate(RECEIVERS), DEPTHS):
         draw_curve(axes, results, label(name, depth), measure, round, style(index, depth))
-    label_axes(axes, MEASURES[measure] + (f" {round}" if round else ""), ", ".join(case))
+    label_axes(axes, MEASURES[measure] + (f" {round}" if round else ""), ", ".join(case[:4]))
 
 
 def _draw_cost(axes: Axes, case: Case, results: Results, of_llrs: bool) -> None:
@@ -90,7 +80,7 @@ def _draw_cost(axes: Axes, case: Case, results: Results, of_llrs: bool) -> None:
             snr, cost = refining_cost(results, label(name, depth), bits if of_llrs else None)
             axes.semilogy(snr, np.where(cost > 0, cost, math.nan), **style(index, depth))
     what = "LLR calculation" if of_llrs else "Detection"
-    label_axes(axes, f"{what}: operations a vector", ", ".join(case))
+    label_axes(axes, f"{what}: operations a vector", ", ".join(case[:4]))
 
 
 def _figures() -> Iterator[tuple[int, list[Case], str, int | None]]:
@@ -119,4 +109,9 @@ def run(lab: Lab) -> Iterator[Claim]:
                     _draw(axes, case, measured[case], measure, round)
                 else:
                     _draw_cost(axes, case, measured[case], of_llrs=measure == "llrs")
+    others = [Case(modulation=each, regenerate="decisions") for each in _MODULATIONS]
+    measured |= {case: _measure(lab, case) for case in others}
+    with lab.figure("decisions", 1, 2, _LEGEND, len(_LEGEND)) as grid:
+        for axes, case in zip(grid[0], others, strict=True):
+            _draw(axes, case, measured[case], "per")
     yield from claims(measured)

@@ -23,6 +23,7 @@ class Case(NamedTuple):
     modulation: str = "16qam"
     detector: str = "lmmse"
     channel: str = "block"
+    regenerate: str = "message"
 
 
 Measured = Mapping[Case, Results]
@@ -77,7 +78,9 @@ def _packet_errors(measured: Measured) -> Iterator[Claim]:
     claim = "The gain is similar for both channels and detectors"
     text = f"linear, depth 2: QPSK {_span(gains[0])}; 16-QAM {_span(gains[1])}"
     yield Claim(source, claim, text, within(0, 1, *(float(np.ptp(each)) for each in gains)))
-    dense, sparse = measured[Case()], measured[Case(modulation="qpsk")]
+
+
+def _rankings(dense: Results, sparse: Results) -> Iterator[Claim]:
     yield from _error_floor(dense)
     for results, depth, place, name, claim in (
         (dense, 0, -1, "CIHIC", "16-QAM: CIHIC is the worst without refining"),
@@ -179,5 +182,15 @@ def _cost(measured: Measured) -> Iterator[Claim]:
 
 
 def claims(measured: Measured) -> Iterator[Claim]:
-    for group in (_packet_errors, _rounds, _throughput, _cost):
-        yield from group(measured)
+    """The paper does not say whether a failed block is encoded again before it is cancelled. The
+    claims that turn on that are judged both ways."""
+    main = {case: each for case, each in measured.items() if case.regenerate == "message"}
+    yield from _packet_errors(main)
+    for regenerate in ("message", "decisions"):
+        pair = (
+            measured[Case(modulation=each, regenerate=regenerate)] for each in ("16qam", "qpsk")
+        )
+        for claim in _rankings(*pair):
+            yield claim._replace(source=f"{claim.source}, regenerate = {regenerate}")
+    for group in (_rounds, _throughput, _cost):
+        yield from group(main)
