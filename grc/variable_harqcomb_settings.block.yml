@@ -153,6 +153,15 @@ parameters:
   - crc
   - soft
   hide: ${ 'part' if cancel == 'none' else 'none' }
+- id: regenerate
+  label: regenerate
+  category: Receiver
+  dtype: enum
+  default: decisions
+  options:
+  - decisions
+  - message
+  hide: ${ 'part' if regenerate == 'decisions' else 'none' }
 - id: passes
   label: passes
   category: Receiver
@@ -339,12 +348,13 @@ parameters:
 value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
   arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, rearrange=rearrange, bundling=bundling,
   blanking=blanking, restart=restart, combiner=combiner, detector=detector, survivors=survivors, later_survivors=later_survivors,
-  ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, passes=passes,
-  refine=refine, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform,
-  sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation, frame_symbols=frame_symbols,
-  backoff=backoff, channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
-  cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
-  dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, seed=seed) }
+  ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate,
+  passes=passes, refine=refine, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi,
+  waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
+  frame_symbols=frame_symbols, backoff=backoff, channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation,
+  rx_correlation=rx_correlation, cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay,
+  antenna_phase=antenna_phase, dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, seed=seed)
+  }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -370,6 +380,7 @@ templates:
         sweeps=${sweeps},
         mcmc_start='${mcmc_start}',
         cancel='${cancel}',
+        regenerate='${regenerate}',
         passes=${passes},
         refine=${refine},
         decoder='${decoder}',
@@ -425,6 +436,7 @@ documentation: |
   sweeps: passes of each chain over the bits
   mcmc-start: where the first chain of mcmc starts
   cancel: interference cancellation
+  regenerate: what cshic and cihic cancel of a block that failed: the decoder's hard decisions on every bit, or its message encoded again
   passes: passes of detection and decoding with cihic, and with soft while no packet passes
   refine: depth of LLR refining; 0 is off
   decoder: fixed is the fast fixed-point decoder; flooding is sum-product on that schedule; log-map is for turbo codes

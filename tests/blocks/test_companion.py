@@ -17,7 +17,7 @@ EXAMPLES = sorted((ROOT / "apps").glob("*.grc"))
 
 
 def execute(directory, *words):
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(directory)}
+    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")}
     line = [sys.executable, *map(str, words)]
     return subprocess.run(
         line, cwd=directory, env=environment, capture_output=True, text=True, timeout=240

@@ -90,7 +90,7 @@ def run(top_block: gr.top_block, watch: Callable[[], object] = lambda: None) -> 
         ended.set()
 
     top_block.start()
-    threading.Thread(target=wait).start()
+    threading.Thread(target=wait, daemon=True).start()
     try:
         members = _members(top_block) or list(vars(top_block).get("_harqcomb_blocks", ()))
         while not ended.wait(_WATCH_SECONDS) and not watch():

@@ -35,11 +35,11 @@ def run(args: argparse.Namespace) -> int:
     given, feedback = given_settings(args), radio.feedback_address(args)
     check_distinct([args.config], [args.receive])
     with ExitStack() as stack:
-        socket, ending = None, "the recording ends before the file does, or frames are missing."
+        socket, ending = None, "the recording ends before the file does, or frames were lost."
         if is_address(args.radio):
             settings = live_settings(None, given)
             socket = stack.enter_context(closing(SampleReceiver(args.radio, settings.rx)))
-            read, ending = socket.read, "the sender stopped before the end, or frames are missing."
+            read, ending = socket.read, "the sender stopped before the end, or frames were lost."
         else:
             from harqcomb.files.recording import RecordingReader
 
@@ -70,6 +70,12 @@ def run(args: argparse.Namespace) -> int:
     if socket and not socket.met:
         failure = f"no sender came at {args.radio}."
     elif not assembler.complete:
-        cause = report.receiver_trouble(counters, receiver.first.mismatch) or ending
+        cause = report.receiver_trouble(counters, receiver.first.mismatch)
+        # A stream that is cut off leaves packets undecoded too, however good the link is.
+        cut = (
+            assembler.expected is None
+            and counters["packets_delivered"] > counters["packets_dropped"]
+        )
+        cause = ending if cut or not cause else cause
         failure = f"{cause} {report.what_arrived(assembler)}"
     return report.finish(args, settings, counters, seconds, failure)
