@@ -21,7 +21,7 @@ LINK: dict[str, Any] = {
     "waveform": "ofdm",
 }
 # For each modulation and throughput, the SNR in dB at which the search begins.
-CASES = {"qpsk": {0.3: -5, 0.5: -1, 0.8: 3}, "16qam": {0.3: 0, 0.5: 5, 0.8: 10}}
+CASES = {"qpsk": {0.3: -5, 0.5: -1, 0.8: 4}, "16qam": {0.3: 1, 0.5: 5, 0.8: 11}}
 Point = dict[str, Any]
 
 
