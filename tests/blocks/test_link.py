@@ -177,18 +177,17 @@ def test_a_link_survives_lock_and_unlock():
     sent, got, graph = fg.user_pdus(6), [], gr.top_block()
     transmitter = harqcomb.HarqTransmitter(SHORT)
     closed_loop(graph, SHORT, transmitter, transmitter, deliver=got.append)
-    fg.post(transmitter, "pdus", *map(fg.pdu, sent[:3]))
-    rest = sent[3:]
-
-    def reconfigure():
-        if len(got) == 3 and rest:
-            graph.lock()
-            graph.unlock()
-            fg.post(transmitter, "pdus", *map(fg.pdu, rest))
-            rest.clear()
-        return len(got) == len(sent)
-
-    fg.run(graph, reconfigure)
+    # Not through `run`: GNU Radio can crash if one thread unlocks while another is in `wait`.
+    graph.start()
+    deadline = time.monotonic() + 60
+    for end in (3, 6):
+        fg.post(transmitter, "pdus", *map(fg.pdu, sent[end - 3 : end]))
+        while len(got) < end and time.monotonic() < deadline:
+            time.sleep(0.01)
+        graph.lock()
+        graph.unlock()
+    graph.stop()
+    graph.wait()
     assert got == sent
 
 
