@@ -109,8 +109,11 @@ def _claims(number: int, antennas: str, measured: _Measured) -> Iterator[Claim]:
     yield Claim(source, claim, decibels(first), holds)
     if (arq, retransmit) == ("single", "ir"):
         gaps = [_behind_stacked(measured, each) for each in _ROUNDS[1:]]
-        claim = "Kalman is behind stacked in rounds 2 and 3, by far less than its gain"
-        yield Claim(source, claim, decibels(*gaps), within(0, min(later) / 2, *gaps))
+        claim = "Kalman is slightly behind stacked in rounds 2 and 3"
+        yield Claim(source, claim, decibels(*gaps), within(0, 0.5, *gaps))
+        share = sum(gaps) / sum(later)
+        claim = "and that gap is negligible beside its gain"
+        yield Claim(source, claim, f"{share:.0%} of the gain", within(0, 0.2, share))
     else:
         worst, packets = _agreement(measured.pairs)
         text = f"counts differ by at most {worst} of {packets} packets"
