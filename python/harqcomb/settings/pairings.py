@@ -109,6 +109,8 @@ def _waveform(s: Any) -> Iterator[str]:
         )
     if s.allocation == "pusc" and (s.waveform, s.fft_size) != ("ofdm", 1024):
         yield "allocation = pusc needs waveform = ofdm and fft-size = 1024."
+    if s.allocation == "pusc" and s.frame_symbols % 2:
+        yield f"frame-symbols = {s.frame_symbols} must be even: a PUSC slot is two symbols long."
     if s.fft_size & (s.fft_size - 1):
         yield f"fft-size = {s.fft_size} must be a power of two."
     if s.prefix > s.fft_size // 4:

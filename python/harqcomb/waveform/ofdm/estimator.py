@@ -94,8 +94,8 @@ class Estimator:
         course, rank = self._smooth(self._basis(span))
         spectra, noise = self.transform.result, self._levels[1]
         model = spectra, segment.data, grid.bins, self._frequencies, self._channel, course, rank
-        tracking.track(*model, self._motion, self._pilots, grid.pilots, noise)
-        tracking.observe(*model, self._motion, noise, received, gains)
+        tracking.track(*model, self._motion, self._pilots, grid.pilots, noise, grid.patterns)
+        tracking.observe(*model, self._motion, noise, received, gains, grid.patterns)
 
         kept = self._channel[:, : 2 * rank * len(noise)].copy()
         channel = partial(_in_frequency_order, grid, kept, course, delay)

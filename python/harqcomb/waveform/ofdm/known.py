@@ -21,20 +21,30 @@ def observe_known(
     bodies = [sample + grid.prefix + kind.data * grid.stride for kind, sample, _ in layout.segments]
     lead = _best_lead(layout, response)
     windows = np.concatenate(bodies) - lead
-    frequencies = grid.carriers[: grid.data] / grid.size
-    gains = np.asarray(response(windows + (grid.size - 1) / 2, frequencies), np.complex64)
-    if gains.shape != (len(windows), grid.data, rx, grid.tx):
-        raise ValueError(f"the response must be (times, frequencies, rx, tx), not {gains.shape}")
-
     blocks = np.lib.stride_tricks.sliding_window_view(samples, grid.size, axis=1)
-    spectra = scipy.fft.fft(blocks[:, start + windows], norm="ortho", overwrite_x=True)
-    received = spectra.take(grid.bins[: grid.data], axis=2)
-    received *= (np.exp(2j * np.pi * frequencies * lead) * noise**-0.5).astype(np.complex64)
-
     seen = Observation.zeros(layout.vectors, rx, grid.tx)
-    seen.received[:] = received.view(np.float32).reshape(rx, -1, LANES, 2).transpose(1, 0, 3, 2)
-    parts = np.ascontiguousarray(gains).view(np.float32).reshape(-1, LANES, rx, grid.tx, 2)
-    seen.channel[:] = np.moveaxis(parts, 1, -1)
+    by_symbol = -1, grid.patterns, grid.data // LANES
+    for pattern, carriers in enumerate(grid.carriers.reshape(grid.patterns, -1)[:, : grid.data]):
+        own, frequencies = windows[pattern :: grid.patterns], carriers / grid.size
+        gains = np.asarray(response(own + (grid.size - 1) / 2, frequencies), np.complex64)
+        if gains.shape != (len(own), grid.data, rx, grid.tx):
+            raise ValueError(
+                f"the response must be (times, frequencies, rx, tx), not {gains.shape}"
+            )
+        spectra = scipy.fft.fft(blocks[:, start + own], norm="ortho", overwrite_x=True)
+        received = spectra.take(carriers % grid.size, axis=2)
+        received *= (np.exp(2j * np.pi * frequencies * lead) * noise**-0.5).astype(np.complex64)
+
+        parts = received.view(np.float32).reshape(rx, len(own), -1, LANES, 2)
+        seen.received.reshape(*by_symbol, rx, 2, LANES)[:, pattern] = parts.transpose(1, 2, 0, 4, 3)
+        parts = (
+            np.ascontiguousarray(gains)
+            .view(np.float32)
+            .reshape(len(own), -1, LANES, rx, grid.tx, 2)
+        )
+        seen.channel.reshape(*by_symbol, rx, grid.tx, 2, LANES)[:, pattern] = np.moveaxis(
+            parts, 2, -1
+        )
     np.multiply(seen.channel, (layout.reference_power / noise) ** 0.5, out=seen.channel)
     return seen
 

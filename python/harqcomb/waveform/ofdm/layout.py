@@ -5,7 +5,8 @@ from itertools import pairwise
 import numpy as np
 
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.simd import LANES
+from harqcomb.simd import LANES, Integers
+from harqcomb.waveform import pusc
 from harqcomb.waveform.head.format import HEAD_SAMPLES
 from harqcomb.waveform.sequences import cubic, low_peaks, scatter
 
@@ -22,25 +23,34 @@ def round_up(count: int, multiple: int = LANES) -> int:
     return -(-count // multiple) * multiple
 
 
+def _full_band(size: int) -> tuple[int, list[Integers]]:
+    """How many subcarriers hold data, and the one pattern that all symbols have."""
+    data, pilots = 13 * size // 16 // LANES * LANES, 4 if size == 64 else max(8, size // 32)
+    edge = (data + pilots) // 2
+    band = np.r_[-edge:0, 1 : edge + 1]
+    places = (2 * np.arange(pilots) + 1) * len(band) // (2 * pilots)
+    return data, [np.r_[np.delete(band, places)[scatter(data)], band[places]]]
+
+
 class Grid:
     """The subcarriers, numbered from DC.
 
     carriers: the data subcarriers in the order of their vectors, then the pilots, then zeros to
-    fill a tile. comb: (tx, teeth) subcarriers that each antenna trains, `spacing` apart, and
+    fill a tile; that for each of the `patterns`, which data symbols take in turn.
+    comb: (tx, teeth) subcarriers that each antenna trains, `spacing` apart, and
     `trained` marks those that are in use. Training takes `depth` symbols; `row` says which.
     """
 
-    def __init__(self, size: int, prefix: int, tx: int) -> None:
+    def __init__(self, size: int, prefix: int, tx: int, allocation: str = "full") -> None:
         self.size, self.prefix, self.tx, self.stride = size, prefix, tx, size + prefix
-        self.data = 13 * size // 16 // LANES * LANES
-        self.pilots = 4 if size == 64 else max(8, size // 32)
-        self.used = self.data + self.pilots
-        edge = self.used // 2
-        band = np.r_[-edge:0, 1 : edge + 1]
-        places = (2 * np.arange(self.pilots) + 1) * self.used // (2 * self.pilots)
-        self.carriers = np.zeros(round_up(self.used), np.int32)
-        self.carriers[: self.data] = np.delete(band, places)[scatter(self.data)]
-        self.carriers[self.data : self.used] = band[places]
+        if allocation == "pusc":
+            self.data, patterns = pusc.DATA, [pusc.subcarriers(0), pusc.subcarriers(1)]
+        else:
+            self.data, patterns = _full_band(size)
+        self.patterns, self.used = len(patterns), len(patterns[0])
+        self.pilots, edge = self.used - self.data, self.used // 2
+        padding = (0, 0), (0, round_up(self.used) - self.used)
+        self.carriers = np.pad(np.array(patterns, np.int32), padding).ravel()
         self.bins = self.carriers % np.int32(size)
 
         # Antennas take turns over `period` subcarriers. Each must resolve twice the prefix.
@@ -52,6 +62,10 @@ class Grid:
         self.comb = antenna % self.spacing + self.spacing * tooth - edge
         self.trained = (self.comb != 0) & (self.comb <= edge)
         self.row = (tooth + antenna // self.spacing) % self.depth
+
+    def pattern_bins(self) -> Integers:
+        """(patterns, used) FFT bins: data, then pilots."""
+        return self.bins.reshape(self.patterns, -1)[:, : self.used]
 
     def lead(self, earliest: int, latest: int) -> int:
         """How far before a symbol's body to open the FFT window, given the delays of the paths.
@@ -97,11 +111,15 @@ class Layout:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self.grid = grid = Grid(settings.fft_size, settings.prefix, settings.tx)
+        self.grid = grid = Grid(
+            settings.fft_size, settings.prefix, settings.tx, settings.allocation
+        )
         fitting = int(_TRAINING_SECONDS * settings.sample_rate / grid.stride) - 1
         interval = min(max(fitting, 4), LONGEST_INTERVAL)
         count = -(-settings.frame_symbols // (MOST_INTERVALS * interval))
-        sizes = np.diff(np.arange(count + 1) * settings.frame_symbols // count).tolist()
+        # Every segment starts with the first pattern.
+        cycles = np.arange(count + 1) * (settings.frame_symbols // grid.patterns) // count
+        sizes = np.diff(cycles * grid.patterns).tolist()
         self.kinds = {size: Segment(grid, size, interval) for size in set(sizes)}
         self.segments: list[tuple[Segment, int, int]] = []
         self.end, self.vectors = HEAD_SAMPLES, 0

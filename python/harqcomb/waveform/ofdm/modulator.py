@@ -12,16 +12,19 @@ from harqcomb.waveform.ofdm.layout import Grid, Layout, Segment
 def _place(
     symbols: Complex, first: int, rows: Integers, bins: Integers, scale: float, spectra: Complex
 ) -> None:
-    """Put (tx, n) symbols from `first` on, then zeros, on the given rows and bins of spectra."""
-    factor = np.float32(scale)
+    """Put (tx, n) symbols from `first` on, then zeros, on the given rows of spectra.
+
+    bins: (patterns, data subcarriers), which the rows take in turn.
+    """
+    factor, width = np.float32(scale), bins.shape[1]
     for t in range(len(symbols)):
         for i in range(len(rows)):
-            source, target = symbols[t, first + i * len(bins) :], spectra[t, rows[i]]
-            present = min(len(source), len(bins))
+            source, target = symbols[t, first + i * width :], spectra[t, rows[i]]
+            present, own = min(len(source), width), bins[i % len(bins)]
             for j in range(present):
-                target[bins[j]] = complex(source[j].real * factor, source[j].imag * factor)
-            for j in range(present, len(bins)):
-                target[bins[j]] = 0
+                target[own[j]] = complex(source[j].real * factor, source[j].imag * factor)
+            for j in range(present, width):
+                target[own[j]] = 0
 
 
 def _known_symbols(grid: Grid, segment: Segment, scale: float) -> Transform:
@@ -31,7 +34,7 @@ def _known_symbols(grid: Grid, segment: Segment, scale: float) -> Transform:
         teeth = grid.trained[t]
         rows = segment.slots[:, None] + grid.row[t, teeth]
         spectra[rows, grid.comb[t, teeth]] = segment.training[:, t, teeth] * scale
-        pilots = grid.bins[grid.data : grid.used]
+        pilots = grid.pattern_bins()[np.arange(len(segment.data)) % grid.patterns, grid.data :]
         spectra[segment.data[:, None], pilots] = segment.pilots[:, t] * scale
     return transform
 
@@ -43,7 +46,7 @@ class Modulator:
         self._layout, grid = layout, layout.grid
         self._head = HeadModulator(head, layout.mean_power)
         self._scale = (layout.reference_power / grid.size) ** 0.5
-        self._bins = grid.bins[: grid.data].astype(np.uint32)
+        self._bins = np.ascontiguousarray(grid.pattern_bins()[:, : grid.data], np.uint32)
         self._transforms = {
             segment: _known_symbols(grid, segment, self._scale) for segment in layout.kinds.values()
         }

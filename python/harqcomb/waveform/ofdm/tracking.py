@@ -2,6 +2,7 @@
 
 `channel` is (tx, rows, carriers) float32: for each function of time and receive antenna, a row of
 real parts and a row of imaginary parts. `course` is (data symbols, functions of time).
+`bins`, `frequencies` and those carriers hold one run for each of a grid's `patterns`.
 `motion` is (2, data symbols): a delay in samples and a phase in turns, to take out of each.
 """
 
@@ -50,10 +51,11 @@ def track(
     pilots: Complex,
     count: int,
     noise: Floats,
+    patterns: int = 1,
 ) -> None:
     """Correct the phases by the pilots, and measure what is left of them as noise.
 
-    pilots: (data symbols, tx, last tiles of the carriers), `count` of them not zero.
+    pilots: (data symbols, tx, last tiles of a pattern), `count` of them not zero.
     noise: (rx,) comes in as predicted, and goes out as measured.
     """
     rx, symbols, size = spectra.shape
@@ -67,12 +69,12 @@ def track(
         residuals[r] = 0
     information = scatter = 0.0
     for i in range(len(data)):
-        combined, weights = 0j, course[i]
+        combined, weights, end = 0j, course[i], (i % patterns + 1) * width // patterns
         for r in range(rx):
             agreement = splat(0, np.complex64, LANES)
             strength = residual = splat(0, np.float32, LANES)
             for lane in range(0, lanes, LANES):
-                at = width - lanes + lane
+                at = end - lanes + lane
                 expected = splat(0, np.complex64, LANES)
                 for t in range(tx):
                     first = (t * rows + 2 * r) * width + at
@@ -119,8 +121,9 @@ def observe(
     noise: Floats,
     received: Floats,
     gains: Floats,
+    patterns: int = 1,
 ) -> None:
-    """Fill an observation's tiles, `received` and `gains`, from the first subcarriers of `bins`."""
+    """Fill an observation's tiles, `received` and `gains`, from a pattern's first subcarriers."""
     rx, symbols, size = spectra.shape
     tx, rows, width = channel.shape
     delays, phases = motion[0], motion[1]
@@ -128,20 +131,21 @@ def observe(
     rotations, weights = scratch(_MOST_PARTS, np.float32), scratch(LANES, np.float32)
     for i in range(len(data)):
         delay, phase = np.float32(delays[i]), np.float32(phases[i])
+        start = i % patterns * width // patterns
         for tile in range(tiles):
-            rotation = phasor(load(frequencies, tile * LANES) * delay - phase)
+            rotation = phasor(load(frequencies, start + tile * LANES) * delay - phase)
             store_split(rotations, tile * _TILE, rotation)
         for r in range(rx):
             scale = np.float32(1 / np.sqrt(noise[r]))
             source, target = (r * symbols + data[i]) * size, (i * tiles * rx + r) * _TILE
             for tile in range(tiles):
-                value = gather(spectra, source, bins, tile * LANES)
+                value = gather(spectra, source, bins, start + tile * LANES)
                 value *= load_split(rotations, tile * _TILE) * scale
                 store_split(received, target + tile * rx * _TILE, value)
             for order in range(rank):
                 weights[order] = course[i, order] * scale
             for t in range(tx):
-                source = (t * rows + 2 * r) * width
+                source = (t * rows + 2 * r) * width + start
                 for tile in range(tiles):
                     at = source + tile * LANES
                     gain = mix_rows(channel, at, width, 2 * rx * width, weights, rank)
