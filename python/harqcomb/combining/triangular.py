@@ -31,7 +31,7 @@ PAIR = 2 * LANES  # floats in a complex vector
 _MAX_UNROLLED = 4
 
 
-def _specialisation(layers: int) -> tuple[int, int]:
+def specialisation(layers: int) -> tuple[int, int]:
     """The layer count that kernels take as constant, or 0; and the most layers they then hold.
 
     Small systems are unrolled into registers. All larger ones share one compiled kernel.
@@ -106,7 +106,7 @@ class TriangularBelief(Belief):
 
     def __init__(self, vectors: int, layers: int, prior: float = 1.0) -> None:
         super().__init__(vectors, layers, prior)
-        self._run = self._kernels(*_specialisation(layers))
+        self._run = self._kernels(*specialisation(layers))
         self.state = aligned_zeros((tile_count(vectors), state_size(layers)))
         self.update(np.full(self.grid, NEW, np.uint8), Observation.zeros(vectors, 0, layers))
 

@@ -2,8 +2,17 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from harqcomb.combining.base import Belief
-from harqcomb.simd import Floats, Integers, Mask
+from harqcomb.simd import LANES, Floats, Integers, Mask
+
+
+def tiles_of(blocks: Mask, belief: Belief) -> Mask:
+    """The tiles that hold any vector of the chosen blocks."""
+    vectors = np.zeros(belief.grid[1], bool)
+    vectors[: belief.vectors] = blocks.repeat(belief.vectors // len(blocks))
+    return np.asarray(vectors.reshape(-1, LANES).any(axis=1))
 
 
 class Priors(NamedTuple):

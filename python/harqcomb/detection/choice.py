@@ -10,6 +10,8 @@ from harqcomb.modem.rearrangement import group_span
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import detects_jointly
 
+_EP_REFITS = 3
+
 
 def make_detector(settings: Settings, vectors: int) -> Detector:
     if not detects_jointly(settings):
@@ -40,7 +42,7 @@ def _single_round(settings: Settings, vectors: int) -> Detector:
         return TreeDetector(settings)
     if settings.detector == "qrmc":
         return Mcmc(settings, TreeDetector(settings))
-    linear = LinearDetector(vectors, layers, bits)
+    linear = LinearDetector(vectors, layers, bits, _EP_REFITS if settings.detector == "ep" else 0)
     if settings.detector == "mcmc":
         return Mcmc(settings, linear if settings.mcmc_start == "mmse" else None)
     return linear

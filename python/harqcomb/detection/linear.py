@@ -1,15 +1,22 @@
-"""LMMSE and zero-forcing detection, which differ only in the belief's prior."""
+"""The detectors that take the other layers as Gaussian: LMMSE, zero forcing and EP."""
 
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Priors, tiles_of
+from harqcomb.detection.propagation import propagate
+from harqcomb.detection.tree.planes import to_planes
 from harqcomb.modem.demapping import demap, new_likelihoods
 from harqcomb.simd import Floats, Integers, Mask
 
 
 class LinearDetector:
-    def __init__(self, vectors: int, layers: int, bits_per_symbol: int) -> None:
+    """LMMSE and zero forcing differ only in the belief's prior.
+
+    refits: site updates of expectation propagation; 0 is linear detection.
+    """
+
+    def __init__(self, vectors: int, layers: int, bits_per_symbol: int, refits: int = 0) -> None:
         self._likelihoods = new_likelihoods(layers, vectors)
-        self._bits_per_symbol = bits_per_symbol
+        self._bits, self._refits = bits_per_symbol, refits
 
     def detect(
         self,
@@ -19,4 +26,15 @@ class LinearDetector:
         rounds: Integers,
         priors: Priors | None = None,
     ) -> None:
-        demap(belief.likelihoods(self._likelihoods), self._bits_per_symbol, wanted, llrs)
+        if priors is None and not self._refits:
+            belief.likelihoods(self._likelihoods)
+        else:
+            planes = priors and (
+                to_planes(priors.posterior, belief.layers, self._bits),
+                to_planes(priors.extrinsic, belief.layers, self._bits),
+            )
+            active, out = tiles_of(wanted.any(axis=1), belief), self._likelihoods
+            propagate(
+                belief.triangular(), belief.prior, self._bits, self._refits, active, planes, out
+            )
+        demap(self._likelihoods, self._bits, wanted, llrs)

@@ -72,7 +72,7 @@ class Settings:
         "receiver", "kalman", ("none", "llr", "kalman", "qr", "stacked"), "how rounds are combined"
     )
     detector: str = _option(
-        "receiver", "lmmse", ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc"), "MIMO detector"
+        "receiver", "lmmse", ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc", "ep"), "MIMO detector"
     )
     survivors: int = _option(
         "receiver", 16, integer(1, 4096), "paths that qrm and qrmc keep at each layer"

@@ -60,7 +60,7 @@ def _rearrangement(s: Any) -> Iterator[str]:
         return
     names = ",".join(name for name in s.rearrange if name in _BIT_LEVEL)
     start = f"rearrange = {names} with combiner = {s.combiner}"
-    if s.detector in ("lmmse", "zf"):
+    if s.detector in ("lmmse", "zf", "ep"):
         yield (
             f"{start} needs a search over bits, since no symbol is sent twice: "
             f"use detector = qrmc, or keep {s.detector} with combiner = llr."
@@ -69,8 +69,6 @@ def _rearrangement(s: Any) -> Iterator[str]:
         yield f"{start} splits the symbols that detector = qrm decides one by one: use qrmc."
     if s.retransmit != "chase":
         yield f"{start} needs the same bits in every round: use retransmit = chase."
-    if s.cancel == "cihic":
-        yield f"{start} cannot do cancel = cihic, which detects linearly: use cancel = soft."
 
 
 def _receiver(s: Any) -> Iterator[str]:
@@ -81,6 +79,10 @@ def _receiver(s: Any) -> Iterator[str]:
         yield f"{name} cancels one packet from another, but this link sends one at a time."
     if s.cancel == "cihic" and s.layers_per_packet > 1:
         yield f"cancel = cihic detects each antenna alone, so it cannot take arq = {s.arq}."
+    if s.cancel == "soft" and s.detector == "zf":
+        yield "cancel = soft gives the detector priors, and zf uses none: use detector = lmmse."
+    if s.cancel == "cihic" and s.detector not in ("lmmse", "zf"):
+        yield f"cancel = cihic detects linearly, not with {s.detector}: use cancel = soft."
     if s.cancel == "decoded" and s.combiner in ("none", "llr"):
         yield "cancel = decoded acts on combined symbols. With combiner = llr, refine does that."
     if s.refine and s.combiner != "llr":

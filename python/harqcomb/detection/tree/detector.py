@@ -3,7 +3,7 @@
 import numpy as np
 
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Priors, tiles_of
 from harqcomb.detection.tree.exhaustive import exhaust
 from harqcomb.detection.tree.factor import Tree, factorise
 from harqcomb.detection.tree.m_algorithm import search
@@ -11,14 +11,7 @@ from harqcomb.detection.tree.ordering import ranks
 from harqcomb.detection.tree.planes import block_length, from_planes, to_planes
 from harqcomb.modem.constellation import points
 from harqcomb.settings import Settings
-from harqcomb.simd import LANES, Floats, Integers, Mask
-
-
-def _tiles_of(blocks: Mask, belief: Belief) -> Mask:
-    """The tiles that hold any vector of the chosen blocks."""
-    vectors = np.zeros(belief.grid[1], bool)
-    vectors[: belief.vectors] = blocks.repeat(belief.vectors // len(blocks))
-    return np.asarray(vectors.reshape(-1, LANES).any(axis=1))
+from harqcomb.simd import Floats, Integers, Mask
 
 
 class TreeDetector:
@@ -31,7 +24,7 @@ class TreeDetector:
         """The ordered systems of the wanted blocks. wanted, rounds: (blocks, streams)."""
         system, settings = belief.triangular(), self._settings
         order = ranks(settings.ordering, system, settings.tx, rounds)
-        active = _tiles_of(wanted.any(axis=1), belief)
+        active = tiles_of(wanted.any(axis=1), belief)
         return factorise(system, points(self._bits)[0], order, active, belief.prior)
 
     def detect(
@@ -55,5 +48,5 @@ class TreeDetector:
         by_block = np.where((rounds == 0).any(axis=1), settings.survivors, later)
         for survivors in {settings.survivors, later}:
             chosen = wanted & (by_block == survivors)[:, None]
-            part = tree._replace(active=_tiles_of(chosen.any(axis=1), belief))
+            part = tree._replace(active=tiles_of(chosen.any(axis=1), belief))
             from_planes(search(part, bits, survivors, known).llrs, chosen, llrs)

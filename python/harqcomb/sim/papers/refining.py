@@ -48,7 +48,7 @@ def _measure(lab: Lab, case: Case) -> Results:
         # Of the other detector and channel, only the last round is drawn.
         usual = (case.detector, case.channel) == ("lmmse", "block")
         high -= 0 if usual else 2 if case.modulation == "qpsk" else 1
-        snr = np.arange(low, high + 0.01, lab.size(1 if usual else 2, 0.25))
+        snr = np.arange(low, high + 0.01, lab.size(1, 0.25))
     compare = {
         label(name, depth): {"cancel": cancel, "refine": depth}
         for (name, cancel), depth in itertools.product(RECEIVERS.items(), DEPTHS)

@@ -1,0 +1,210 @@
+"""Expectation propagation on a combined state.
+
+Each symbol's discrete prior is replaced by a Gaussian *site*. Dividing a site out of the joint
+posterior gives that symbol's likelihood; the site is then refitted to the mean and variance that
+this likelihood gives the constellation. With no refits, and sites from the decoder, it is LMMSE
+detection with soft interference cancellation.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from harqcomb.combining.triangular import PAIR, specialisation
+from harqcomb.modem.constellation import levels
+from harqcomb.observation import Observation
+from harqcomb.simd import (
+    LANES,
+    Floats,
+    Kernel,
+    Lanes,
+    Mask,
+    Pointer,
+    aligned_zeros,
+    as_complex,
+    conj,
+    exp,
+    imag,
+    inline,
+    kernel,
+    load,
+    load_split,
+    maximum,
+    power,
+    real,
+    scratch,
+    splat,
+    store,
+    store_split,
+    where,
+)
+
+_DAMPING = 0.5
+# A site's precision is subtracted again in float32, so it must not dwarf the likelihood's.
+_LEAST_VARIANCE = 1e-4
+_MAX_LEVELS = 16 * LANES
+
+
+@inline
+def _moments(
+    amplitudes: Floats, axes: int, matched: Lanes, gain: Lanes, llrs: Floats, at: int
+) -> tuple[Lanes, Lanes]:
+    """Mean and variance of a symbol, from a likelihood and the bit LLRs from `at` on, if any."""
+    metrics, means = scratch(_MAX_LEVELS, np.float32), scratch(PAIR, np.float32)
+    variance = splat(_LEAST_VARIANCE, np.float32, LANES)
+    store(means, LANES, splat(0, np.float32, LANES))
+    for axis in range(axes):
+        part, best = imag(matched) if axis else real(matched), splat(-np.inf, np.float32, LANES)
+        for label in range(len(amplitudes)):
+            metric = (part * 2 - gain * amplitudes[label]) * amplitudes[label]
+            bit = 0
+            while llrs.size and label >> bit:
+                if label >> bit & 1:
+                    metric -= load(llrs, at + (bit * axes + axis) * LANES)
+                bit += 1
+            store(metrics, label * LANES, metric)
+            best = maximum(best, metric)
+        weights = first = second = splat(0, np.float32, LANES)
+        for label in range(len(amplitudes)):
+            weight = exp(maximum(load(metrics, label * LANES) - best, -30.0))
+            weights += weight
+            first += weight * amplitudes[label]
+            second += weight * (amplitudes[label] * amplitudes[label])
+        store(means, axis * LANES, first / weights)
+        variance += maximum(second / weights - (first / weights) * (first / weights), 0.0)
+    return load_split(means, 0), variance
+
+
+@inline
+def _cavities(n: int, gram: Pointer, sites: Pointer, work: Pointer, cavities: Pointer) -> None:
+    """Each layer's likelihood with the others at their sites.
+
+    gram: the lower triangle of H^H H by rows of n + 1 entries, with H^H y last. sites, cavities:
+    for each layer a complex matched value and a precision. The precision matrix is factored as
+    L D L^H, and column i of the inverse of L then gives the mean and variance of layer i.
+    """
+    width = (n + 1) * PAIR
+    inverses, column = n * width, (n + 1) * width
+    for i in range(n):
+        pivot = load(gram, i * width + i * PAIR) + load(sites, (3 * i + 2) * LANES)
+        solved = load_split(gram, i * width + n * PAIR) + load_split(sites, 3 * i * LANES)
+        for j in range(i):
+            entry = load_split(gram, i * width + j * PAIR)
+            for k in range(j):
+                entry -= load_split(work, column + k * PAIR) * conj(
+                    load_split(work, j * width + k * PAIR)
+                )
+            store_split(work, column + j * PAIR, entry)
+            factor = entry * load(work, inverses + j * LANES)
+            store_split(work, i * width + j * PAIR, factor)
+            pivot -= real(factor * conj(entry))
+            solved -= factor * load_split(work, j * width + n * PAIR)
+        # A pivot is at least its site's precision, whatever rounding says.
+        store(work, inverses + i * LANES, 1 / maximum(pivot, load(sites, (3 * i + 2) * LANES)))
+        store_split(work, i * width + n * PAIR, solved)
+    for i in range(n):
+        mean, variance = splat(0, np.complex64, LANES), splat(0, np.float32, LANES)
+        for j in range(i, n):
+            entry = splat(j == i, np.complex64, LANES)
+            for k in range(i, j):
+                entry -= load_split(work, j * width + k * PAIR) * load_split(
+                    work, column + k * PAIR
+                )
+            store_split(work, column + j * PAIR, entry)
+            inverse = load(work, inverses + j * LANES)
+            mean += conj(entry) * load_split(work, j * width + n * PAIR) * inverse
+            variance += power(entry) * inverse
+        store_split(cavities, 3 * i * LANES, mean / variance - load_split(sites, 3 * i * LANES))
+        gain = maximum(1 / variance - load(sites, (3 * i + 2) * LANES), 0.0)
+        store(cavities, (3 * i + 2) * LANES, gain)
+
+
+@cache
+def _propagator(fixed: int, most: int) -> Kernel:
+    triples = 3 * most * LANES
+
+    @kernel
+    def propagate(
+        z: Floats,
+        r: Floats,
+        prior: float,
+        amplitudes: Floats,
+        bits: int,
+        refits: int,
+        active: Mask,
+        start: Floats,
+        extrinsic: Floats,
+        memory: Floats,
+        out: Floats,
+    ) -> None:
+        n, axes = fixed or z.shape[1], min(bits, 2)
+        gram, work = memory[0], memory[1]
+        sites, cavities = scratch(triples, np.float32), scratch(triples, np.float32)
+        zero = splat(0, np.float32, LANES)
+        for tile in range(len(z)):
+            if not active[tile]:
+                continue
+            for i in range(n):
+                matched = as_complex(zero, zero)
+                for j in range(i + 1):
+                    entry = splat(-1 / prior if i == j else 0.0, np.complex64, LANES)
+                    for k in range(tile * n, tile * n + j + 1):
+                        entry += conj(load_split(r, (k * n + i) * PAIR)) * load_split(
+                            r, (k * n + j) * PAIR
+                        )
+                    store_split(gram, (i * (n + 1) + j) * PAIR, entry)
+                    row = tile * n + j
+                    matched += conj(load_split(r, (row * n + i) * PAIR)) * load_split(z, row * PAIR)
+                store_split(gram, (i * (n + 1) + n) * PAIR, matched)
+                mean, variance = as_complex(zero, zero), zero + 1
+                if start.size:
+                    at = (tile * n + i) * bits * LANES
+                    mean, variance = _moments(amplitudes, axes, mean, zero, start, at)
+                store_split(sites, 3 * i * LANES, mean / variance)
+                store(sites, (3 * i + 2) * LANES, 1 / variance)
+            for refit in range(refits + 1):
+                _cavities(n, gram, sites, work, cavities)
+                for i in range(n if refit < refits else 0):
+                    matched, gain = (
+                        load_split(cavities, 3 * i * LANES),
+                        load(cavities, (3 * i + 2) * LANES),
+                    )
+                    at = (tile * n + i) * bits * LANES
+                    mean, variance = _moments(amplitudes, axes, matched, gain, extrinsic, at)
+                    precision = 1 / variance - gain
+                    step = where(precision > 0, zero + _DAMPING, 0.0)
+                    old = load_split(sites, 3 * i * LANES)
+                    store_split(
+                        sites, 3 * i * LANES, old + (mean / variance - matched - old) * step
+                    )
+                    before = load(sites, (3 * i + 2) * LANES)
+                    store(sites, (3 * i + 2) * LANES, before + (precision - before) * step)
+            for row in range(3 * n):
+                store(out, row * out.shape[2] + tile * LANES, load(cavities, row * LANES))
+
+    return propagate
+
+
+def propagate(
+    system: Observation,
+    prior: float,
+    bits_per_symbol: int,
+    refits: int,
+    active: Mask,
+    priors: tuple[Floats, Floats] | None,
+    out: Floats,
+) -> None:
+    """Write likelihoods as for `demap`, in the active tiles.
+
+    system: a belief's `triangular()`, which includes its `prior`. priors: the decoder's posterior
+    LLRs, which give the first sites, and its extrinsic ones, both as (tiles, layers, bits, LANES).
+    """
+    tiles, n = len(system.received), system.layers
+    shape = (tiles if priors else 0, n, bits_per_symbol, LANES)
+    start, extrinsic = priors or (np.zeros(shape, np.float32),) * 2
+    fits = system.rx == n and start.shape == extrinsic.shape == shape and active.shape == (tiles,)
+    if not fits or out.shape != (n, 3, (tiles + 1) * LANES):
+        raise ValueError("the priors or likelihoods do not fit the system")
+    memory = aligned_zeros((2, (n + 1) * (n + 2) * PAIR))
+    arguments = prior, levels(bits_per_symbol), bits_per_symbol, refits, active, start, extrinsic
+    _propagator(*specialisation(n))(system.received, system.channel, *arguments, memory, out)
