@@ -18,7 +18,7 @@ from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
 from support.linear_algebra import gaussian
 
-BLOCKS, LENGTH = 3, 7  # blocks straddle tiles, and the last tile is part empty
+BLOCKS, LENGTH = 3, 19  # some tiles lie in one block, some in two, and the last is part empty
 VECTORS = BLOCKS * LENGTH
 ORDERINGS = "sorted-qr", "user-first", "code-first", "most-retransmitted", "least-retransmitted"
 

@@ -80,14 +80,14 @@ def _searcher(bits: int) -> Kernel:
         histories: Integers,
         out: Found,
     ) -> None:
-        n, most, words = tree.order.shape[1], histories.shape[1], histories.shape[2]
+        n, words = tree.order.shape[1], histories.shape[2]
         table, row = scratch(TABLE, np.float32), scratch(_ROW, np.float32)
         costs, minima = scratch(MINIMA, np.float32), scratch(MINIMA, np.float32)
         found, room = scratch(_ALL_BITS, np.float32), floats.shape[1]
         metrics, ends = address(floats, 0), address(floats, room)
         centres, children = address(floats, 2 * room), address(floats, 3 * room)
         real_parts, chosen = address(integers, 0), address(integers, room)
-        paths, longer = address(histories, 0), address(histories, most * words * LANES)
+        paths, longer = address(histories, 0), address(histories, histories.size // 2)
         listed = out.labels.shape[1]
         for tile in range(len(tree.order)):
             if not tree.active[tile]:
@@ -117,12 +117,12 @@ def _searcher(bits: int) -> Kernel:
                     store(ends, path * LANES, across + up)
                     best = minimum(across + up, best)
                 read_llrs(minima, 0, bits, found, position)
-                revise(paths, words, ends, count, n, depth, bits, found)
+                revise(paths, words, ends, best, count, n, depth, bits, found)
                 if position == 0 and not listed:
                     break
                 for axis in range(axes):
                     for path in range(count if axis else 0):
-                        up = pick(centres, 0, load(real_parts, path * LANES) >> half)
+                        up = pick(centres, 0, 1, count, load(real_parts, path * LANES) >> half)
                         rest = load(metrics, path * LANES) - axis_costs(table, up, 1, bits, costs)
                         for level in range(levels):
                             cost = rest + load(costs, (levels + level) * LANES)
@@ -161,7 +161,7 @@ def search(
         np.zeros((tiles, paths, n, LANES), np.uint8),
         np.zeros((tiles, paths, LANES), np.float32),
     )
-    histories = aligned_zeros((2, most, -(-n // (WORD // bits)), LANES), np.int32)
+    histories = aligned_zeros((2, selector.rows, -(-n // (WORD // bits)), LANES), np.int32)
     work = aligned_zeros((4, room)), aligned_zeros((2, room), np.int32), histories
     _searcher(bits)(tree, checked_priors(tree, bits, priors), selector, *work, out)
     return out

@@ -4,12 +4,11 @@ import numpy as np
 
 from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.tree.branches import (
-    NEVER,
     amplitude,
     axis_bits,
-    label_bit,
 )
 from harqcomb.detection.tree.factor import LANE_NUMBERS
+from harqcomb.detection.tree.registers import RUN, choose_from_run
 from harqcomb.simd import (
     LANES,
     Lanes,
@@ -22,6 +21,7 @@ from harqcomb.simd import (
     load,
     load_split,
     minimum,
+    reinterpret,
     scratch,
     splat,
     store,
@@ -29,6 +29,7 @@ from harqcomb.simd import (
 )
 
 WORD = 32
+_ABSENT = 2**31 - 1
 _SIDES = 2 * 8 * LANES
 
 
@@ -39,21 +40,34 @@ def place(depth: int, bits: int) -> tuple[int, int]:
 
 
 @inline
-def pick(source: Pointer, offset: int, rows: Lanes) -> Lanes:
-    """Another row in each lane."""
+def pick(source: Pointer, column: int, width: int, count: int, rows: Lanes) -> Lanes:
+    """From a (count, width) matrix of vectors, another row's entry in each lane.
+
+    There must be room for RUN rows, even if there are fewer.
+    """
+    if RUN // 2 < count <= RUN:
+        return choose_from_run(source, column * LANES, width * LANES, rows)
+    if count <= RUN:
+        chosen = load(source, column * LANES)
+        for row in range(1, count):
+            chosen = where(rows == row, load(source, (row * width + column) * LANES), chosen)
+        return chosen
     places = scratch(LANES, np.int32)
-    store(places, 0, rows * LANES + load(LANE_NUMBERS, 0))
-    return gather(source, offset, places, 0)
+    store(places, 0, rows * (width * LANES) + load(LANE_NUMBERS, 0))
+    return gather(source, column * LANES, places, 0)
 
 
 @inline
-def _label(symbol: Lanes, bits: int) -> Lanes:
-    """The constellation's label of the symbol in the lowest bits of a word."""
-    label, half = symbol & 0, axis_bits(bits)
-    for bit in range(bits):
-        level = symbol >> (bit & 1) * half & (1 << half) - 1
-        label |= label_bit(level, bit >> 1, bits) << bit
-    return label
+def _gray(symbol: Lanes, bits: int) -> Lanes:
+    """`label_bit` for all bits of the symbol at the low end of a word: see `_bit_place`."""
+    lower = (1 << axis_bits(bits) - 1) - 1
+    lower |= lower << axis_bits(bits)
+    return symbol ^ (~symbol >> 1 & lower)
+
+
+@inline
+def _bit_place(bit: int, bits: int) -> int:
+    return ((bit & 1) + 1) * axis_bits(bits) - 1 - (bit >> 1)
 
 
 @inline
@@ -90,15 +104,16 @@ def extend(
     for path in range(count):
         if bits > 1:
             child = load(chosen, path * LANES)
-            real_part = pick(real_parts, 0, child >> half)
+            real_part = pick(real_parts, 0, 1, count, child >> half)
             symbol = real_part & level | (child & level) << half
         else:
             real_part = load(real_parts, path * LANES)
             symbol = real_part & level
-        parent = (real_part >> half) * words
+        parent = real_part >> half
         store(longer, (path * words + last) * LANES, symbol & 0)
         for word in range(last + 1 if shift else last):
-            store(longer, (path * words + word) * LANES, pick(paths, word * LANES, parent))
+            kept = pick(paths, word, words, count, parent)
+            store(longer, (path * words + word) * LANES, kept)
         at = (path * words + last) * LANES
         store(longer, at, load(longer, at) | symbol << shift)
 
@@ -108,6 +123,7 @@ def revise(
     paths: Pointer,
     words: int,
     ends: Pointer,
+    best: Lanes,
     count: int,
     n: int,
     depth: int,
@@ -116,9 +132,9 @@ def revise(
 ) -> None:
     """Renew the LLRs of earlier bits on which the survivors still differ.
 
-    ends: the metric of each survivor's best child.
+    ends: the metric of each survivor's best child. best: the least of them.
     """
-    sides = scratch(_SIDES, np.float32)
+    sides = scratch(_SIDES, np.int32)
     for earlier in range(depth):
         word, shift = place(earlier, bits)
         if not shift:
@@ -128,19 +144,21 @@ def revise(
         if not any_lane(differing >> shift & (1 << bits) - 1 != 0):
             continue
         for side in range(2 * bits):
-            store(sides, side * LANES, splat(NEVER, np.float32, LANES))
+            store(sides, side * LANES, splat(_ABSENT, np.int32, LANES))
         for path in range(count):
-            symbol = load(paths, (path * words + word) * LANES) >> shift
-            label, end = _label(symbol, bits), load(ends, path * LANES)
+            gray = _gray(load(paths, (path * words + word) * LANES) >> shift, bits)
+            # Floats that are not negative compare as their bits do, and those take a mask.
+            end = reinterpret(load(ends, path * LANES) - best, np.int32)
             for bit in range(bits):
-                is_one = label & 1 << bit != 0
+                is_one = gray & 1 << _bit_place(bit, bits) != 0
                 zero, one = load(sides, 2 * bit * LANES), load(sides, (2 * bit + 1) * LANES)
                 store(sides, 2 * bit * LANES, where(is_one, zero, minimum(end, zero)))
                 store(sides, (2 * bit + 1) * LANES, where(is_one, minimum(end, one), one))
         for bit in range(bits):
             zero, one = load(sides, 2 * bit * LANES), load(sides, (2 * bit + 1) * LANES)
+            llr = reinterpret(one, np.float32) - reinterpret(zero, np.float32)
             at = ((n - 1 - earlier) * bits + bit) * LANES
-            store(llrs, at, where((zero < NEVER) & (one < NEVER), one - zero, load(llrs, at)))
+            store(llrs, at, where((zero != _ABSENT) & (one != _ABSENT), llr, load(llrs, at)))
 
 
 @inline
@@ -149,6 +167,10 @@ def spell(paths: Pointer, start: int, order: Pointer, n: int, bits: int, labels:
     lanes = scratch(LANES, np.int32)
     for depth in range(n):
         word, shift = place(depth, bits)
-        store(lanes, 0, _label(load(paths, (start + word) * LANES) >> shift, bits))
+        gray = _gray(load(paths, (start + word) * LANES) >> shift, bits)
+        label = splat(0, np.int32, LANES)
+        for bit in range(bits):
+            label |= (gray >> _bit_place(bit, bits) & 1) << bit
+        store(lanes, 0, label)
         for lane in range(LANES):
             labels[order[(n - 1 - depth) * LANES + lane] * LANES + lane] = lanes[lane]

@@ -106,5 +106,5 @@ def select(
         if mask <= _SMALL_MASK:
             store(gaps, row * LANES, reinterpret(key & ~mask, np.float32))
         else:
-            store(gaps, row * LANES, pick(metrics, 0, key & mask) - best)
+            store(gaps, row * LANES, pick(metrics, 0, 1, count, key & mask) - best)
     return most
