@@ -5,27 +5,54 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harqcomb.simd import LANES, Complex, Floats, aligned_zeros
+from harqcomb.simd import LANES, Complex, Floats, Integers, aligned_zeros, kernel
 
 
 def tile_count(vectors: int) -> int:
     return -(-vectors // LANES)
 
 
+@kernel
+def _transpose(rows: Floats, places: Integers, tiles: Floats, into_tiles: bool) -> None:
+    for vector in range(np.uint64(len(rows))):
+        tile, lane = vector // np.uint64(LANES), vector % np.uint64(LANES)
+        for slot in range(np.uint64(len(places))):
+            if into_tiles:
+                tiles[tile, slot, lane] = rows[vector, places[slot]]
+            else:
+                rows[vector, places[slot]] = tiles[tile, slot, lane]
+
+
+def move_lanes(values: Complex, places: ArrayLike, tiles: Floats, *, into_tiles: bool) -> None:
+    """Copy between contiguous (vectors, ...) complex64 values and contiguous tiles.
+
+    places: for each LANES floats of a tile, which float of a vector's values they are.
+    """
+    rows = values.reshape(len(values), -1).view(np.float32)
+    slots = np.asarray(places, np.uint64).ravel()
+    whole = values.flags.c_contiguous and tiles.flags.c_contiguous and values.dtype == np.complex64
+    if not whole or len(tiles) != tile_count(len(rows)) or (slots >= rows.shape[1]).any():
+        raise ValueError(f"{values.shape} values do not fit {tiles.shape} tiles")
+    _transpose(rows, slots, tiles.reshape(len(tiles), len(slots), LANES), into_tiles)
+
+
 def to_tiles(values: Complex) -> Floats:
     """(vectors, ...) complex to (tiles, ..., 2, LANES) float32, padded with zeros."""
-    padded = np.zeros((tile_count(len(values)) * LANES, *values.shape[1:]), np.complex64)
-    padded[: len(values)] = values
-    pairs = padded.view(np.float32).reshape(-1, LANES, *values.shape[1:], 2)
-    tiles = aligned_zeros((len(pairs), *values.shape[1:], 2, LANES))
-    tiles[:] = np.moveaxis(pairs, 1, -1)
+    tiles = aligned_zeros((tile_count(len(values)), *values.shape[1:], 2, LANES))
+    places = np.arange(tiles[0].size // LANES)
+    move_lanes(np.ascontiguousarray(values, np.complex64), places, tiles, into_tiles=True)
     return tiles
 
 
 def from_tiles(tiles: Floats, vectors: int) -> Complex:
     """The inverse of `to_tiles`."""
-    pairs = np.ascontiguousarray(np.moveaxis(tiles, -1, 1))
-    return pairs.view(np.complex64).reshape(len(tiles) * LANES, *tiles.shape[1:-2])[:vectors]
+    values, used = (
+        np.empty((vectors, *tiles.shape[1:-2]), np.complex64),
+        tiles[: tile_count(vectors)],
+    )
+    places = np.arange(tiles[0].size // LANES)
+    move_lanes(values, places, np.ascontiguousarray(used), into_tiles=False)
+    return values
 
 
 @dataclass(frozen=True)
@@ -83,6 +110,24 @@ class Observation:
     def arrays(self) -> tuple[Complex, Complex]:
         """Received (vectors, rx) and channel (vectors, rx, layers), with unit noise variance."""
         return from_tiles(self.received, self.vectors), from_tiles(self.channel, self.vectors)
+
+    def to_matrices(self) -> Complex:
+        """(vectors, rx, layers + 1): the channel, with what was received as one more column."""
+        matrices = np.empty((self.vectors, self.rx, self.layers + 1), np.complex64)
+        self._move(matrices, into_tiles=False)
+        return matrices
+
+    @classmethod
+    def from_matrices(cls, matrices: Complex) -> "Observation":
+        vectors, rx, columns = matrices.shape
+        result = cls.zeros(vectors, rx, columns - 1)
+        result._move(matrices, into_tiles=True)
+        return result
+
+    def _move(self, matrices: Complex, *, into_tiles: bool) -> None:
+        places = np.arange(2 * matrices[0].size).reshape(self.rx, -1, 2)
+        move_lanes(matrices, places[:, -1], self.received, into_tiles=into_tiles)
+        move_lanes(matrices, places[:, :-1], self.channel, into_tiles=into_tiles)
 
     def head(self, vectors: int) -> "Observation":
         """A view of the first vectors."""

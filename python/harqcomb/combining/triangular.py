@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from harqcomb.combining.base import MAX_LAYERS, NEW, REPEATED, Belief
-from harqcomb.observation import Observation, from_tiles, tile_count, to_tiles
+from harqcomb.observation import Observation, move_lanes, tile_count
 from harqcomb.simd import (
     LANES,
     Bytes,
@@ -132,24 +132,22 @@ class TriangularBelief(Belief):
 
     def to_matrices(self) -> Complex:
         """The state as (vectors, layers, layers + 1): the triangle, then the extra column."""
-        slots, places = self._slots()
-        tiles = aligned_zeros((len(self.state), self.layers * (self.layers + 1) * 2, LANES))
-        tiles[:, places] = self.state.reshape(len(tiles), slots, LANES)
-        return from_tiles(tiles.reshape(-1, self.layers, self.layers + 1, 2, LANES), self.vectors)
+        matrices = np.zeros((self.vectors, self.layers, self.layers + 1), np.complex64)
+        move_lanes(matrices, self._places(), self.state, into_tiles=False)
+        return matrices
 
     def load_matrices(self, matrices: Complex) -> None:
         """The inverse of `to_matrices`."""
         if matrices.shape != (self.vectors, self.layers, self.layers + 1):
             raise ValueError(f"{matrices.shape} is not (vectors, layers, layers + 1)")
-        tiles = to_tiles(matrices).reshape(len(self.state), -1, LANES)
-        self.state[:] = tiles[:, self._slots()[1]].reshape(self.state.shape)
+        move_lanes(matrices, self._places(), self.state, into_tiles=True)
 
-    def _slots(self) -> tuple[int, list[int]]:
-        """How many vectors a tile's state has, and where each lies in a full complex matrix."""
+    def _places(self) -> list[int]:
+        """Where each vector of a tile's state lies among the floats of a full complex matrix."""
         n, places = self.layers, []
         for column in range(n):
             for row in range(column):
                 places += [2 * (row * (n + 1) + column), 2 * (row * (n + 1) + column) + 1]
             last = 2 * (column * (n + 1) + n)
             places += [2 * column * (n + 2), last, last + 1]
-        return len(places), places
+        return places
