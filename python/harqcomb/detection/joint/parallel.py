@@ -11,6 +11,7 @@ from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.joint.system import System
 from harqcomb.detection.tree.branches import NEVER
 from harqcomb.detection.tree.factor import LANE_NUMBERS
+from harqcomb.detection.tree.registers import address
 from harqcomb.detection.tree.selection import Selector, new_selector, select
 from harqcomb.modem.constellation import points
 from harqcomb.simd import (
@@ -130,7 +131,8 @@ def _search(
                 _revise(paths, ends, count, earlier, bits, lowest[tile, order[earlier] * bits :])
             if depth == depths - 1:
                 break
-            count = select(selector, children, count, width, best, False, chosen, metrics)
+            kept = address(chosen, 0), address(metrics, 0)
+            count = select(selector, address(children, 0), count, width, best, False, *kept)
             for path in range(count):
                 child = load(chosen, path * LANES)
                 store(places, 0, (child >> bits) * (depths * LANES) + lanes)
