@@ -50,7 +50,41 @@ parameters:
   - chase
   - ir
   - full-ir
+  - linear-feedback
   hide: ${ 'part' if retransmit == 'chase' else 'none' }
+- id: feedback_bits
+  label: feedback-bits
+  dtype: int
+  default: '4'
+  hide: ${ 'part' if feedback_bits == 4 else 'none' }
+- id: feedback_share
+  label: feedback-share
+  dtype: real
+  default: '1'
+  hide: ${ 'part' if feedback_share == 1.0 else 'none' }
+- id: feedback_rest
+  label: feedback-rest
+  dtype: enum
+  default: chase
+  options:
+  - chase
+  - silent
+  hide: ${ 'part' if feedback_rest == 'chase' else 'none' }
+- id: precoding
+  label: precoding
+  dtype: enum
+  default: none
+  options:
+  - none
+  - svd
+  - random
+  - grassmannian
+  hide: ${ 'part' if precoding == 'none' else 'none' }
+- id: codebook_bits
+  label: codebook-bits
+  dtype: int
+  default: '3'
+  hide: ${ 'part' if codebook_bits == 3 else 'none' }
 - id: rearrange
   label: rearrange
   dtype: raw
@@ -94,6 +128,7 @@ parameters:
   - qrm
   - mcmc
   - qrmc
+  - ep
   hide: ${ 'part' if detector == 'lmmse' else 'none' }
 - id: survivors
   label: survivors
@@ -174,6 +209,12 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'part' if refine == 0 else 'none' }
+- id: gamma
+  label: gamma
+  category: Receiver
+  dtype: raw
+  default: None
+  hide: ${ 'part' if gamma == None else 'none' }
 - id: decoder
   label: decoder
   category: Receiver
@@ -339,6 +380,12 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if clip == 0.0 else 'none' }
+- id: feedback_noise
+  label: feedback-noise
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if feedback_noise == 0.0 else 'none' }
 - id: seed
   label: seed
   category: Channel
@@ -346,15 +393,16 @@ parameters:
   default: '0'
   hide: ${ 'part' if seed == 0 else 'none' }
 value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
-  arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, rearrange=rearrange, bundling=bundling,
-  blanking=blanking, restart=restart, combiner=combiner, detector=detector, survivors=survivors, later_survivors=later_survivors,
-  ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate,
-  passes=passes, refine=refine, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi,
-  waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
-  frame_symbols=frame_symbols, backoff=backoff, channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation,
-  rx_correlation=rx_correlation, cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay,
-  antenna_phase=antenna_phase, dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, seed=seed)
-  }
+  arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, feedback_bits=feedback_bits, feedback_share=feedback_share,
+  feedback_rest=feedback_rest, precoding=precoding, codebook_bits=codebook_bits, rearrange=rearrange,
+  bundling=bundling, blanking=blanking, restart=restart, combiner=combiner, detector=detector, survivors=survivors,
+  later_survivors=later_survivors, ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start,
+  cancel=cancel, regenerate=regenerate, passes=passes, refine=refine, gamma=gamma, decoder=decoder, iterations=iterations,
+  min_sum_scale=min_sum_scale, csi=csi, waveform=waveform, sample_rate=sample_rate, fft_size=fft_size,
+  prefix=prefix, allocation=allocation, frame_symbols=frame_symbols, backoff=backoff, channel=channel,
+  snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation, cfo=cfo, clock_offset=clock_offset,
+  phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset,
+  iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed) }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -367,6 +415,11 @@ templates:
         rounds=${rounds},
         processes=${processes},
         retransmit='${retransmit}',
+        feedback_bits=${feedback_bits},
+        feedback_share=${feedback_share},
+        feedback_rest='${feedback_rest}',
+        precoding='${precoding}',
+        codebook_bits=${codebook_bits},
         rearrange=${rearrange},
         bundling=${bundling},
         blanking=${blanking},
@@ -383,6 +436,7 @@ templates:
         regenerate='${regenerate}',
         passes=${passes},
         refine=${refine},
+        gamma=${gamma},
         decoder='${decoder}',
         iterations=${iterations},
         min_sum_scale=${min_sum_scale},
@@ -408,6 +462,7 @@ templates:
         iq_gain=${iq_gain},
         iq_phase=${iq_phase},
         clip=${clip},
+        feedback_noise=${feedback_noise},
         seed=${seed},
     )
 documentation: |
@@ -423,6 +478,11 @@ documentation: |
   rounds: most transmissions of a packet
   processes: parallel stop-and-wait processes
   retransmit: what a retransmission holds
+  feedback-bits: bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for no quantisation, which is the default in sim
+  feedback-share: share of symbols fed back, the least reliable first
+  feedback-rest: what becomes of symbols that are not fed back
+  precoding: from channel state fed back: SVD with water-filling, or one beam from a codebook
+  codebook-bits: bits that choose a beam of a random or grassmannian codebook
   rearrange: what a retransmission rearranges: none, or a comma list of bsi, bsa, ssa, bsc, ssc
   bundling: one ACK for all packets of a frame: all are sent again
   blanking: start no packet until all packets of the frame have ended
@@ -439,6 +499,7 @@ documentation: |
   regenerate: what cshic and cihic cancel of a block that failed: the decoder's hard decisions on every bit, or its message encoded again
   passes: passes of detection and decoding with cihic, and with soft while no packet passes
   refine: depth of LLR refining; 0 is off
+  gamma: weight of the feedback in linear-feedback, where 0 is Chase; by default 1, or with feedback-noise the best for the SNR
   decoder: fixed is the fast fixed-point decoder; flooding is sum-product on that schedule; log-map is for turbo codes
   iterations: most decoder iterations
   min-sum-scale: factor on the messages of the min-sum decoder
@@ -464,5 +525,6 @@ documentation: |
   iq-gain: I/Q gain imbalance in dB
   iq-phase: I/Q phase imbalance in degrees
   clip: level at which received I and Q clip; 0 is never
+  feedback-noise: variance of noise on the outputs fed back, relative to the receiver's; for sim only
   seed: seed of all randomness
 file_format: 1

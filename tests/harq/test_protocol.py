@@ -44,7 +44,7 @@ class Air:
         frame = sender.next_frame()
         if frame is None and sender.finished:
             return
-        header, payloads = frame or sender.poll()
+        header, payloads, _ = frame or sender.poll()
         heard = self.link.headers.unpack(self.link.headers.pack(header))
         fate = self.faults if heard.is_poll else self.rng
         self.headers += [] if heard.is_poll else [header]
@@ -170,7 +170,7 @@ def test_a_header_of_another_link_names_the_difference(theirs, cause):
 
 def test_every_cut_or_damaged_feedback_message_is_refused():
     message = Feedback(7, 9, b"\x81\x00\x83").pack()
-    assert Feedback.unpack(message) == (7, 9, b"\x81\x00\x83")
+    assert Feedback.unpack(message) == (7, 9, b"\x81\x00\x83", b"")
     damaged = [
         message[:i] + bytes([message[i] ^ 1]) + message[i + 1 :] for i in range(len(message))
     ]

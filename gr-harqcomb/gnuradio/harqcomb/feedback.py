@@ -11,7 +11,8 @@ from harqcomb.harq.feedback import MAX_BYTES, Feedback, FeedbackError
 
 DEFAULT_ADDRESS = "tcp://127.0.0.1:5556"
 _QUEUE = 1024
-_LARGEST = 1 << 16
+# A message somewhat too large is counted. ZeroMQ drops the peer that sends a larger one still.
+_LARGEST = 2 * MAX_BYTES
 _POLL_MILLISECONDS = 20
 _LINGER_SECONDS = 0.2
 

@@ -11,6 +11,7 @@ from gnuradio.harqcomb.supervision import say
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import Header
 from harqcomb.harq.listener import Listener
+from harqcomb.harq.output_feedback.link import rehearse
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 
@@ -46,6 +47,8 @@ def sending(settings: Settings) -> Framing:
     with compiling():
         framing = Framing(settings)
         _burst(framing, 0)
+        if framing.reports:
+            rehearse(framing.reports)
     return framing
 
 
@@ -63,4 +66,6 @@ def receiving(settings: Settings) -> Framing:
                 burst[-1, -burst.shape[1] // 3 :] = 0
             list(listener.push(wiring @ burst))
         list(listener.flush())
+        if framing.reports:
+            rehearse(framing.reports)
     return framing

@@ -53,6 +53,8 @@ class HarqTransmitter(BurstSource):
         if emit not in ("samples", "frames"):
             raise SettingsError(f"emit = {emit!r:.60} must be samples or frames.")
         self._framing = framing = rehearsal.sending(live_settings(settings, changes))
+        if emit == "frames" and framing.reports:
+            raise SettingsError("linear feedback and precoding need emit = samples, not frames.")
         self._emits_frames, burst = emit == "frames", framing.waveform.samples
         super().__init__("HARQ Transmitter", 0 if emit == "frames" else framing.settings.tx, burst)
         session = secrets.randbits(32) if session is None else session

@@ -122,6 +122,7 @@ def run(args: argparse.Namespace) -> int:
         failure = f"{cause} {report.what_arrived(assembler)}"
     # The sender also knows of the frames that the receiver missed.
     names = "transmissions retransmissions packets_dropped frames frames_missed polls"
+    names += " frames_informed frames_fallen_back reports_refused feedback_stale"
     counters = heard | {name: sent[name] for name in names.split()}
     counters["bytes_delivered"] = assembler.size
     return report.finish(args, settings, counters, seconds, failure)

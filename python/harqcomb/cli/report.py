@@ -102,6 +102,11 @@ def _summary(result: Mapping[str, Any]) -> str:
         "Sent": f"{result['transmissions']} packet transmissions, "
         f"{result['retransmissions']} of them repeats",
     }
+    if cost := result.get("feedback_cost_bits"):
+        rows["Feedback"] = (
+            f"{cost / 1e6:.2f} Mbit of channel output and state, "
+            f"{cost / result['air_seconds'] / 1e6:.1f} Mbit/s"
+        )
     if "frames_detected" in result:
         rows["Frames"] = (
             f"{result['frames_detected']} detected, {result['header_errors']} with a bad header"

@@ -17,6 +17,7 @@ from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.files.partial import check_distinct
 from harqcomb.files.transfer import Assembler
+from harqcomb.settings.pairings import check_open_loop
 from harqcomb.simd import Complex
 
 # A sender that has missed the last ACK polls sooner than this, and must get its answer.
@@ -47,6 +48,8 @@ def run(args: argparse.Namespace) -> int:
             check_distinct(recording.paths, [args.receive])
             settings, read = live_settings(None, recording.settings | given), recording.read
             recording.check_antennas(settings)
+        if not feedback:
+            check_open_loop(settings)
         assembler = stack.enter_context(Assembler(args.receive))
 
         def read_until_silence(rows: Sequence[Complex]) -> int | None:

@@ -20,6 +20,7 @@ from harqcomb.files.partial import check_distinct
 from harqcomb.files.transfer import Chunks, open_input
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import keywords
+from harqcomb.settings.pairings import check_open_loop
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,6 +49,8 @@ def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> 
 def run(args: argparse.Namespace) -> int:
     given, feedback = given_settings(args), radio.feedback_address(args)
     settings = live_settings(None, given)
+    if not feedback:
+        check_open_loop(settings)
     emulated, timeout = _wants_channel(given, settings), args.timeout or live.DEFAULT_TIMEOUT
     streams = settings.rx if emulated else settings.tx
     if feedback and not is_address(args.radio):
@@ -72,7 +75,8 @@ def run(args: argparse.Namespace) -> int:
             connect_streams(graph, transmitter, channel, settings.tx)
         connect_streams(graph, channel if emulated else transmitter, sink, streams)
         if feedback:
-            graph.msg_connect(blocks.FeedbackSource(feedback), "out", transmitter, "feedback")
+            answers = blocks.FeedbackSource(feedback)
+            graph.msg_connect(answers, "out", transmitter, "feedback")
         if socket:
             say(f"waiting for a receiver at {args.radio}.")
 
@@ -94,6 +98,7 @@ def run(args: argparse.Namespace) -> int:
 
     if feedback:
         counters["bytes_delivered"] = acknowledged()
+        counters["feedback_malformed"] += answers.malformed
         counters["packets_delivered"] = counters["packets_acknowledged"]
     else:
         counters["bytes_sent"] = chunks.size

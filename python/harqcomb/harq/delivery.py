@@ -20,6 +20,7 @@ class DeliveryCounters:
     delivered_by_round: list[int] = field(default_factory=list)
     pdus_delivered: int = 0
     segments_lost: int = 0  # gaps in the stream of PDUs
+    feedback_cost_bits: int = 0  # of channel output and state
 
 
 class Outcome(NamedTuple):
@@ -38,8 +39,11 @@ class Delivery:
         # For each process and stream, its latest packet and whether that was delivered.
         self._packets: dict[tuple[int, int], tuple[int, bool]] = {}
 
-    def accept(self, header: Header, passed: Mask | None, payloads: Bytes | None) -> Outcome:
-        """passed: (blocks, streams). payloads: (blocks, streams, bytes). Both None for a poll."""
+    def accept(
+        self, header: Header, passed: Mask | None, payloads: Bytes | None, report: bytes = b""
+    ) -> Outcome:
+        """passed: (blocks, streams). payloads: (blocks, streams, bytes). Both None for a poll, or
+        a frame that was of no use. report: to go with the verdicts."""
         pdus = self.flush() if self._feedback and self._feedback.session != header.session else []
         verdict = 0
         if passed is not None and payloads is not None:
@@ -50,7 +54,8 @@ class Delivery:
                 verdict |= int(whole[stream]) << stream
                 if self._count(header, stream, bool(whole[stream])):
                     pdus += self._counted(self._reassembler.add(payloads[:, stream].tobytes()))
-        return Outcome(pdus, self._report(header, verdict))
+        self.counters.feedback_cost_bits += 8 * len(report)
+        return Outcome(pdus, self._verdicts(header, verdict)._replace(report=report).pack())
 
     def flush(self) -> list[bytes]:
         """The session has ended: give what waited behind a lost packet."""
@@ -81,11 +86,11 @@ class Delivery:
         counters.delivered_by_round[sent] += whole and not done
         return whole and not done
 
-    def _report(self, header: Header, verdict: int) -> bytes:
+    def _verdicts(self, header: Header, verdict: int) -> Feedback:
         size, last = self._framing.settings.processes, self._feedback
         step = distance(header.frame, last.frame) if last else size
         if last is None or step:
             earlier = bytes(min(step, size) - 1) + last.verdicts if last and step > 0 else b""
             last = Feedback(header.session, header.frame, (bytes([verdict]) + earlier)[:size])
         self._feedback = last
-        return last.pack()
+        return last

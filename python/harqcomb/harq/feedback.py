@@ -7,11 +7,12 @@ from typing import NamedTuple
 VERSION = 1
 HEARD = 0x80  # in a verdict; bit s is the ACK of stream s
 _MAGIC = b"HQ"
-_VERDICTS = 0
+_VERDICTS, _WITH_REPORT = 0, 1  # kinds of message
 _PREFIX = struct.Struct("<2sBBIII")
 _CHECK = struct.Struct("<I")
 MAX_VERDICTS = 256
-MAX_BYTES = _PREFIX.size + MAX_VERDICTS + _CHECK.size
+MAX_REPORT_BYTES = 1 << 20
+MAX_BYTES = _PREFIX.size + MAX_VERDICTS + MAX_REPORT_BYTES + _CHECK.size
 
 
 class FeedbackError(ValueError):
@@ -24,15 +25,19 @@ class Feedback(NamedTuple):
     A message covers every frame that the sender can be waiting for. So any later message makes up
     for a lost one, and a late or doubled one says nothing false. Frames arrive in order, so one
     that the receiver has not heard by now was missed, and the sender needs no timer to know it.
+
+    report: channel output or state of `frame` alone, which no later message makes up for.
     """
 
     session: int
     frame: int
     verdicts: bytes
+    report: bytes = b""
 
     def pack(self) -> bytes:
-        fields = _MAGIC, VERSION, _VERDICTS, self.session, self.frame, len(self.verdicts)
-        body = _PREFIX.pack(*fields) + self.verdicts
+        kind = _WITH_REPORT if self.report else _VERDICTS
+        fields = _MAGIC, VERSION, kind, self.session, self.frame, len(self.verdicts)
+        body = _PREFIX.pack(*fields) + self.verdicts + self.report
         return body + _CHECK.pack(zlib.crc32(body))
 
     @classmethod
@@ -40,9 +45,11 @@ class Feedback(NamedTuple):
         if not _PREFIX.size + _CHECK.size < len(data) <= MAX_BYTES:
             raise FeedbackError(f"{len(data)} bytes is not the size of a feedback message")
         magic, version, kind, session, frame, size = _PREFIX.unpack_from(data)
-        if (magic, version, kind) != (_MAGIC, VERSION, _VERDICTS):
+        if (magic, version) != (_MAGIC, VERSION) or kind not in (_VERDICTS, _WITH_REPORT):
             raise FeedbackError(f"not a feedback message of format {VERSION}")
         body, check = data[: -_CHECK.size], data[-_CHECK.size :]
-        if len(body) != _PREFIX.size + size or check != _CHECK.pack(zlib.crc32(body)):
+        end = _PREFIX.size + size
+        fits = len(body) > end if kind == _WITH_REPORT else len(body) == end
+        if not (fits and 0 < size <= MAX_VERDICTS) or check != _CHECK.pack(zlib.crc32(body)):
             raise FeedbackError("a feedback message is cut short or damaged")
-        return cls(session, frame, body[_PREFIX.size :])
+        return cls(session, frame, body[_PREFIX.size : end], body[end:])

@@ -2,19 +2,36 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from harqcomb.harq.feedback import MAX_REPORT_BYTES
 from harqcomb.harq.header import Header, HeaderFormat
 from harqcomb.harq.layout import Layout, vectors_per_block
+from harqcomb.harq.output_feedback.cells import ofdm_cells
+from harqcomb.harq.output_feedback.link import Shaped, Shaper
+from harqcomb.harq.output_feedback.reports import ReportFormat
 from harqcomb.harq.segmentation import MIN_PACKET_BYTES
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import reports_for
 from harqcomb.simd import Bytes, Complex
 from harqcomb.waveform import make_waveform
 
+# How far I or Q may rise above the RMS amplitude of a frame that is built on a report, in dB.
+# Noise never comes near it, but a false report could add up all subcarriers in one sample.
+_HEADROOM = 14
+
 
 class Frame(NamedTuple):
-    """payloads: (blocks, streams, bytes of a block)."""
+    """payloads: (blocks, streams, bytes of a block). shaped: what an informed frame sends."""
 
     header: Header
     payloads: Bytes
+    shaped: Shaped | None = None
+
+    def shaped_by(self, shaper: Shaper) -> "Frame":
+        """The frame built on its process's report, or as it is if that cannot be done."""
+        shaped = shaper.shape(self.header, self.payloads)
+        return Frame(self.header._replace(informed=bool(shaped)), self.payloads, shaped)
 
 
 class Framing:
@@ -34,8 +51,29 @@ class Framing:
         self.packet_bytes = self.blocks * self.layout.payload_size
         if self.packet_bytes < MIN_PACKET_BYTES:
             raise SettingsError(f"a packet of {self.packet_bytes} bytes has no room for data.")
+        #: The format of what the receiver feeds back beside its verdicts, if anything.
+        self.reports = self._report_format() if reports_for(settings) else None
+
+    def _report_format(self) -> ReportFormat:
+        cells = ofdm_cells(self.layout, self.settings, self.waveform.vectors)
+        form = ReportFormat(self.settings, self.layout, cells)
+        if form.most_bytes > MAX_REPORT_BYTES:
+            raise SettingsError(
+                f"the feedback on a frame could take {form.most_bytes} bytes, and the most is "
+                f"{MAX_REPORT_BYTES}. Lower frame-symbols, feedback-bits or feedback-share."
+            )
+        return form
 
     def modulate(self, frame: Frame) -> Complex:
         """One burst: (tx, waveform.samples)."""
+        header = self.headers.pack(frame.header)
+        if frame.shaped:
+            burst = self.waveform.modulate(header, frame.shaped.signal)
+            parts, peak = burst.view(np.float32), 10 ** ((_HEADROOM - self.settings.backoff) / 20)
+            parts *= frame.shaped.gain
+            np.clip(parts, -peak, peak, out=parts)
+            return burst
         symbols = self.layout.encode(frame.payloads, frame.header.transmission(self.blocks))
-        return self.waveform.modulate(self.headers.pack(frame.header), symbols)
+        if self.reports:
+            symbols = self.reports.plain.apply(symbols)
+        return self.waveform.modulate(header, symbols)

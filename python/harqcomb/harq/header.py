@@ -10,11 +10,13 @@ from harqcomb.harq.layout import coded_bits
 from harqcomb.harq.transmission import NO_ROUND, Transmission
 from harqcomb.settings import Settings
 from harqcomb.settings.link import BITS_PER_SYMBOL
+from harqcomb.settings.pairings import reports_for
 
 VERSION = 1
 NUMBERS = 1 << 32  # sessions, frames and segments are counted modulo this
 _COMMON = struct.Struct("<BBII")
 _LAYER = struct.Struct("<HBB")
+_INFORMED = 0x80
 _MODULATIONS = list(BITS_PER_SYMBOL)
 
 
@@ -29,6 +31,7 @@ class Header(NamedTuple):
     packets: for each stream, the packet's number, which is the frame that first carried it.
     rounds: for each stream, from 0, or NO_ROUND. A frame with no packet at all is a poll: it
     repeats the last frame's number and only asks for feedback.
+    informed: the frame is built on the report on its process's last frame. If not, it is Chase.
     """
 
     session: int
@@ -36,6 +39,7 @@ class Header(NamedTuple):
     process: int
     packets: tuple[int, ...]
     rounds: tuple[int, ...]
+    informed: bool = False
 
     @property
     def is_poll(self) -> bool:
@@ -59,19 +63,24 @@ class HeaderFormat:
         self._settings = settings
         described = [settings.code, coded_bits(settings), settings.streams, settings.retransmit]
         described += settings.rearrange
+        if settings.retransmit == "linear-feedback":
+            described += [settings.feedback_bits, settings.feedback_share, settings.feedback_rest]
+        if settings.precoding != "none":
+            described += [settings.precoding, settings.codebook_bits]
         self._code = zlib.crc32(" ".join(map(str, described)).encode()) & 0xFF
         self._modulation = _MODULATIONS.index(settings.modulation)
         self.size = _COMMON.size + settings.tx * _LAYER.size
 
     def pack(self, header: Header) -> bytes:
-        layers = (
-            _LAYER.pack(packet & 0xFFFF, sent + 1 | self._modulation << 4, self._code)
+        shared = self._modulation << 4 | _INFORMED * header.informed
+        layers = b"".join(
+            _LAYER.pack(packet & 0xFFFF, sent + 1 | shared, self._code)
             * self._settings.antennas_per_packet
             for packet, sent in zip(header.packets, header.rounds, strict=True)
         )
-        return _COMMON.pack(VERSION, header.process, header.session, header.frame) + b"".join(
-            layers
-        )
+        common = _COMMON.pack(VERSION, header.process, header.session, header.frame)
+        # A precoder may make fewer layers than there are antennas.
+        return (common + layers).ljust(self.size, b"\0")
 
     def unpack(self, data: bytes) -> Header:
         settings = self._settings
@@ -80,13 +89,18 @@ class HeaderFormat:
         _, process, session, frame = _COMMON.unpack_from(data)
         if process >= settings.processes:
             raise ForeignHeaderError(f"the transmitter has over {settings.processes} processes")
-        packets, rounds = [], []
-        for packet, mixed, code in _LAYER.iter_unpack(data[_COMMON.size :]):
-            self._check_layer(mixed & 15, mixed >> 4, code)
+        packets, rounds, informed = [], [], False
+        layers = data[_COMMON.size : _COMMON.size + settings.rank * _LAYER.size]
+        for packet, mixed, code in _LAYER.iter_unpack(layers):
+            self._check_layer(mixed & 15, mixed >> 4 & 7, code)
+            informed |= mixed >= _INFORMED
             packets.append((frame - (frame - packet & 0xFFFF)) % NUMBERS)
             rounds.append((mixed & 15) + NO_ROUND)
+        if informed and not reports_for(settings):
+            raise ForeignHeaderError("the transmitter uses linear feedback or precoding")
         step = settings.antennas_per_packet
-        return Header(session, frame, process, tuple(packets[::step]), tuple(rounds[::step]))
+        numbers = tuple(packets[::step]), tuple(rounds[::step])
+        return Header(session, frame, process, *numbers, informed)
 
     def _check_layer(self, sent: int, modulation: int, code: int) -> None:
         settings = self._settings
@@ -97,7 +111,8 @@ class HeaderFormat:
             )
         if code != self._code:
             raise ForeignHeaderError(
-                "the transmitter's code, coded-bits, arq, retransmit or rearrange differs"
+                "the transmitter's code, coded-bits, arq, retransmit or rearrange differs, "
+                "or what it has fed back"
             )
         if sent > settings.rounds:
             raise ForeignHeaderError(f"the transmitter uses over {settings.rounds} rounds")

@@ -70,7 +70,9 @@ class Layout:
         self.grid = self.layers, tile_count(self.vectors) * LANES
         self.payload_size = payload_size(self.code.k)
         rounds = settings.rounds
-        self.positions = sent_positions(self.code, settings.retransmit, self.coded_bits, rounds)
+        # Linear feedback refines the first round's symbols, so its bits are those of Chase.
+        scheme = "chase" if settings.retransmit == "linear-feedback" else settings.retransmit
+        self.positions = sent_positions(self.code, scheme, self.coded_bits, rounds)
         by_symbol = self.positions.reshape(rounds, -1, self.bits_per_symbol)
         #: (earlier round, later round, symbol): both rounds send the same bits in that symbol,
         #: before any rearrangement.
@@ -188,7 +190,7 @@ def _mapper(bits: int) -> Kernel:
                 for i in range(length):
                     label = 0
                     for bit in range(bits):
-                        label |= np.int64(word[sent[i * bits + bit]] & 1) << bit
+                        label |= int(word[sent[i * bits + bit]] & 1) << bit
                     out[i] = table[label]
 
     return modulate

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
 from harqcomb.harq.delivery import Delivery, Outcome
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import ForeignHeaderError, Header
+from harqcomb.harq.output_feedback.link import Follower
+from harqcomb.harq.pool import Pool
 from harqcomb.harq.receiver import Receiver
 from harqcomb.observation import Observation
 from harqcomb.simd import Complex, Mask
@@ -59,7 +62,7 @@ class FrameFinder:
 
 
 class Heard(NamedTuple):
-    """passed: (blocks, streams), or None for a poll."""
+    """passed: (blocks, streams), or None for a poll or a frame that was of no use."""
 
     arrival: Arrival
     passed: Mask | None
@@ -72,6 +75,8 @@ class Listener:
     def __init__(self, framing: Framing) -> None:
         self._blocks, settings = framing.blocks, framing.settings
         self._receiver = Receiver(settings, framing.layout, settings.processes)
+        form = framing.reports
+        self._followers = Pool(settings.processes, partial(Follower, form)) if form else None
         self.finder, self.delivery = FrameFinder(framing), Delivery(framing)
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Heard]:
@@ -83,11 +88,19 @@ class Listener:
 
     def _receive(self, arrival: Arrival) -> Heard:
         header = arrival.header
-        if header.is_poll:
+        seen = None if header.is_poll else arrival.observation
+        follower = self._followers[header.process] if self._followers else None
+        if follower and seen:
+            seen = follower.undo(header, seen)
+        if seen is None:
             return Heard(arrival, None, self.delivery.accept(header, None, None))
         transmission = header.transmission(self._blocks)
-        blocks = self._receiver.receive(header.process, transmission, arrival.observation)
-        outcome = self.delivery.accept(header, blocks.passed, blocks.payloads)
+        blocks = self._receiver.receive(header.process, transmission, seen)
+        report = b""
+        if follower:
+            posteriors = partial(self._receiver.posteriors, header.process, transmission.rounds)
+            report = follower.report(blocks.pending, posteriors)
+        outcome = self.delivery.accept(header, blocks.passed, blocks.payloads, report)
         return Heard(arrival, blocks.passed, outcome)
 
     def counters(self) -> dict[str, Any]:

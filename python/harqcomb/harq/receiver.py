@@ -16,6 +16,7 @@ from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
 from harqcomb.harq.transmission import Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
+from harqcomb.simd import Floats, Integers, Mask
 
 
 def new_detector(settings: Settings, layout: Layout) -> Detector:
@@ -32,13 +33,16 @@ class _Process(NamedTuple):
 class Receiver:
     """Combiner, detector, LLR buffer, decoder and CRC, for each of a bounded pool of processes.
 
+    detector: one to use in place of that which the settings name.
     work: counts of code blocks detected, decoded and refined, and of decoder iterations.
     """
 
-    def __init__(self, settings: Settings, layout: Layout, processes: int) -> None:
+    def __init__(
+        self, settings: Settings, layout: Layout, processes: int, detector: Detector | None = None
+    ) -> None:
         check_memory(settings, layout, processes)
         self._settings, self._layout = settings, layout
-        self._detector = new_detector(settings, layout)
+        self._detector = detector or new_detector(settings, layout)
         self._decoder = new_decoder(settings, layout)
         # A belief that remembers nothing can serve every process, and then stays in cache.
         self._shared = None if combines_symbols(settings) else SymbolBuffer(settings, layout)
@@ -71,3 +75,12 @@ class Receiver:
         if refiner:
             refiner.refine(reception)
         return blocks
+
+    def posteriors(self, process: int, rounds: Integers, wanted: Mask) -> Floats:
+        """Decode some blocks of the last transmission again, for the LLRs of the bits sent.
+
+        rounds, wanted: (blocks, streams). Gives (count, coded bits).
+        """
+        total = self._processes[process].soft.combined(wanted)
+        decoded = self._decoder.decode(total.reshape(wanted.size, -1), wanted.ravel(), soft=True)
+        return self._layout.as_sent(decoded.posterior[wanted.ravel()], rounds[wanted])

@@ -8,9 +8,12 @@ import numpy as np
 from harqcomb.harq.feedback import HEARD, Feedback, FeedbackError
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import NUMBERS, Header, distance
+from harqcomb.harq.output_feedback.link import Shaper
+from harqcomb.harq.output_feedback.reports import Report
 from harqcomb.harq.schedule import Schedule
 from harqcomb.harq.segmentation import Segment, Segmenter
 from harqcomb.harq.transmission import NO_ROUND
+from harqcomb.settings.pairings import check_open_loop
 
 
 @dataclass
@@ -26,6 +29,10 @@ class SenderCounters:
     feedback_received: int = 0
     feedback_stale: int = 0  # late, doubled, or for another session
     feedback_malformed: int = 0
+    feedback_cost_bits: int = 0  # of channel output and state that came in time
+    frames_informed: int = 0  # built on a report
+    frames_fallen_back: int = 0  # with a retransmission that had to go by Chase
+    reports_refused: int = 0  # sound, but they would have made the frame far too strong
 
 
 class _Process:
@@ -36,13 +43,15 @@ class _Process:
         self.payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
         self.packets = [0] * layout.shape[1]
         self.segments: dict[int, Segment] = {}
+        self.shaper = Shaper(framing.reports) if framing.reports else None
 
 
 class Sender:
     """Several stop-and-wait processes, fed by `segmenter`.
 
     Feedback takes effect only when its process is needed. So the frames sent depend on what the
-    receiver decoded, and not on when, how often or in what order that was reported.
+    receiver decoded, and not on when, how often or in what order that was reported. Channel output
+    and state are the exception: they count only if no later message has overtaken them.
 
     session: 32 bits that differ between runs which one receiver may hear.
     open_loop: there is no feedback; send every packet `rounds` times.
@@ -52,6 +61,8 @@ class Sender:
         self, framing: Framing, session: int, *, open_loop: bool = False, first: int = 0
     ) -> None:
         """first: the number of the first frame and segment."""
+        if open_loop:
+            check_open_loop(framing.settings)
         self._framing, self._session, self._open_loop = framing, session % NUMBERS, open_loop
         self.segmenter = Segmenter(framing.packet_bytes, first)
         self.counters = SenderCounters()
@@ -83,6 +94,7 @@ class Sender:
         """Take a feedback message. One that is malformed or stale is counted and ignored."""
         try:
             feedback = Feedback.unpack(message)
+            report = self._read(feedback.report) if feedback.report else None
         except FeedbackError:
             self.counters.feedback_malformed += 1
             return
@@ -90,8 +102,21 @@ class Sender:
         frame = self._last_frame + distance(feedback.frame, self._last_frame)
         if feedback.session == self._session and self._feedback.frame < frame <= self._last_frame:
             self._feedback, self.unanswered_polls = feedback._replace(frame=frame), 0
+            if report:
+                self.counters.feedback_cost_bits += 8 * len(feedback.report)
+                self._keep(frame, report)
         else:
             self.counters.feedback_stale += 1
+
+    def _read(self, report: bytes) -> Report:
+        if not self._framing.reports:
+            raise FeedbackError("this link takes no reports")
+        return self._framing.reports.read(report)
+
+    def _keep(self, frame: int, report: Report) -> None:
+        for process in self._waiting:
+            if process.frame == frame and process.shaper:
+                process.shaper.report = report
 
     def next_frame(self) -> Frame | None:
         """The frame to send now, or None until more data or feedback comes."""
@@ -145,9 +170,18 @@ class Sender:
         self.counters.transmissions += sum(each >= 0 for each in rounds)
         self.counters.retransmissions += sum(each > 0 for each in rounds)
         frame, packets = process.frame % NUMBERS, tuple(process.packets)
-        return Frame(
-            Header(self._session, frame, process.number, packets, rounds), process.payloads
-        )
+        header = Header(self._session, frame, process.number, packets, rounds)
+        plain = Frame(header, process.payloads)
+        return self._shape(plain, process.shaper) if process.shaper else plain
+
+    def _shape(self, plain: Frame, shaper: Shaper) -> Frame:
+        reported = shaper.report is not None
+        frame = plain.shaped_by(shaper)
+        header, counters = frame.header, self.counters
+        counters.frames_informed += header.informed
+        counters.frames_fallen_back += max(header.rounds) > 0 and not header.informed
+        counters.reports_refused += reported and not header.informed
+        return frame
 
     def _fill(self, process: _Process) -> None:
         vacant = process.schedule.vacant()

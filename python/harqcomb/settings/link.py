@@ -10,6 +10,7 @@ from harqcomb.settings.values import Parser, SettingsError, integer, number
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 BLOCK_SYMBOLS = 64  # data symbols of one antenna in a single-carrier block
+UNQUANTISED = 32  # the feedback-bits that stand for float32
 _PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
 _CHANNELS = ("awgn", "iid", "block", *_PROFILES)
 
@@ -47,7 +48,32 @@ class Settings:
     rounds: int = _option("link", 4, integer(1, 15), "most transmissions of a packet")
     processes: int = _option("link", 8, integer(1, 256), "parallel stop-and-wait processes")
     retransmit: str = _option(
-        "link", "chase", ("chase", "ir", "full-ir"), "what a retransmission holds"
+        "link",
+        "chase",
+        ("chase", "ir", "full-ir", "linear-feedback"),
+        "what a retransmission holds",
+    )
+    feedback_bits: int = _option(
+        "link",
+        4,
+        values.quantiser_bits,
+        "bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for "
+        "no quantisation, which is the default in sim",
+    )
+    feedback_share: float = _option(
+        "link", 1.0, number(0.001, 1), "share of symbols fed back, the least reliable first"
+    )
+    feedback_rest: str = _option(
+        "link", "chase", ("chase", "silent"), "what becomes of symbols that are not fed back"
+    )
+    precoding: str = _option(
+        "link",
+        "none",
+        ("none", "svd", "random", "grassmannian"),
+        "from channel state fed back: SVD with water-filling, or one beam from a codebook",
+    )
+    codebook_bits: int = _option(
+        "link", 3, integer(1, 6), "bits that choose a beam of a random or grassmannian codebook"
     )
     rearrange: tuple[str, ...] = _option(
         "link",
@@ -114,6 +140,13 @@ class Settings:
         "passes of detection and decoding with cihic, and with soft while no packet passes",
     )
     refine: int = _option("receiver", 0, integer(0, 14), "depth of LLR refining; 0 is off")
+    gamma: float | None = _option(
+        "receiver",
+        None,
+        number(0, 1),
+        "weight of the feedback in linear-feedback, where 0 is Chase; by default 1, or with "
+        "feedback-noise the best for the SNR",
+    )
     decoder: str = _option(
         "receiver",
         "fixed",
@@ -186,6 +219,12 @@ class Settings:
     clip: float = _option(
         "channel", 0.0, number(0, 1e3), "level at which received I and Q clip; 0 is never"
     )
+    feedback_noise: float = _option(
+        "channel",
+        0.0,
+        number(0, 100),
+        "variance of noise on the outputs fed back, relative to the receiver's; for sim only",
+    )
     seed: int = _option("channel", 0, integer(0, 2**32 - 1), "seed of all randomness")
 
     def __post_init__(self) -> None:
@@ -215,7 +254,8 @@ class Settings:
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any], *, simulation: bool = False) -> "Settings":
         """Settings from names spelt with hyphens or underscores, on the live or sim defaults."""
-        return cls(**({"waveform": "none"} if simulation else {}) | keywords(given))
+        ideal: dict[str, Any] = {"waveform": "none", "feedback_bits": UNQUANTISED}
+        return cls(**(ideal if simulation else {}) | keywords(given))
 
     def to_mapping(self, *groups: str) -> dict[str, Any]:
         """The settings of some groups, by default all, as JSON or TOML would hold them."""
@@ -238,13 +278,18 @@ class Settings:
         return BITS_PER_SYMBOL[self.modulation]
 
     @property
+    def rank(self) -> int:
+        """Symbols sent at once: one an antenna, unless a precoder makes fewer beams."""
+        return {"none": self.tx, "svd": min(self.tx, self.rx)}.get(self.precoding, 1)
+
+    @property
     def layers(self) -> int:
         """Symbols that are detected together: one an antenna, or a single-carrier block of each."""
-        return self.tx * (BLOCK_SYMBOLS if self.waveform == "single-carrier" else 1)
+        return self.rank * (BLOCK_SYMBOLS if self.waveform == "single-carrier" else 1)
 
     @property
     def antennas_per_packet(self) -> int:
-        named = {"single": self.tx, "per-antenna": 1}
+        named = {"single": self.rank, "per-antenna": 1}
         return named.get(self.arq) or int(self.arq.partition(":")[2])
 
     @property
@@ -254,7 +299,7 @@ class Settings:
     @property
     def streams(self) -> int:
         """Packets in one transmission."""
-        return self.tx // self.antennas_per_packet
+        return self.rank // self.antennas_per_packet
 
 
 def flag(name: str) -> str:

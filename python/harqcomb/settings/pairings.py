@@ -11,7 +11,7 @@ _BIT_LEVEL = ("bsi", "bsa", "bsc")
 
 def check_pairings(settings: Any) -> None:
     """Refuse `Settings` whose values are each valid but do not go together."""
-    for rules in (_link, _rearrangement, _receiver, _waveform, _channel):
+    for rules in (_link, _reports, _rearrangement, _receiver, _waveform, _channel):
         for reason in rules(settings):
             raise SettingsError(reason)
 
@@ -22,6 +22,22 @@ def check_live(settings: Any) -> None:
         raise SettingsError("waveform = none is for sim only: a live link needs samples.")
     if settings.csi == "perfect":
         raise SettingsError("csi = perfect is for sim only: a live receiver has only its samples.")
+
+
+def check_open_loop(settings: Any) -> None:
+    """Refuse `Settings` that cannot do without feedback."""
+    if needs := reports_for(settings):
+        raise SettingsError(
+            f"{needs} builds frames from what the receiver sends back, "
+            "so it cannot run with feedback = none or from a recording."
+        )
+
+
+def reports_for(settings: Any) -> str:
+    """The setting that makes the receiver feed back more than verdicts, or nothing."""
+    if settings.retransmit == "linear-feedback":
+        return "retransmit = linear-feedback"
+    return "" if settings.precoding == "none" else f"precoding = {settings.precoding}"
 
 
 def rearranges_bits(settings: Any) -> bool:
@@ -35,12 +51,34 @@ def detects_jointly(settings: Any) -> bool:
 
 
 def _link(s: Any) -> Iterator[str]:
-    if s.tx % s.antennas_per_packet:
-        yield f"arq = {s.arq} does not divide the {s.tx} transmit antennas."
+    if s.rank % s.antennas_per_packet:
+        what = "transmit antennas" if s.precoding == "none" else "precoded layers"
+        yield f"arq = {s.arq} does not divide the {s.rank} {what}."
     if s.bundling and s.blanking:
         yield "bundling repeats a decoded packet and blanking silences it: choose one."
     if 0 < s.restart < s.rounds:
         yield f"restart = {s.restart} would end every packet before its {s.rounds} rounds."
+
+
+def _reports(s: Any) -> Iterator[str]:
+    if not (start := reports_for(s)):
+        return
+    if s.waveform == "single-carrier":
+        yield f"{start} works on each subcarrier, and waveform = single-carrier has none."
+    if s.rearrange:
+        yield f"{start} needs each symbol to keep its place: use rearrange = none."
+    if s.precoding != "none" and s.tx == 1:
+        yield f"precoding = {s.precoding} needs two or more transmit antennas."
+    if s.rank < s.tx and s.detector not in ("lmmse", "zf"):
+        yield f"precoding = {s.precoding} on {s.antennas} antennas needs detector = lmmse or zf."
+    if s.feedback_noise and s.retransmit == "linear-feedback":
+        if s.waveform != "none" or s.feedback_bits <= 8:
+            yield (
+                "feedback-noise models analogue feedback, so it needs sim's waveform = none and "
+                "feedback-bits = 32."
+            )
+        if s.streams > 1:
+            yield "feedback-noise ties the layers of a vector together: use arq = single."
 
 
 def _rearrangement(s: Any) -> Iterator[str]:
@@ -72,7 +110,7 @@ def _rearrangement(s: Any) -> Iterator[str]:
 
 
 def _receiver(s: Any) -> Iterator[str]:
-    if s.detector == "zf" and s.rx < s.tx:
+    if s.detector == "zf" and s.rx < s.rank:
         yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
     if s.streams == 1 and (s.cancel not in ("none", "soft") or s.refine):
         name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"

@@ -79,6 +79,14 @@ def integer(low: int, high: int) -> Parser:
     return parse
 
 
+def quantiser_bits(value: Any) -> int:
+    """1 to 8, or 32."""
+    result = _finite(value)
+    if result not in (*range(1, 9), 32):
+        raise SettingsError("must be a whole number from 1 to 8, or 32 for no quantisation")
+    return int(result)
+
+
 def switch(value: Any) -> bool:
     """True or false."""
     word = _bare(value)

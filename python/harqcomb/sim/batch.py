@@ -1,12 +1,15 @@
 """One batch: a run of transmissions on each of some independent links, with ideal feedback."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from harqcomb.harq.receiver import Receiver
 from harqcomb.harq.schedule import Schedule
 from harqcomb.settings import Settings
+from harqcomb.settings.pairings import reports_for
+from harqcomb.sim.closed_loop import BareLoop, WaveformLoop, make_loop
 from harqcomb.sim.media import Medium, make_medium
 from harqcomb.sim.tally import RunCounts, Tally
 from harqcomb.simd import Bytes, Integers, Mask, kernel
@@ -36,7 +39,8 @@ def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
 
 def run_batch(settings: Settings, number: int) -> Tally:
     channel_seed, data_seed = batch_seed(settings, number).spawn(2)
-    return _Run(settings, make_medium(settings, channel_seed), data_seed).finish()
+    medium = (make_loop if reports_for(settings) else make_medium)(settings, channel_seed)
+    return _Run(settings, medium, data_seed).finish()
 
 
 @kernel
@@ -71,7 +75,7 @@ class _Run:
         self._receiver = Receiver(settings, medium.layout, medium.processes)
         self._blocks = medium.layout.shape[0] // medium.links
         self._packet_bits = 8 * medium.layout.payload_size * self._blocks
-        self._frames = self._missed = 0
+        self._frames = self._missed = self._fed_back = 0
         shape = medium.links, settings.streams
         self._transmissions, self._slots, self._undetected = np.zeros((3, *shape), np.int64)
         # By round, for packets that were undecoded when the round began.
@@ -91,6 +95,7 @@ class _Run:
                 self._start_packets(process, counting)
                 self._transmit(number, process)
         frames = {"frames": self._frames * medium.links, "frames_missed": self._missed}
+        frames["feedback_cost_bits"] = self._fed_back
         by_round = self._tried, self._failed, self._errors
         totals = self._transmissions, self._slots, self._undetected
         counts = RunCounts(*(each.sum(axis=1) for each in by_round + totals))
@@ -117,6 +122,9 @@ class _Run:
             process.errors = _bit_errors(
                 _BIT_COUNTS, process.payloads, blocks.payloads, medium.links
             )
+            if isinstance(medium, BareLoop | WaveformLoop):
+                posteriors = partial(self._receiver.posteriors, number, carried[0].rounds)
+                self._fed_back += medium.answer(number, blocks.pending, posteriors)
         self._frames += 1
         self._missed += not carried
         self._count(process, passed)

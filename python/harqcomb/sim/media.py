@@ -39,7 +39,7 @@ class Medium(Protocol):
         """
 
 
-def _side_by_side(layout: Layout, packets: Integers, rounds: Integers) -> Transmission:
+def side_by_side(layout: Layout, packets: Integers, rounds: Integers) -> Transmission:
     """The blocks of links that send no header. packets, rounds: (links, streams)."""
     blocks, streams = layout.shape
     packets, rounds = (each.repeat(blocks // len(each), axis=0) for each in (packets, rounds))
@@ -64,7 +64,7 @@ class BareMedium:
         self._channel = VectorChannel(settings, self.links, length, seed)
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
-        transmission = _side_by_side(self.layout, packets, rounds)
+        transmission = side_by_side(self.layout, packets, rounds)
         return transmission, self._channel.transmit(self.layout.encode(payloads, transmission))
 
 
@@ -108,7 +108,7 @@ class BlockMedium:
         )
         taps = (np.moveaxis(gains, 1, 3) * self._amplitudes).astype(np.complex64)
         taps = taps.repeat(self.layout.vectors // self.links, axis=0)
-        transmission = _side_by_side(self.layout, packets, rounds)
+        transmission = side_by_side(self.layout, packets, rounds)
         clean = pass_through(self.layout.encode(payloads, transmission), taps)
         received = np.ascontiguousarray(clean, np.complex64)
         self._noise.add(received.view(np.float32), 0.5**0.5)
@@ -130,8 +130,10 @@ class WaveformMedium:
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
         numbers = tuple(packets[0].tolist()), tuple(rounds[0].tolist())
-        header = Header(0, self._frames, process, *numbers)
-        samples = self._emulator.process(self._framing.modulate(Frame(header, payloads)))
+        return self._send(Frame(Header(0, self._frames, process, *numbers), payloads))
+
+    def _send(self, frame: Frame) -> Carried:
+        header, samples = frame.header, self._emulator.process(self._framing.modulate(frame))
         self._frames += 1
         if self._framing.settings.csi == "perfect":
             return header.transmission(self._framing.blocks), self._observe_known(samples)

@@ -126,17 +126,21 @@ class Tally:
             result[f"{name}_ci"] = [ratio.share_interval(self.runs, clump) for ratio in ratios]
         throughput, mean_rounds = self.ratios["throughput"], self.ratios["mean_rounds"]
         occupancy, frames = self.ratios["occupancy"], self.totals["frames"]
+        fed_back = self.totals["feedback_cost_bits"] / frames
+        delivered = streams * occupancy.a / occupancy.b
         return result | {
             "per": result["undecoded"][-1],
             "per_ci": result["undecoded_ci"][-1],
             "throughput": throughput.value,
             "throughput_ci": throughput.share_interval(self.runs, streams),
-            "packets_per_frame": streams * occupancy.a / occupancy.b,
+            "packets_per_frame": delivered,
             "mean_rounds": mean_rounds.value,
             "mean_rounds_ci": mean_rounds.mean_interval(self.runs),
             "undetected": self.totals["undetected"],
             "frames": frames,
             "frames_missed": self.totals["frames_missed"],
+            "feedback_cost_bits": fed_back,
+            "feedback_cost_ratio": fed_back / (delivered * self.packet_bits) if delivered else None,
             "work": {name: self.totals[name] / frames for name in WORK},
         }
 

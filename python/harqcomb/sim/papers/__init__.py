@@ -5,4 +5,5 @@ PAPERS = {
     "refining": "refining",
     "qr": "recursive_qr",
     "qrmc": "qrmc",
+    "feedback": "output_feedback",
 }

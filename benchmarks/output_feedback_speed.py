@@ -1,0 +1,59 @@
+"""Speed and memory of `harqcomb loopback` with linear feedback, beside Chase.
+
+    .venv/bin/python benchmarks/output_feedback_speed.py [--megabytes 3] [--repeats 3] [FLAGS]
+
+The SNR is so low that nearly every packet is sent again, and most frames carry a report.
+"""
+
+import argparse
+import statistics
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from receiver_speed import LINK, harqcomb
+
+SNR_DB = 3
+SCHEMES = "chase", "linear-feedback"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
+    parser.add_argument("--megabytes", type=float, default=3, help="size of the smaller file")
+    parser.add_argument("--repeats", type=int, default=3)
+    args, flags = parser.parse_known_args()
+    with tempfile.TemporaryDirectory() as name:
+        small, large = Path(name) / "small", Path(name) / "large"
+        small.write_bytes(np.random.default_rng(0).bytes(int(args.megabytes * 1e6)))
+        with large.open("wb") as output:
+            for _ in range(10):
+                output.write(small.read_bytes())
+
+        def send(file: Path, scheme: str) -> dict[str, Any]:
+            link = *LINK.split(), "--snr", SNR_DB, *flags, "--retransmit", scheme
+            return harqcomb("loopback", "--send", file, *link)
+
+        for scheme in SCHEMES:
+            send(small, scheme)  # so that nothing below compiles
+        first = {scheme: send(small, scheme) for scheme in SCHEMES}
+        runs = [{scheme: send(large, scheme) for scheme in SCHEMES} for _ in range(args.repeats)]
+
+    rates = []
+    for scheme in SCHEMES:
+        own = [each[scheme] for each in runs]
+        rates.append(statistics.median(each["samples"] / each["seconds"] for each in own))
+        last, peak = own[-1], max(each["peak_mb"] for each in own)
+        print(f"{scheme}\n  speed        {rates[-1] / 1e6:.1f} MS/s (median of {args.repeats})")
+        print(f"  sent         {last['transmissions']} packet transmissions")
+        print(
+            f"  fed back     {last['feedback_cost_bits'] / last['frames'] / 1e3:.0f} kbit a frame"
+        )
+        print(
+            f"  peak memory  {first[scheme]['peak_mb']:.0f} MB; {peak:.0f} for ten times the file"
+        )
+    print(f"ratio of speeds  {rates[1] / rates[0]:.2f}")
+
+
+if __name__ == "__main__":
+    main()
