@@ -11,6 +11,7 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.waveform import make_waveform
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
 from harqcomb.waveform.single_carrier.layout import Layout, training
+from support.commands import command, random_file
 from support.linear_algebra import gaussian
 
 
@@ -120,6 +121,14 @@ def test_the_fast_medium_agrees_with_samples_and_estimation_costs_little():
     assert 0.5 < fast < 0.9
     assert samples == pytest.approx(fast, abs=0.08)
     assert real == pytest.approx(fast, abs=0.12)
+
+
+def test_a_file_crosses_loopback_where_it_takes_combining(capfd, tmp_path):
+    sent, copy = random_file(tmp_path / "file", 4000), tmp_path / "copy"
+    flags = "--preset qr-paper --csi estimated --frame-symbols 16 --snr 9 --cfo 5000 --json"
+    ran = command(capfd, "loopback", *flags.split(), "--send", sent, "--receive", copy)
+    assert ran.status == 0 and copy.read_bytes() == sent.read_bytes()
+    assert ran.result["retransmissions"] > 0
 
 
 def test_bad_sizes_are_refused():

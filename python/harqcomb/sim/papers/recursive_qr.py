@@ -89,15 +89,15 @@ class _Waterfalls:
     def draw(
         self, name: str, legend: dict[str, Style], panels: dict[str, dict[_Curve, Style]]
     ) -> None:
-        with self._lab.figure(name, 1, len(panels), legend) as grid:
-            for axes, (title, curves) in zip(grid[0], panels.items(), strict=True):
+        with self._lab.figure(name, len(panels) // 2, 2, legend) as grid:
+            for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
                 for curve, look in curves.items():
                     draw_curve(axes, self[curve], "default", "per", None, look)
                 label_axes(axes, MEASURES["per"], title)
 
 
 def _legend(survivors: tuple[int, ...]) -> dict[str, Style]:
-    sizes = {f"{count} survivors": style(_SURVIVORS.index(count)) for count in survivors}
+    sizes = {f"M = {count}": style(_SURVIVORS.index(count)) for count in survivors}
     return sizes | variant_entries(_COMBINERS.values())
 
 
@@ -186,12 +186,11 @@ def _throughput(lab: Lab) -> Iterator[Claim]:
                 snrs, values = results.curve("throughput", receiver=f"{name} {count}")
                 grid[0, 0].plot(snrs, values * _PEAK_RATE, **style(j, i))
         label_axes(grid[0, 0], "Throughput of a user (bit/s/Hz)")
-    qr, llr = (results.curve("throughput", receiver=f"{name} 4")[1] for name in _COMBINERS)
-    # Where LLR combining mostly runs out of rounds the ratio is unbounded, and eq. (24) is wrong.
-    delivers = results.curve("per", receiver="llr 4")[1] < 0.5
-    ratios = np.where(delivers, qr / np.maximum(llr, 1e-9), 0)
+    # Eq. (24) counts every packet as delivered. Without that the ratio grows without bound.
+    qr, llr = (results.curve("mean_rounds", receiver=f"{name} 4")[1] for name in _COMBINERS)
+    ratios = llr / qr
     text = f"at most {ratios.max():.2f} times, at {snrs[ratios.argmax()]:g} dB"
-    claim = "QR combining has 1.6 times the throughput with 4 survivors"
+    claim = "QR combining has 1.6 times the throughput of eq. (24) with 4 survivors"
     yield Claim("Fig. 7", claim, text, within(1.4, 1.8, ratios.max()))
     low = [results.curve("throughput", receiver=f"qr {m}")[1][snrs <= 6].sum() for m in _SURVIVORS]
     shares = [each / low[-1] for each in low[:-1]]
