@@ -172,6 +172,9 @@ def _case_2(curves: _Waterfalls) -> Iterator[Claim]:
             gain = curves.gain(_Curve(packet, regularised=regularised))
             claim = f"QR gains {figure} dB for the {packet} packet ({remark})"
             yield Claim("Fig. 6", claim, decibels(gain), about(figure, gain))
+    gain = curves.gain(_Curve("combined", survivors=64, regularised=False))
+    claim = "QR gains 4.5 dB for the combined packet (without, and with 64 survivors)"
+    yield Claim("Fig. 6", claim, decibels(gain), about(claimed["combined"], gain))
 
 
 def _throughput(lab: Lab) -> Iterator[Claim]:
