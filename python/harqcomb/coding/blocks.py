@@ -32,7 +32,7 @@ _TABLES = _crc_tables()
 
 
 @inline
-def _crc32(tables: Integers, words: Integers, size: int) -> int:
+def _crc32(tables: Integers, words: Integers, size: int) -> np.int64:
     """The CRC of the first `size` bytes of little-endian 64-bit words."""
     crc = np.uint64(0xFFFFFFFF)
     for i in range(size // 8):

@@ -68,7 +68,7 @@ class _Combiner:
 
     def _on_grid(self, values: ArrayLike, dtype: type) -> np.ndarray:
         belief = self._belief
-        result = np.zeros(belief.grid, dtype)
+        result: np.ndarray = np.zeros(belief.grid, dtype)
         result[:, : belief.vectors] = np.broadcast_to(values, (belief.vectors, belief.layers)).T
         return result
 

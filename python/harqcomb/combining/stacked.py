@@ -93,7 +93,8 @@ class StackedBelief(Belief):
             # Columns that were moved or are silent need a row each to keep the rank full.
             spare = np.concatenate([~ended, (current < 0) / np.sqrt(CERTAIN)], axis=1)
             rows = spare[..., None] * np.eye(width + n, width + n + 1)
-            r = np.linalg.qr(np.concatenate([whole, rows], axis=1), mode="r")[:, width:-1, width:]
+            r = np.asarray(np.linalg.qr(np.concatenate([whole, rows], axis=1), mode="r"))
+            r = r[:, width:-1, width:]
             result[vectors] = r * np.sign(np.diagonal(r, axis1=1, axis2=2).real)[..., None]
         return Observation.whiten(result[:, :, n], result[:, :, :n], 1)
 

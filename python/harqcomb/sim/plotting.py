@@ -32,7 +32,7 @@ _LOGARITHMIC = (*BY_ROUND, "per")
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^Dv<>Ph"
 _LINES = ("-", "--", ":", "-.")
-STYLE = {"font.size": 9, "legend.fontsize": 8, "pdf.fonttype": 42, "text.parse_math": False}
+STYLE: Any = {"font.size": 9, "legend.fontsize": 8, "pdf.fonttype": 42, "text.parse_math": False}
 Style = dict[str, Any]
 
 

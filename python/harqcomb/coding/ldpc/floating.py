@@ -88,9 +88,9 @@ def _sum_product(inputs: Floats, outputs: Floats, at: int, degree: int, scale: f
 
 
 @inline
-def _unsatisfied(starts: Integers, places: Integers, beliefs: Floats, idle: int) -> int:
+def _unsatisfied(starts: Integers, places: Integers, beliefs: Floats, idle: int) -> np.int64:
     """A bit for each lane that is idle or has a failing check."""
-    failing = idle
+    failing = np.int64(idle)
     for check in range(len(starts) - 1):
         parity = splat(0, np.int32, LANES)
         for edge in range(starts[check], starts[check + 1]):

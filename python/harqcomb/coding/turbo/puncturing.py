@@ -1,5 +1,7 @@
 """Puncturing patterns for the UMTS turbo code."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from harqcomb.simd import Integers, Mask
@@ -9,6 +11,7 @@ _RECENT = 4  # so many sent bits in a row should differ modulo the period
 _VERSIONS = 4  # r_max, as for QPSK
 
 
+@lru_cache(maxsize=32)
 def spread_order(length: int, per_round: float, phase: float) -> Integers:
     """All of a parity stream, each `per_round` bits spread evenly over those that are left.
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -53,7 +54,10 @@ def _measure(lab: Lab, case: Case) -> Results:
         label(name, depth): {"cancel": cancel, "refine": depth}
         for (name, cancel), depth in itertools.product(RECEIVERS.items(), DEPTHS)
     }
-    size = lab.size({"packets": 300, "restart": 15}, {"packets": 200_000, "errors": 1000})
+    # The paper never restarts. In short runs the antennas' rounds stay more in step than in its.
+    size: dict[str, Any] = lab.size(
+        {"packets": 300, "restart": 15}, {"packets": 200_000, "errors": 1000, "restart": 1000}
+    )
     return lab.sweep(
         "-".join(case), snr, compare, preset="refining-paper", **size, **case._asdict()
     )
@@ -75,7 +79,7 @@ def _draw_cost(axes: Axes, case: Case, results: Results, of_llrs: bool) -> None:
         own = (
             n * bits * 2**bits * (passes if name == "CIHIC" else 1) if of_llrs else detection[name]
         )
-        axes.axhline(own, **style(index) | {"marker": ""})
+        axes.axhline(own, color=style(index)["color"], linewidth=1.1)
         for depth in DEPTHS[1:]:
             snr, cost = refining_cost(results, label(name, depth), bits if of_llrs else None)
             axes.semilogy(snr, np.where(cost > 0, cost, math.nan), **style(index, depth))

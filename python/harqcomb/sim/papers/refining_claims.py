@@ -64,15 +64,15 @@ def _ranking(results: Results, depth: int, round: int | None = None) -> tuple[li
 def _packet_errors(measured: Measured) -> Iterator[Claim]:
     source = "Figs. 6-9"
     sweeps = {case: each for case, each in measured.items() if case.antennas == "16x32"}
-    snrs = np.array(
-        [[[_snr(r, name, d) for d in DEPTHS] for name in RECEIVERS] for r in sweeps.values()]
-    )
-    first, second = (list((snrs[..., d] - snrs[..., d + 1]).ravel()) for d in (0, 1))
-    claim = "Depth 1 improves every receiver, with either detector, modulation and channel"
-    yield Claim(source, claim, _span(first), within(0, math.inf, *first))
-    ahead = [a - b for a, b in zip(first, second, strict=True)]
-    claim = "Depth 2 adds less than depth 1"
-    yield Claim(source, claim, f"it adds {_span(second)}", within(0, math.inf, *ahead))
+    for channel in ("block", "iid"):
+        chosen = [results for case, results in sweeps.items() if case.channel == channel]
+        snrs = np.array([[_snr(r, name, d) for d in DEPTHS] for r in chosen for name in RECEIVERS])
+        first, second = (list(snrs[:, depth] - snrs[:, depth + 1]) for depth in (0, 1))
+        claim = f"Channel {channel}: depth 1 improves every receiver, detector and modulation"
+        yield Claim(source, claim, _span(first), within(0.01, math.inf, *first))
+        ahead = np.subtract(first, second)
+        claim = f"Channel {channel}: depth 2 adds less than depth 1"
+        yield Claim(source, claim, f"it adds {_span(second)}", within(0, math.inf, *ahead))
     by_channel = {c: _snr(r, "linear", 0) - _snr(r, "linear", 2) for c, r in sweeps.items()}
     gains = [[g for c, g in by_channel.items() if c.modulation == m] for m in ("qpsk", "16qam")]
     claim = "The gain is similar for both channels and detectors"
