@@ -27,6 +27,8 @@ outputs:
 
 asserts:
 - ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+- ${ settings.waveform == 'ofdm' }
+- ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 
 templates:
     imports: from gnuradio import harqcomb

@@ -24,6 +24,9 @@ outputs:
 
 asserts:
 - ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+- ${ settings.waveform == 'ofdm' }
+- ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
+- ${ not settings.code.startswith(('umts', 'ctc')) }
 
 templates:
     imports: from gnuradio import harqcomb
@@ -34,9 +37,9 @@ documentation: >-
     `packets` go out.
 
 
-    verdict: which blocks have passed, for the OFDM Demodulator and the Kalman Combiner.
+    verdict: which blocks have passed, for the OFDM Demodulator and the Kalman or QR Combiner.
 
 
-    Settings: the ID of a HARQ Settings block.
+    Settings: the ID of a HARQ Settings block. It needs an LDPC code.
 
 file_format: 1

@@ -37,6 +37,8 @@ outputs:
 
 asserts:
 - ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+- ${ settings.waveform == 'ofdm' }
+- ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 - ${ 0 <= in_flight <= 32 }
 
 templates:
@@ -47,7 +49,7 @@ documentation: >-
     The first stage. It finds bursts, reads the header and estimates the channel.
 
 
-    out: a PDU of kind `observation` a frame, for a Kalman Combiner. With combiner = llr or none
+    out: a PDU of kind `observation` a frame, for a Kalman or QR Combiner. With combiner = llr or none
     it goes straight to the MIMO Detector.
 
 

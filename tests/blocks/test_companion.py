@@ -47,7 +47,7 @@ def test_every_block_has_a_documented_definition():
     assert all(each["documentation"] for each in definitions)
 
 
-@pytest.mark.parametrize("name", ["one_block", "staged"])
+@pytest.mark.parametrize("name", ["one_block", "staged", "staged_qr"])
 def test_an_example_delivers_its_data_and_ends(name, scripts, tmp_path):
     flags = "--output", "copy", "--feedback-address", "ipc://feedback"
     ran = execute(tmp_path, scripts / f"{name}.py", *flags)

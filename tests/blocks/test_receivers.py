@@ -28,7 +28,7 @@ def receive(settings, samples, *, stages=False, chunk=None):
 
 
 def stages_for(graph, settings, middle=None, **options):
-    kinds = "KalmanCombiner MimoDetector LlrCombiner LdpcDecoder HarqFeedback"
+    kinds = f"{settings.combiner.title()}Combiner MimoDetector LlrCombiner LdpcDecoder HarqFeedback"
     chain = [harqcomb.OfdmDemodulator(settings, **options)]
     chain += [getattr(harqcomb, kind)(settings) for kind in kinds.split()]
     for source, sink in pairwise(chain):
@@ -50,6 +50,9 @@ def stages_for(graph, settings, middle=None, **options):
         {"combiner": "none", "snr": 11},
         {"retransmit": "ir", "coded_bits": 1536},
         {"arq": "single"},
+        {"combiner": "qr", "detector": "qrm", "rearrange": "ssa,ssc"},
+        {"combiner": "qr", "code": "umts:768", "coded_bits": 1500},
+        {"combiner": "llr", "rearrange": "bsi"},
     ],
     ids=str,
 )
@@ -63,8 +66,11 @@ def test_stages_give_what_one_block_gives(changes):
     assert sum(one[2]["delivered_by_round"][1:]) > 0 and one[2]["crc_errors"] > 0
 
 
-def test_staged_llrs_are_those_of_the_core_to_the_bit():
-    settings = replace(SHORT, snr=7, processes=2)
+@pytest.mark.parametrize(
+    ("combiner", "detector"), [("kalman", "lmmse"), ("qr", "lmmse"), ("qr", "qrm"), ("qr", "qrmc")]
+)
+def test_staged_llrs_are_those_of_the_core_to_the_bit(combiner, detector):
+    settings = replace(SHORT, snr=6, processes=2, combiner=combiner, detector=detector)
     samples = fg.through_channel(settings, fg.open_loop_bursts(settings, fg.user_pdus(8)))
     listener, expected = Listener(Framing(settings)), []
     for heard in listener.push(samples):
@@ -150,6 +156,8 @@ def test_a_stage_that_spoils_frames_does_not_stall_the_rest(monkeypatch, capfd):
         ({"cancel": "cshic"}, "cancel = cshic"),
         ({"combiner": "llr", "refine": 1}, "refine = 1"),
         ({"combiner": "stacked", "arq": "single"}, "combiner = stacked"),
+        ({"combiner": "qr", "detector": "qrm", "rearrange": "bsi"}, "rearrange = bsi"),
+        ({"waveform": "single-carrier"}, "waveform = single-carrier"),
     ],
 )
 def test_stages_refuse_receivers_that_loop(changes, reason):
@@ -164,5 +172,7 @@ def test_blocks_take_settings_as_keywords():
         harqcomb.HarqReceiver(round=2)
     with pytest.raises(harqcomb.SettingsError, match="needs combiner = kalman"):
         harqcomb.KalmanCombiner(SHORT, combiner="llr")
+    with pytest.raises(harqcomb.SettingsError, match="needs the LDPC Decoder"):
+        harqcomb.TurboDecoder(SHORT)
     with pytest.raises(harqcomb.SettingsError, match="for sim only"):
         harqcomb.MimoChannel(csi="perfect")

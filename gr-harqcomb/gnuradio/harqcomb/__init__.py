@@ -1,12 +1,18 @@
 """GNU Radio blocks for MIMO HARQ with symbol-level combining. See docs/blocks.md."""
 
 from gnuradio.harqcomb.channel import MimoChannel
-from gnuradio.harqcomb.combiners import KalmanCombiner
+from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.demodulator import OfdmDemodulator
 from gnuradio.harqcomb.feedback import FeedbackSink, FeedbackSource
 from gnuradio.harqcomb.modulator import OfdmModulator
 from gnuradio.harqcomb.receiver import HarqReceiver
-from gnuradio.harqcomb.stages import HarqFeedback, LdpcDecoder, LlrCombiner, MimoDetector
+from gnuradio.harqcomb.stages import (
+    HarqFeedback,
+    LdpcDecoder,
+    LlrCombiner,
+    MimoDetector,
+    TurboDecoder,
+)
 from gnuradio.harqcomb.supervision import BlockError, run
 from gnuradio.harqcomb.transmitter import HarqTransmitter
 from harqcomb.settings import Settings, SettingsError
@@ -25,7 +31,9 @@ __all__ = [
     "MimoDetector",
     "OfdmDemodulator",
     "OfdmModulator",
+    "QrCombiner",
     "Settings",
     "SettingsError",
+    "TurboDecoder",
     "run",
 ]

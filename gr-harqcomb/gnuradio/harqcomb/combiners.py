@@ -91,3 +91,10 @@ class KalmanCombiner(_SymbolCombiner):
     """Park, "Kalman Filtering Based Combining for MIMO Systems With Hybrid ARQ", as a stage."""
 
     COMBINER, TITLE = "kalman", "Kalman Combiner"
+
+
+class QrCombiner(_SymbolCombiner):
+    """Yamamoto, Adachi, Sun and Adachi, "Recursive QR packet combining for uplink single-carrier
+    multi-user MIMO HARQ using near ML detection", as a stage."""
+
+    COMBINER, TITLE = "qr", "QR Combiner"

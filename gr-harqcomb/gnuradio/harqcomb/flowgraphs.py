@@ -4,11 +4,11 @@ from itertools import pairwise
 from typing import Any
 
 from gnuradio import gr
-from gnuradio.harqcomb.combiners import KalmanCombiner
+from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.demodulator import OfdmDemodulator
 from gnuradio.harqcomb.outputs import Deliver
 from gnuradio.harqcomb.receiver import HarqReceiver
-from gnuradio.harqcomb.stages import HarqFeedback, LdpcDecoder, LlrCombiner, MimoDetector
+from gnuradio.harqcomb.stages import HarqFeedback, LlrCombiner, MimoDetector, decoder_for
 from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings
 
@@ -33,10 +33,11 @@ class ReceivingEnd:
             self.first = self.last = HarqReceiver(settings, deliver=deliver)
             return
         self.first, self.last = OfdmDemodulator(settings), HarqFeedback(settings, deliver=deliver)
-        decoder = LdpcDecoder(settings)
+        decoder = decoder_for(settings)(settings)
         chain = [self.first, MimoDetector(settings), LlrCombiner(settings), decoder, self.last]
         if combines_symbols(settings):
-            chain.insert(1, KalmanCombiner(settings))
+            combiner = QrCombiner if settings.combiner == "qr" else KalmanCombiner
+            chain.insert(1, combiner(settings))
             graph.msg_connect(decoder, "verdict", chain[1], "verdict")
         for source, sink in pairwise(chain):
             graph.msg_connect(source, "out", sink, "in")

@@ -8,6 +8,8 @@ import numpy as np
 from gnuradio.harqcomb.frames import FramePdu, to_observation
 from gnuradio.harqcomb.outputs import Deliver, Delivering
 from gnuradio.harqcomb.stage import Stage, staged_framing
+from harqcomb.coding.codes import find_code
+from harqcomb.coding.turbo.code import TurboCode
 from harqcomb.combining.triangular import TriangularBelief
 from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
 from harqcomb.harq.delivery import Delivery
@@ -15,7 +17,7 @@ from harqcomb.harq.pool import Pool
 from harqcomb.harq.receiver import new_detector
 from harqcomb.harq.soft_buffer import SoftBuffer
 from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
-from harqcomb.settings import Settings
+from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import aligned_zeros
 
 
@@ -74,6 +76,9 @@ class _Decoder(Stage):
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         framing = staged_framing(settings, changes)
+        code = framing.settings.code
+        if not isinstance(self, fitting := decoder_for(framing.settings)):
+            raise SettingsError(f"code = {code} needs the {fitting.TITLE}, not the {self.TITLE}.")
         super().__init__(self.TITLE, framing, "codewords")
         decoder = new_decoder(self._settings, self._layout)
         self._buffers = Pool(
@@ -99,6 +104,16 @@ class LdpcDecoder(_Decoder):
     """Decodes the LDPC code blocks of a frame that have yet to pass their CRC."""
 
     TITLE = "LDPC Decoder"
+
+
+class TurboDecoder(_Decoder):
+    """Decodes the UMTS or 802.16e turbo code blocks of a frame that have yet to pass their CRC."""
+
+    TITLE = "Turbo Decoder"
+
+
+def decoder_for(settings: Settings) -> type[_Decoder]:
+    return TurboDecoder if isinstance(find_code(settings.code), TurboCode) else LdpcDecoder
 
 
 class HarqFeedback(Stage, Delivering):

@@ -1,0 +1,45 @@
+id: harqcomb_turbo_decoder
+label: Turbo Decoder
+category: '[HARQ Combining]'
+flags: [python]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: link
+    hide: part
+
+inputs:
+-   domain: message
+    id: in
+
+outputs:
+-   domain: message
+    id: verdict
+    optional: true
+-   domain: message
+    id: out
+    optional: true
+
+asserts:
+- ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
+- ${ settings.waveform == 'ofdm' }
+- ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
+- ${ settings.code.startswith(('umts', 'ctc')) }
+
+templates:
+    imports: from gnuradio import harqcomb
+    make: harqcomb.TurboDecoder(${settings})
+
+documentation: >-
+    Decodes the code blocks of a frame that have yet to pass their CRC. `codewords` come in, and
+    `packets` go out.
+
+
+    verdict: which blocks have passed, for the OFDM Demodulator and the Kalman or QR Combiner.
+
+
+    Settings: the ID of a HARQ Settings block. It needs code = umts:K or ctc:K.
+
+file_format: 1
