@@ -6,6 +6,7 @@ from typing import Generic, TypeVar
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.symbol_buffer import combines_symbols, llr_depth
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import detects_jointly
 
 MAX_BYTES = 2 << 30
 T = TypeVar("T")
@@ -28,7 +29,8 @@ class Pool(Generic[T]):
 
 def check_memory(settings: Settings, layout: Layout, processes: int) -> None:
     """Refuse a receiver whose buffers would pass the limit, before making any of them."""
-    beliefs = settings.refine + combines_symbols(settings)
+    beliefs = settings.rounds if detects_jointly(settings) else combines_symbols(settings)
+    beliefs += settings.refine
     floats = beliefs * layout.layers * (layout.layers + 2)
     floats += llr_depth(settings, layout) * layout.layers * layout.bits_per_symbol
     needed = 4 * floats * layout.vectors * processes

@@ -57,6 +57,8 @@ def _collect(beliefs: Floats, places: Integers, slot: int, values: Floats) -> No
 def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
     exact, dtype, lanes, steps_per_nat, largest, _, _ = arithmetic
     run = constituent_pass(trellis, arithmetic)
+    # A circle is open in each constituent's first pass, which can confirm wrong bits at its seam.
+    fewest = 4 if trellis.circular else 2
 
     @inline
     def quantise(llrs: Floats, word: int, values: Floats) -> None:
@@ -138,7 +140,7 @@ def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
             for slot in range(slots):
                 word = words[slot]
                 passes[slot] += 1
-                settled = passes[slot] > 1 and not unsure & slot_lanes[slot]
+                settled = passes[slot] >= fewest and not unsure & slot_lanes[slot]
                 if word != _FREE and (settled or passes[slot] == 2 * limit):
                     _collect(beliefs, outputs[side], slot, values)
                     report(values, llrs, word, bits, posterior)

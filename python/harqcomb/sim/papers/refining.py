@@ -103,6 +103,17 @@ def _figures() -> Iterator[tuple[int, list[Case], str, int | None]]:
     yield 18, both, "llrs", None
 
 
+def _long_run(lab: Lab) -> Claim:
+    """On `iid`, packets in step pass or fail together, and leave refining nothing to cancel. It
+    takes hundreds of transmissions for the antennas to fall out of step."""
+    compare = {label("linear", depth): {"refine": depth} for depth in DEPTHS[:2]}
+    link: dict[str, Any] = {"preset": "refining-paper", "channel": "iid", "restart": 600}
+    results = lab.sweep("long-run", -8, compare, packets=lab.size(1000, 200_000), **link)
+    plain, refined = (point["per"] for point in results.points)
+    claim = "Channel iid, runs of 600 transmissions: depth 1 improves the linear receiver"
+    return Claim("Fig. 8", claim, f"at -8 dB: {plain:.2g}, then {refined:.2g}", refined < plain / 2)
+
+
 def run(lab: Lab) -> Iterator[Claim]:
     measured: dict[Case, Results] = {}
     for number, cases, measure, round in _figures():
@@ -119,3 +130,4 @@ def run(lab: Lab) -> Iterator[Claim]:
         for axes, case in zip(grid[0], others, strict=True):
             _draw(axes, case, measured[case], "per")
     yield from claims(measured)
+    yield _long_run(lab)
