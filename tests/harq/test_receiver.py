@@ -5,7 +5,9 @@ import pytest
 from scipy.special import logsumexp
 
 from harqcomb import Settings, SettingsError
+from harqcomb.coding.blocks import pack
 from harqcomb.combining.base import NEW, REPEATED, SILENT
+from harqcomb.harq.block_decoder import BlockDecoder
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.receiver import Receiver
 from harqcomb.harq.transmission import Transmission
@@ -149,3 +151,30 @@ def test_a_block_that_passed_is_not_decoded_again_and_no_signal_delivers_nothing
 def test_coded_bits_that_cannot_work_are_refused(changes, cause):
     with pytest.raises(SettingsError, match=cause):
         Bench(**changes)
+
+
+def test_a_block_passes_on_its_crc_even_if_its_parity_is_wrong():
+    layout = Layout(Settings(code="wimax:576:1/2", arq="single"), 1)
+    transmission = Transmission(np.ones((1, 1), np.uint64), np.zeros((1, 1), int))
+    word = layout.code.encode(pack(np.ones((1, 32), np.uint8), [1], 288))
+    llrs = np.concatenate([100 * (1.0 - 2 * word[:, :288]), np.zeros((1, 288))], axis=1)
+    blocks = BlockDecoder(layout, layout.code.decoder("fixed", 1))
+    blocks.advance(transmission)
+    blocks.decode(llrs[None], blocks.pending)
+    assert blocks.passed.all() and (blocks.bits != word).any()
+
+
+def test_the_printed_eq_17_gives_worse_16qam_llrs_than_ours():
+    bench = Bench(modulation="16qam", code="wimax:2304:1/2")
+    bench.send([1, 2], [0, 0], noise=0.5)
+    ((y, h, x),) = bench.heard
+    covariance = np.linalg.inv(h.conj().transpose(0, 2, 1) @ h + np.eye(2))
+    mean = (covariance @ h.conj().transpose(0, 2, 1) @ y[..., None])[:, 0]
+    metrics = -(abs(mean - points(4)) ** 2) / covariance[:, :1, 0].real
+    labels = np.arange(16)[:, None] >> np.arange(4) & 1
+    printed = np.log(np.exp(metrics) @ (1 - labels)) - np.log(np.exp(metrics) @ labels)
+    signs = 1 - 2 * labels[abs(x[:, :1] - points(4)).argmin(axis=1)].ravel()
+    ours, theirs = (
+        np.logaddexp(0, -signs * each).mean() for each in (bench.decoder_input(0), printed.ravel())
+    )
+    assert ours < 0.98 * theirs
