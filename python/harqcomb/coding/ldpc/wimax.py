@@ -11,8 +11,10 @@ from harqcomb.settings import SettingsError
 from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
 
 _COLUMNS = 24
-_WIDTH = 96  # the largest lifting size
-_LENGTHS = [str(_COLUMNS * z) for z in range(24, _WIDTH + 1, 4)]
+_LARGEST_Z = 96
+_WIDTH = 128  # holds a circulant. LLVM takes a vector apart unless its width is a power of two.
+_PIECE = 32  # divides every length
+_LENGTHS = [str(_COLUMNS * z) for z in range(24, _LARGEST_Z + 1, 4)]
 
 
 class WimaxCode(Code):
@@ -31,7 +33,7 @@ class WimaxCode(Code):
         self.n = int(length)
         self.z = self.n // _COLUMNS
         base = np.array(BASE_MATRICES[rate].replace("-", "-1").split(), int).reshape(-1, _COLUMNS)
-        scaled = base % self.z if rate == "2/3A" else base * self.z // _WIDTH
+        scaled = base % self.z if rate == "2/3A" else base * self.z // _LARGEST_Z
         self.shifts = np.where(base < 0, -1, scaled)
         self.k = self.n - len(base) * self.z
 
@@ -73,8 +75,8 @@ def _add_parity(shifts: Integers, z: int, codewords: Bits) -> None:
     doubled = np.zeros((first + 1, 2 * _WIDTH), np.uint8)
     sums = np.zeros((rows, _WIDTH), np.uint8)
     for index in range(len(codewords)):
-        for at in range(0, n, _WIDTH):
-            store(word, at, load_lanes(codewords, index * n + at, _WIDTH))
+        for at in range(0, n, _PIECE):
+            store(word, at, load_lanes(codewords, index * n + at, _PIECE))
         for column in range(first):
             for at in (0, z):
                 store(doubled, column * 2 * _WIDTH + at, load_lanes(word, column * z, _WIDTH))
@@ -97,5 +99,5 @@ def _add_parity(shifts: Integers, z: int, codewords: Bits) -> None:
             if shifts[row, first] >= 0:
                 chain ^= load_lanes(doubled, last + (shifts[row, first] - odd_shift) % z, _WIDTH)
             store(word, (first + 1 + row) * z, chain)
-        for at in range(0, n, _WIDTH):
-            store(codewords, index * n + at, load_lanes(word, at, _WIDTH))
+        for at in range(0, n, _PIECE):
+            store(codewords, index * n + at, load_lanes(word, at, _PIECE))
