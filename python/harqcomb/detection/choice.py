@@ -4,11 +4,13 @@ from harqcomb.detection.base import Detector
 from harqcomb.detection.joint.detectors import AcrossRounds, JointMl, Mcmc, ParallelQrm
 from harqcomb.detection.joint.exhaustive import MAX_GROUP_BITS
 from harqcomb.detection.linear import LinearDetector
+from harqcomb.detection.plugin import PluginDetector
 from harqcomb.detection.tree.detector import TreeDetector
 from harqcomb.detection.tree.exhaustive import MAX_BITS, is_feasible
 from harqcomb.modem.rearrangement import group_span
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import detects_jointly
+from harqcomb.settings.plugins import Plugin
 
 _EP_REFITS = 3
 
@@ -33,6 +35,8 @@ def make_detector(settings: Settings, vectors: int) -> Detector:
 def _single_round(settings: Settings, vectors: int) -> Detector:
     """A Markov chain also takes several rounds as they are."""
     layers, bits = settings.layers, settings.bits_per_symbol
+    if isinstance(settings.detector, Plugin):
+        return PluginDetector(settings.detector.target, bits)
     if settings.detector == "ml" and not is_feasible(layers, bits):
         raise SettingsError(
             f"detector = ml would try 2^{layers * bits} vectors for {layers} layers of "

@@ -7,6 +7,7 @@ import numpy as np
 from harqcomb.combining.base import ZERO_FORCING_PRIOR, Belief
 from harqcomb.combining.joint import JointBelief
 from harqcomb.combining.kalman import KalmanBelief
+from harqcomb.combining.plugin import PluginBelief
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
 from harqcomb.combining.triangular import TriangularBelief
@@ -15,6 +16,7 @@ from harqcomb.harq.transmission import NO_ROUND, History, Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.pairings import detects_jointly
+from harqcomb.settings.plugins import Plugin
 from harqcomb.simd import Bits, Integers, Mask
 
 
@@ -32,6 +34,8 @@ def llr_depth(settings: Settings, layout: Layout) -> int:
 def new_belief(settings: Settings, layout: Layout) -> Belief:
     if detects_jointly(settings):
         return JointBelief(layout.vectors, layout.layers, settings.rounds, layout.shape)
+    if isinstance(settings.combiner, Plugin):
+        return PluginBelief(settings.combiner.target, layout.vectors, layout.layers)
     prior = ZERO_FORCING_PRIOR if settings.detector == "zf" else 1.0
     if settings.combiner == "stacked":
         return StackedBelief(layout.vectors, layout.layers, prior, llr_depth(settings, layout))

@@ -6,6 +6,7 @@ from typing import Any
 
 from harqcomb.settings import values
 from harqcomb.settings.pairings import check_pairings
+from harqcomb.settings.plugins import or_plugin
 from harqcomb.settings.values import Parser, SettingsError, integer, number
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
@@ -15,10 +16,13 @@ _PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
 _CHANNELS = ("awgn", "iid", "block", *_PROFILES)
 
 
-def _option(group: str, default: Any, parse: Parser | tuple[str, ...], text: str) -> Any:
+def _option(
+    group: str, default: Any, parse: Parser | tuple[str, ...], text: str, *, plugin: bool = False
+) -> Any:
     """A setting. A tuple in place of a parser lists its choices. A default of None is `auto`."""
     choices = parse if isinstance(parse, tuple) else ()
     parser = values.choice(*parse) if isinstance(parse, tuple) else parse
+    parser = or_plugin(parser) if plugin else parser
     about = {"group": group, "parse": parser, "choices": choices, "help": text}
     return field(default=default, metadata=about)
 
@@ -95,10 +99,18 @@ class Settings:
     )
 
     combiner: str = _option(
-        "receiver", "kalman", ("none", "llr", "kalman", "qr", "stacked"), "how rounds are combined"
+        "receiver",
+        "kalman",
+        ("none", "llr", "kalman", "qr", "stacked"),
+        "how rounds are combined",
+        plugin=True,
     )
     detector: str = _option(
-        "receiver", "lmmse", ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc", "ep"), "MIMO detector"
+        "receiver",
+        "lmmse",
+        ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc", "ep"),
+        "MIMO detector",
+        plugin=True,
     )
     survivors: int = _option(
         "receiver", 16, integer(1, 4096), "paths that qrm and qrmc keep at each layer"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from harqcomb.settings.plugins import Plugin
 from harqcomb.settings.values import SettingsError
 
 MAX_ANTENNAS_ON_AIR = 4
@@ -11,7 +12,7 @@ _BIT_LEVEL = ("bsi", "bsa", "bsc")
 
 def check_pairings(settings: Any) -> None:
     """Refuse `Settings` whose values are each valid but do not go together."""
-    for rules in (_link, _reports, _rearrangement, _receiver, _waveform, _channel):
+    for rules in (_link, _reports, _rearrangement, _plugins, _receiver, _waveform, _channel):
         for reason in rules(settings):
             raise SettingsError(reason)
 
@@ -107,6 +108,17 @@ def _rearrangement(s: Any) -> Iterator[str]:
         yield f"{start} splits the symbols that detector = qrm decides one by one: use qrmc."
     if s.retransmit != "chase":
         yield f"{start} needs the same bits in every round: use retransmit = chase."
+
+
+def _plugins(s: Any) -> Iterator[str]:
+    if isinstance(s.detector, Plugin) and (s.cancel == "soft" or detects_jointly(s)):
+        yield "your own detector gets no priors and one R: no cancel = soft or joint detection."
+    if not isinstance(s.combiner, Plugin):
+        return
+    if s.detector != "lmmse" or s.cancel not in ("none", "decoded", "crc"):
+        yield "your own combiner needs detector = lmmse, and cancel = none, decoded or crc."
+    if s.cancel != "none" and not hasattr(s.combiner.target, "condition"):
+        yield f"cancel = {s.cancel} needs your combiner to have the method condition."
 
 
 def _receiver(s: Any) -> Iterator[str]:

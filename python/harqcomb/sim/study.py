@@ -61,6 +61,9 @@ class Study:
 
     def _adopt(self, path: Path, label: str, stored: dict[str, Any]) -> None:
         stored.pop("snr", None)
+        # The file has only the text of a user's own detector or combiner. Ours has the code.
+        given = self._receivers[label].to_mapping() if label in self._receivers else {}
+        stored |= {name: value for name, value in given.items() if stored.get(name) == value}
         theirs = Settings.from_mapping(stored, simulation=True)
         ours = _described(self._receivers.setdefault(label, theirs))
         for name, value in _described(theirs).items():

@@ -1,0 +1,46 @@
+"""A user's own detector or combiner, as the value of a setting."""
+
+import inspect
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from harqcomb.settings.values import Parser, SettingsError
+
+_PREFIX = "custom:"
+
+
+class Plugin(str):
+    """The text `custom:NAME:DIGEST`, which is what files record, with the user's object attached.
+
+    Text alone never becomes one, so no file can make the product run code. The digest is of the
+    source and of what a function has captured, so that a sweep does not resume with another.
+    """
+
+    target: Callable[..., Any]
+
+
+def or_plugin(parse: Parser) -> Parser:
+    """As `parse`, and also takes a function or class."""
+
+    def parse_any(value: Any) -> Any:
+        if isinstance(value, Plugin):
+            return value
+        if str(value).startswith(_PREFIX):
+            raise SettingsError("is someone's own code, which only Python can pass")
+        return _wrap(value) if callable(value) else parse(value)
+
+    return parse_any
+
+
+def _wrap(target: Callable[..., Any]) -> Plugin:
+    try:
+        source = inspect.getsource(target)
+    except (OSError, TypeError):
+        source = repr(target)
+    captured = [cell.cell_contents for cell in getattr(target, "__closure__", None) or ()]
+    source += repr((captured, getattr(target, "__defaults__", None)))
+    name = getattr(target, "__name__", type(target).__name__)
+    plugin = Plugin(f"{_PREFIX}{name}:{zlib.crc32(source.encode()):08x}")
+    plugin.target = target
+    return plugin
