@@ -6,16 +6,32 @@ The SNR is so low that nearly every packet is sent again, and most frames carry 
 """
 
 import argparse
+import json
+import os
 import statistics
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from receiver_speed import LINK, harqcomb
 
+LINK = "--antennas 2x2 --modulation 16qam --code wimax:2304:1/2 --arq per-antenna --combiner kalman"
 SNR_DB = 3
 SCHEMES = "chase", "linear-feedback"
+
+
+def loopback(*words: object) -> dict[str, Any]:
+    """The command's JSON, with its peak resident memory in MB."""
+    line = [sys.executable, "-m", "harqcomb", "loopback", *map(str, words), "--json"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        assert child.stdout
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(line)}")
+    return dict(json.loads(output), peak_mb=usage.ru_maxrss / 1024)
 
 
 def main() -> None:
@@ -32,7 +48,7 @@ def main() -> None:
 
         def send(file: Path, scheme: str) -> dict[str, Any]:
             link = *LINK.split(), "--snr", SNR_DB, *flags, "--retransmit", scheme
-            return harqcomb("loopback", "--send", file, *link)
+            return loopback("--send", file, *link)
 
         for scheme in SCHEMES:
             send(small, scheme)  # so that nothing below compiles

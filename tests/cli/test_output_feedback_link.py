@@ -1,7 +1,11 @@
 """Channel output crossing the message port and ZeroMQ."""
 
 import pytest
+import zmq
 
+from gnuradio import gr, harqcomb
+from harqcomb.harq.feedback import MAX_BYTES, MAX_REPORT_BYTES, Feedback
+from support import flowgraphs
 from support.commands import SHORT, command, random_file
 
 LINEAR = "--retransmit", "linear-feedback"
@@ -28,6 +32,19 @@ def test_it_is_refused_without_feedback(end, setting, capfd, tmp_path):
     flags = "--radio", f"ipc://{tmp_path}/air", "--feedback", "none", *setting
     ran = command(capfd, *end.split(), random_file(tmp_path / "file", 10), *SHORT, *flags)
     assert ran.status == 2 and "builds frames from what the receiver sends back" in ran.err
+
+
+def test_the_socket_takes_the_largest_report_and_counts_a_larger_one():
+    graph, source = gr.top_block(), harqcomb.FeedbackSource("tcp://127.0.0.1:*")
+    got = flowgraphs.tap(graph, source, "out")
+    messages = [Feedback(1, 2, b"\x80", bytes(n)).pack() for n in (MAX_BYTES, MAX_REPORT_BYTES)]
+    with zmq.Context() as context, context.socket(zmq.PUSH) as peer:
+        peer.linger = 0
+        peer.connect(source.address)
+        for message in messages:
+            peer.send(message)
+        flowgraphs.run(graph, got)
+    assert flowgraphs.payloads(got()) == messages[1:] and source.malformed == 1
 
 
 def test_the_stages_refuse_it(capfd):

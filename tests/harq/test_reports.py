@@ -160,6 +160,12 @@ def test_the_header_flags_an_informed_frame_in_one_bit_a_layer():
         chase.unpack(chase.pack(informed))
 
 
+def test_chase_keeps_the_bytes_of_its_header_and_feedback():
+    header = HeaderFormat(Settings()).pack(Header(1, 2, 1, (2, 1), (0, 1)))
+    assert header.hex() == "010101000000020000000200210801002208"
+    assert Feedback(7, 9, b"\x81").pack().hex() == "4851010007000000090000000100000081cf737cdb"
+
+
 def test_a_frame_whose_report_would_not_fit_is_refused():
     with pytest.raises(SettingsError, match="Lower frame-symbols"):
         Framing(Settings(retransmit="linear-feedback", feedback_bits=32, frame_symbols=200))

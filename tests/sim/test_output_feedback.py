@@ -141,6 +141,26 @@ def test_the_baselines_gain_from_a_beam(retransmit):
     assert beamed["throughput"] > 1.5 * alone["throughput"] and beamed["feedback_cost_bits"] == 3
 
 
+def test_a_packet_survives_on_the_strongest_layer_of_an_svd():
+    common = {"antennas": "2x2", "modulation": "qpsk", "retransmit": "chase", "snr": -9}
+    common |= {"code": "umts:400", "iterations": 6}
+    blind, precoded = (
+        run_batch(link(**common, precoding=each), 0).measures(4, 1) for each in ("none", "svd")
+    )
+    assert precoded["throughput"] > 0.8 * blind["throughput"]
+
+
+@pytest.mark.parametrize("csi", ["estimated", "perfect"])
+def test_it_beats_chase_over_the_waveform(csi):
+    common = {"antennas": "2x2", "waveform": "ofdm", "frame_symbols": 6, "processes": 1}
+    common |= {"code": "wimax:2304:1/2", "channel": "veh-a", "csi": csi, "snr": 1}
+    chase, linear = (
+        run_batch(link(**common, retransmit=each), 0).measures(4, 1)
+        for each in ("chase", "linear-feedback")
+    )
+    assert linear["throughput"] > 1.2 * chase["throughput"] and linear["feedback_cost_bits"] > 0
+
+
 def test_a_beam_on_the_air_loses_its_gain_with_age():
     gains = beam_gains(Settings(antennas="2x1", precoding="svd", frame_symbols=6, doppler=50), 200)
     assert gains[0] > 1.85 and gains[-1] < 1.25

@@ -73,6 +73,8 @@ class Layout:
         # Linear feedback refines the first round's symbols, so its bits are those of Chase.
         scheme = "chase" if settings.retransmit == "linear-feedback" else settings.retransmit
         self.positions = sent_positions(self.code, scheme, self.coded_bits, rounds)
+        if settings.precoding == "svd" and settings.layers_per_packet > 1:
+            self._put_best_bits_first(self.length * self.bits_per_symbol)
         by_symbol = self.positions.reshape(rounds, -1, self.bits_per_symbol)
         #: (earlier round, later round, symbol): both rounds send the same bits in that symbol,
         #: before any rearrangement.
@@ -86,6 +88,14 @@ class Layout:
         self.signs: Floats | None = None
         self.shifts: SymbolShifts | None = None
         self._rearrange(settings)
+
+    def _put_best_bits_first(self, per_layer: int) -> None:
+        """Water-filling starves the last layers, so the first must hold a good punctured code."""
+        k, n = self.code.k, self.code.n
+        room = min((k // per_layer + 1) * per_layer, n) - k
+        ranks = np.argsort(np.concatenate([np.arange(k), self.code.parity_order(room)]))
+        for sent in self.positions[:, :n]:
+            sent[:] = sent[np.argsort(ranks[sent])]
 
     def _rearrange(self, settings: Settings) -> None:
         if "ssc" in settings.rearrange and self.length == 1:

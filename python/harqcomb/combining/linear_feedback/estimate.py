@@ -65,7 +65,7 @@ def mean_squares(
     """The mean of `v v^H + covariance` over the vectors of each place: (size, size, places).
 
     values: (groups * size, width). covariance: (groups * size, groups * size, width).
-    places: (groups, width). counts: their `bincount`. Only the upper triangle is filled.
+    places: (groups, width). counts: the vectors of each. Only the upper triangle is filled.
     """
     (layers, width), size = values.shape, len(values) // len(places)
     if covariance is None:

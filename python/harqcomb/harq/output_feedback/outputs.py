@@ -12,12 +12,40 @@ from harqcomb.harq.layout import Layout
 from harqcomb.harq.output_feedback.fields import Reader, pack_flags
 from harqcomb.settings import Settings
 from harqcomb.settings.link import UNQUANTISED
-from harqcomb.simd import Complex, Floats, Integers, Mask
+from harqcomb.simd import Bytes, Complex, Floats, Integers, Mask, kernel
 
 # Places in the table of matrices: symbols sent as they are, those left out of a partial report,
 # and then each stream's cells.
 _PLAIN, _REST, _FIRST = 0, 1, 2
 _LEAST_STEP = 1e-6
+
+
+@kernel
+def _assign(cells: Integers, blocks: Mask, picks: Mask, places: Integers, counts: Integers) -> None:
+    """cells: (streams, blocks, length). picks: (blocks, streams, length)."""
+    streams, count, length = cells.shape
+    for stream in range(streams):
+        for block in range(count):
+            if not blocks[block, stream]:
+                continue
+            own, picked = cells[stream, block], picks[block, stream]
+            out = places[stream, block * length :]
+            for v in range(length):
+                place = own[v] if picked[v] else np.uint32(_REST)
+                out[v] = place
+                counts[place] += 1
+
+
+@kernel
+def _keep_repeats(repeated: Bytes, places: Integers, estimates: Complex) -> None:
+    """Take new packets out of `places`, and clear the estimates that are not to be subtracted."""
+    size = len(estimates) // len(places)
+    for layer in range(len(estimates)):
+        again, where, row = repeated[layer], places[layer // size], estimates[layer]
+        for v in range(len(row)):
+            where[v] = where[v] if again[v] else _PLAIN
+        for v in range(len(row)):
+            row[v] = row[v] if where[v] >= _FIRST else np.complex64(0)
 
 
 class Outputs(NamedTuple):
@@ -57,6 +85,7 @@ class OutputFormat:
         count = int(cells.max()) + 1
         first = _FIRST + count * np.arange(streams)[:, None, None]
         self._cells = (first + cells.reshape(blocks, -1)).astype(np.uint32)
+        self._all = np.ones((blocks, streams, layout.length), bool)
         self._place_count = _FIRST + streams * count
         self._per_cell = self._size * (self._size + self._quantised)
         flags = blocks * streams * (1 + self.partial * layout.length)
@@ -66,13 +95,14 @@ class OutputFormat:
         self.nothing = pack_flags(np.zeros(layout.shape, bool))
 
     def _places(self, blocks: Mask, picks: Mask | None) -> tuple[Integers, Integers]:
-        """Each vector's place, (streams, width), and how many vectors each place has."""
-        cells = self._cells
-        if picks is not None:
-            cells = np.where(picks.transpose(1, 0, 2), cells, np.uint32(_REST))
-        places = np.full((len(cells), self._layout.grid[1]), _PLAIN, np.uint32)
-        places[:, : self._layout.vectors] = (cells * blocks.T[..., None]).reshape(len(cells), -1)
-        return places, np.bincount(places.ravel(), minlength=self._place_count)
+        """Each vector's place, (streams, width), and how many vectors each cell's place has."""
+        picks = self._all if picks is None else picks
+        if (blocks.shape, picks.shape) != (self._layout.shape, self._all.shape):
+            raise ValueError(f"expected flags for {self._all.shape} vectors")
+        places = np.full((len(self._cells), self._layout.grid[1]), _PLAIN, np.uint32)
+        counts = np.zeros(self._place_count, np.int64)
+        _assign(self._cells, blocks, picks, places, counts)
+        return places, counts
 
     def _is_sent(self, places: Integers) -> Mask:
         return (places >= _FIRST).repeat(self._size, axis=0)
@@ -134,12 +164,11 @@ class OutputFormat:
 
     def code(self, outputs: Outputs, last: Code | None, rounds: Integers) -> Code:
         """The next frame's code. last: that of the frame reported on. rounds: (blocks, streams)."""
-        layout, places = self._layout, outputs.mixing.places
+        layout, places = self._layout, outputs.mixing.places.copy()
         estimates = np.zeros(layout.grid, np.complex64) if last is None else last.estimates.copy()
         if self._quantised:
             quantiser.add_levels(outputs.values, places, outputs.steps, self._bits, estimates)
         else:
             estimates[self._is_sent(places)] += np.frombuffer(outputs.values, np.complex64)
-        places = places * layout.symbol_mask(rounds > 0)[:: self._size]
-        np.putmask(estimates, ~self._is_sent(places), 0)
+        _keep_repeats(layout.symbol_mask(rounds > 0), places, estimates)
         return Code(Mixing(outputs.mixing.table, places), estimates)

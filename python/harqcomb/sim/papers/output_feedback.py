@@ -60,7 +60,7 @@ def _panel(axes: Axes, results: Results, receivers: list[str], title: str) -> No
 
 
 def _two_by_two(lab: Lab) -> Iterator[Claim]:
-    compare = _CHASE | {_FULL: {}}
+    compare: dict[str, Any] = _CHASE | {_FULL: {}}
     with lab.figure("fig7a", 2, 3, {}) as grid:
         for row, (precoding, state) in zip(grid, _STATES.items(), strict=True):
             for axes, (modulation, (first, claimed)) in zip(row, _MIMO.items(), strict=True):
