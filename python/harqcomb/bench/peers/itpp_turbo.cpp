@@ -1,4 +1,4 @@
-// The peer's side of turbo_speed.py: IT++ max-log on the UMTS code, with no early stop.
+// The other half of itpp.py: IT++ max-log on the UMTS code, with no early stop.
 #include <itpp/comm/turbo.h>
 
 // llrs: (count, 3 k + 12) in the order of TS 25.212. bits: (count, k).

@@ -1,0 +1,113 @@
+"""From the last sample of a frame to its feedback on the socket."""
+
+import sys
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+
+import numpy as np
+import zmq
+
+from gnuradio import gr
+from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.flowgraphs import connect_streams
+from gnuradio.harqcomb.samples import SampleSource
+from gnuradio.harqcomb.sockets import close_socket, open_socket
+from harqcomb.bench import receiver, recordings
+from harqcomb.bench.recordings import Recording
+from harqcomb.bench.results import BenchError, Result
+from harqcomb.bench.run import Run
+from harqcomb.bench.timing import time_graph
+from harqcomb.files.recording import RecordingReader
+from harqcomb.harq.feedback import MAX_BYTES
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.listener import FrameFinder
+from harqcomb.simd import Complex, Floats
+
+_PIECE = 8192
+_CONNECT_SECONDS = 0.2
+_POLL_MILLISECONDS = 200
+_SWITCH_SECONDS = 0.0005  # as in the commands
+
+
+class _Radio:
+    """Gives a recording's samples as they fall due, in whole pieces.
+
+    began: when sample 0 was due. Delays count from due times, so a late read adds to them.
+    """
+
+    def __init__(self, reader: RecordingReader, rate: float) -> None:
+        self._reader, self._rate, self._given = reader, rate, 0
+        self.began = 0.0
+
+    def read(self, rows: Sequence[Complex]) -> int | None:
+        self.began = self.began or time.perf_counter() + _CONNECT_SECONDS
+        wait = self.began + (self._given // _PIECE + 1) * _PIECE / self._rate - time.perf_counter()
+        if wait > 0:
+            time.sleep(wait)
+        due = int((time.perf_counter() - self.began) * self._rate) // _PIECE * _PIECE
+        if due <= self._given:
+            return 0
+        count = self._reader.read([row[: due - self._given] for row in rows])
+        self._given += count or 0
+        return count
+
+
+def _frame_starts(recording: Recording, framing: Framing) -> list[int]:
+    finder = FrameFinder(framing)
+    starts = [frame.burst.start for piece in recording.pieces() for frame in finder.push(piece)]
+    return starts + [frame.burst.start for frame in finder.flush()]
+
+
+def _answer_times(recording: Recording, rate: float) -> Floats:
+    """When each feedback message could be read at the other end, in samples of the stream."""
+    settings, ended = recording.settings, threading.Event()
+    times: list[float] = []
+    with ExitStack() as stack:
+        socket = open_socket(
+            zmq.PULL, "tcp://127.0.0.1:*", bind=True, queue=1024, largest=MAX_BYTES
+        )
+        stack.callback(close_socket, socket)
+        radio = _Radio(stack.enter_context(closing(RecordingReader(recording.path))), rate)
+        graph, block = gr.top_block(), blocks.HarqReceiver(settings)
+        source = SampleSource("Radio", settings.rx, radio.read, {})
+        connect_streams(graph, source, block, settings.rx)
+        sink = blocks.FeedbackSink(socket.getsockopt_string(zmq.LAST_ENDPOINT))
+        graph.msg_connect(block, "feedback", sink, "in")
+
+        def listen() -> None:
+            while (ready := socket.poll(_POLL_MILLISECONDS)) or not ended.is_set():
+                if ready:
+                    times.append(time.perf_counter())
+                    socket.recv()
+
+        listener = threading.Thread(target=listen)
+        listener.start()
+        stack.callback(listener.join)
+        stack.callback(ended.set)
+        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        time_graph(graph)
+    return (np.array(times) - radio.began) * rate
+
+
+def feedback(run: Run, result: Result) -> None:
+    recording = recordings.clean(run)
+    framing, rate = Framing(recording.settings), receiver.speed(run, recording).rate / 2
+    length = framing.waveform.samples
+    ends = np.array(_frame_starts(recording, framing)) + length
+    result.work = (
+        f"the recording of rx, played at half the speed of rx in pieces of {_PIECE} samples, "
+        "with feedback over TCP on loopback"
+    )
+    result.method = (
+        f"{len(ends)} frames in each of {run.repeats} passes, pooled, after one to warm up"
+    )
+    passes = [_answer_times(recording, rate) for _ in range(1 + run.repeats)][1:]
+    if any(len(times) != len(ends) for times in passes):
+        raise BenchError(f"not every one of {len(ends)} frames was answered once")
+    delays = (np.array(passes) - ends) / length
+    result.add("sample rate", rate / 1e6, "MS/s", frame_milliseconds=1e3 * length / rate)
+    result.add("median delay", float(np.median(delays)), "frame lengths", longest=delays.max())
+    result.at_most("99th percentile in frame lengths", float(np.percentile(delays, 99)), 3)

@@ -1,0 +1,44 @@
+"""The hardware and software that figures belong to."""
+
+import os
+import platform
+import re
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.registry import cpu_target
+
+from harqcomb.bench.rows import has_gnuradio
+from harqcomb.sim.workers import available_cores
+from harqcomb.version import __version__
+
+
+def _processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    return named[1] if named else platform.processor() or platform.machine()
+
+
+def describe() -> dict[str, Any]:
+    """numba_features: the vector extensions that are switched on, beside those of `numba_cpu`."""
+    _, target, features = cpu_target.target_context.codegen().magic_tuple()
+    versions = {
+        "gr-harqcomb": __version__,
+        "Python": platform.python_version(),
+        "NumPy": np.__version__,
+        "numba": numba.__version__,
+    }
+    if has_gnuradio():
+        from gnuradio import gr
+
+        versions["GNU Radio"] = gr.version()
+    return {
+        "processor": _processor(),
+        "cores": available_cores(),
+        "load": os.getloadavg()[0],
+        "numba_cpu": target,
+        "numba_features": re.findall(r"\+(avx2|avx512f|avx512bw|fma|neon|sve)(?=,|$)", features),
+        "versions": versions,
+    }

@@ -1,0 +1,1 @@
+"""The peers: what other software does with the same work."""

@@ -1,0 +1,64 @@
+"""The rows of the benchmark, by name. A row's module is imported only when it runs."""
+
+import importlib
+import importlib.util
+import sys
+from typing import NamedTuple
+
+from harqcomb.bench.results import AbsentPeerError, BenchError, Result
+from harqcomb.bench.run import Run
+
+
+class Row(NamedTuple):
+    """function: `module.name` in this package. It takes a `Run` and a `Result` to fill in.
+    slow: a quick run leaves it out unless it is named."""
+
+    function: str
+    summary: str
+    needs_gnuradio: bool = False
+    slow: bool = False
+
+
+ROWS = {
+    "rx": Row("receiver.clean", "the whole receiver at 20 dB", True),
+    "rx-failing": Row("receiver.failing", "where a third of transmissions fail", True),
+    "rx-qr": Row("receiver.with_qr", "with QR combining", True),
+    "rx-4x4": Row("receiver.four_antennas", "at 4x4", True),
+    "rx-stages": Row("receiver.from_stages", "from stage blocks", True),
+    "tx": Row("sending.transmitter", "the transmitter", True),
+    "emulator": Row("sending.emulator", "the channel emulator", True),
+    "latency": Row("latency.feedback", "from a frame's last sample to its feedback", True),
+    "ldpc": Row("decoders.ldpc", "the fixed-point LDPC decoder"),
+    "turbo": Row("decoders.turbo", "the fixed-point turbo decoder"),
+    "kalman": Row("detectors.kalman", "Kalman update with LLRs"),
+    "qrm": Row("detectors.qrm", "the M-algorithm"),
+    "sim": Row("simulator.first_round", "the simulator on one core"),
+    "start": Row("startup.warm", "from command start to first sample", True),
+    "cold": Row("startup.cold", "the same with an empty numba cache", True, slow=True),
+    "profile": Row("stages.profile", "the receiver's stages", True),
+    "scaling": Row("scaling.growth", "ten times the input, and up to 16x16", True, slow=True),
+    "workers": Row("simulator.workers", "two sim workers, and sim's memory", slow=True),
+}
+
+
+def has_gnuradio() -> bool:
+    try:
+        return importlib.util.find_spec("gnuradio.gr") is not None
+    except ImportError:
+        return False
+
+
+def measure(run: Run, name: str) -> Result:
+    """A row measures its peer last, so that all else is there if the peer is not."""
+    row, result = ROWS[name], Result()
+    if row.needs_gnuradio and not has_gnuradio():
+        result.skipped.append(f"{name} needs GNU Radio, which {sys.executable} cannot import")
+        return result
+    module, _, function = row.function.partition(".")
+    try:
+        getattr(importlib.import_module(f"harqcomb.bench.{module}"), function)(run, result)
+    except AbsentPeerError as reason:
+        result.skipped.append(str(reason))
+    except BenchError as error:
+        result.error = str(error)
+    return result

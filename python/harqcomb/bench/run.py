@@ -1,0 +1,42 @@
+"""What the rows of one run share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclass
+class Run:
+    """folder: for temporary files. peer_python: the interpreter that may have Sionna."""
+
+    folder: Path
+    quick: bool
+    peer_python: str
+    known: dict[Any, Any] = field(default_factory=dict)
+
+    def size(self, full: int, quick: int) -> int:
+        return quick if self.quick else full
+
+    @property
+    def repeats(self) -> int:
+        """Of a whole command or flowgraph. The best counts, so one that compiled does not."""
+        return self.size(3, 2)
+
+
+def once(function: Callable[Concatenate[Run, P], T]) -> Callable[Concatenate[Run, P], T]:
+    """Keep a function's results for the other rows of the run."""
+
+    @wraps(function)
+    def remembering(run: Run, /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        key = function, arguments, tuple(keywords.items())
+        if key not in run.known:
+            run.known[key] = function(run, *arguments, **keywords)
+        result: T = run.known[key]
+        return result
+
+    return remembering

@@ -1,0 +1,131 @@
+"""Where the receiver's time goes. Timers are put around its functions for the length of a pass."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+from harqcomb.bench import recordings
+from harqcomb.bench.recordings import Recording
+from harqcomb.bench.results import BenchError, Result
+from harqcomb.bench.run import Run
+from harqcomb.coding import blocks
+from harqcomb.coding.base import Decoder
+from harqcomb.files.recording import RecordingReader
+from harqcomb.harq.delivery import Delivery
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.header import HeaderFormat
+from harqcomb.harq.listener import Listener
+from harqcomb.harq.reception import Reception
+from harqcomb.harq.soft_buffer import SoftBuffer
+from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.waveform import stream
+from harqcomb.waveform.conditioning import Conditioner
+from harqcomb.waveform.fourier import Transform
+from harqcomb.waveform.head.receiver import HeadReceiver
+from harqcomb.waveform.ofdm import tracking, training
+from harqcomb.waveform.ofdm.estimator import Estimator
+
+_FFT, _REST = "FFT", "stream buffer and the rest"
+# The functions of each stage, as owner and name. Where calls nest, the outermost takes the time.
+_STAGES: dict[str, list[tuple[Any, str]]] = {
+    "reading the recording": [(RecordingReader, "read")],
+    "preamble search": [(stream, "search")],
+    "timing and header": [
+        (HeadReceiver, "confirm"),
+        (HeadReceiver, "read"),
+        (HeaderFormat, "unpack"),
+    ],
+    "gain, DC and carrier offset": [(Conditioner, "measure"), (Conditioner, "cut")],
+    _FFT: [],  # each `Transform` has its own function
+    "channel estimation": [
+        (Estimator, "_find_delays"),
+        (training, "align"),
+        (training, "extend_to_data"),
+        (Estimator, "_smooth"),
+    ],
+    "pilot tracking": [(tracking, "track")],
+    "interpolation and whitening": [(tracking, "observe")],
+    "combining": [(SymbolBuffer, "combine_slots")],
+    "detection and LLRs": [(Reception, "detect")],
+    "LLR buffer": [(SoftBuffer, "advance"), (SoftBuffer, "combined")],
+    "decoding": [(Decoder, "decode")],
+    "descrambling and CRC": [(blocks, "unpack")],
+    "delivery and feedback": [(Delivery, "accept")],
+}
+
+
+class _Timers:
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._busy = False
+
+    def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any, **keywords: Any) -> Any:
+            if self._busy:
+                return function(*arguments, **keywords)
+            self._busy, started = True, time.thread_time()
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                self.seconds[stage] += time.thread_time() - started
+                self._busy = False
+
+        return timed
+
+    @contextmanager
+    def installed(self) -> Iterator[None]:
+        plan = Transform.__init__
+
+        def plan_timed(transform: Transform, *shape: int, **keywords: Any) -> None:
+            plan(transform, *shape, **keywords)
+            transform.run = self._timed(_FFT, transform.run)
+
+        with ExitStack() as stack:
+            stack.enter_context(patch.object(Transform, "__init__", plan_timed))
+            for stage, functions in _STAGES.items():
+                for owner, name in functions:
+                    timed = self._timed(stage, getattr(owner, name))
+                    stack.enter_context(patch.object(owner, name, timed))
+            yield
+
+
+def _receive(recording: Recording, framing: Framing) -> tuple[float, int]:
+    """The CPU seconds and the samples of one pass."""
+    listener = Listener(framing)
+    started = time.thread_time()
+    for piece in recording.pieces():
+        for _ in listener.push(piece):
+            pass
+    return time.thread_time() - started, listener.counters()["samples"]
+
+
+def stage_costs(recording: Recording, repeats: int) -> dict[str, float]:
+    """Nanoseconds a sample for each stage, in the fastest pass; then totals."""
+    framing, passes = Framing(recording.settings), []
+    # These come first, since a kernel cannot be compiled while a timer stands in for its helper.
+    plain, samples = min(_receive(recording, framing) for _ in range(repeats))
+    for _ in range(repeats):
+        timers = _Timers()
+        with timers.installed():
+            passes.append((_receive(recording, framing)[0], timers.seconds))
+    total, seconds = min(passes, key=lambda each: each[0])
+    if unused := _STAGES.keys() - seconds.keys():
+        raise BenchError(f"the receiver never reached the timers of: {', '.join(sorted(unused))}")
+    costs = {stage: seconds[stage] for stage in _STAGES}
+    costs |= {_REST: total - sum(costs.values()), "total": total, "total without timers": plain}
+    return {stage: 1e9 * each / samples for stage, each in costs.items()}
+
+
+def profile(run: Run, result: Result) -> None:
+    clean, failing = recordings.clean(run), recordings.failing(run)
+    result.work = (
+        f"the receiver outside GNU Radio: {clean}; with failures, at {failing.settings.snr:g} dB, "
+        f"where {failing.failed:.1%} of transmissions fail"
+    )
+    result.method = f"CPU time for a sample of all antennas, best of {run.repeats} passes"
+    costs, harder = stage_costs(clean, run.repeats), stage_costs(failing, run.repeats)
+    for stage, cost in costs.items():
+        result.add(stage, cost, "ns/sample", with_failures=harder[stage])
