@@ -70,9 +70,12 @@ class StreamDemodulator:
                     yield burst
             if done == length:
                 return
-            if self._needed + _READ_AHEAD - self._origin > self._buffer.shape[1]:
+            # Only a search reads ahead. So little is left after a burst, and is cheap to move.
+            searching = self._needed == self._place + HEAD_SAMPLES
+            until = self._needed + _READ_AHEAD * searching
+            if searching or until - self._origin > self._buffer.shape[1]:
                 self._discard(self._place - _HISTORY - self._origin)
-            count = min(length - done, self._needed + _READ_AHEAD - self._origin - self._filled)
+            count = min(length - done, until - self._origin - self._filled)
             for kept, row in zip(self._buffer, rows, strict=True):
                 kept[self._filled : self._filled + count] = row[done : done + count]
             self._filled, done = self._filled + count, done + count
