@@ -53,6 +53,15 @@ class Code(ABC):
     k: int
     n: int
 
+    @property
+    def usual_bits(self) -> int:
+        """How many bits a round sends, unless `coded-bits` is set."""
+        return self.n
+
+    def for_link(self, coded_bits: int | None, bits_per_symbol: int) -> "Code":
+        """The member of the family that a link uses, where rate or modulation has a say in it."""
+        return self
+
     def encode(self, messages: ArrayLike) -> Bits:
         """(count, k) bits to (count, n) codewords."""
         bits = np.ascontiguousarray(messages, np.uint8)
@@ -82,15 +91,20 @@ class Code(ABC):
         `ir` the message with the next parity, and `full-ir` goes on where the last round stopped.
         A code may override this with its standard's redundancy versions.
         """
-        per_round = coded_bits - self.k
-        parity = self.parity_order(per_round)
-        circle = np.concatenate([np.arange(self.k), parity])
-        steps = np.arange(rounds)[:, None]
-        if retransmit == "full-ir":
-            return circle[(steps * coded_bits + np.arange(coded_bits)) % self.n]
-        positions = np.tile(circle[np.arange(coded_bits) % self.n], (rounds, 1))
-        if retransmit == "ir" and coded_bits < self.n:
-            positions[:, self.k :] = parity[
-                (steps * per_round + np.arange(per_round)) % len(parity)
-            ]
-        return positions
+        parity = self.parity_order(coded_bits - self.k)
+        return walk_circle(np.arange(self.k), parity, retransmit, coded_bits, rounds)
+
+
+def walk_circle(
+    message: Integers, parity: Integers, retransmit: str, coded_bits: int, rounds: int
+) -> Integers:
+    """`Code.sent_positions`, from the positions that may be sent."""
+    circle, steps = np.concatenate([message, parity]), np.arange(rounds)[:, None]
+    if retransmit == "full-ir":
+        return circle[(steps * coded_bits + np.arange(coded_bits)) % len(circle)]
+    positions = np.tile(circle[np.arange(coded_bits) % len(circle)], (rounds, 1))
+    if retransmit == "ir" and coded_bits < len(circle):
+        per_round = coded_bits - len(message)
+        following = steps * per_round + np.arange(per_round)
+        positions[:, len(message) :] = parity[following % len(parity)]
+    return positions

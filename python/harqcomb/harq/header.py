@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harqcomb.coding.codes import link_code
 from harqcomb.harq.layout import coded_bits
 from harqcomb.harq.transmission import NO_ROUND, Transmission
 from harqcomb.settings import Settings
@@ -61,7 +62,8 @@ class HeaderFormat:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        described = [settings.code, coded_bits(settings), settings.streams, settings.retransmit]
+        code = link_code(settings).name
+        described = [code, coded_bits(settings), settings.streams, settings.retransmit]
         described += settings.rearrange
         if settings.retransmit == "linear-feedback":
             described += [settings.feedback_bits, settings.feedback_share, settings.feedback_rest]

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from harqcomb.coding.blocks import pack, payload_size
-from harqcomb.coding.codes import find_code
+from harqcomb.coding.codes import link_code
 from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.combining.base import NEW, REPEATED, SILENT
 from harqcomb.harq.transmission import Transmission
@@ -30,12 +30,12 @@ from harqcomb.simd import (
 
 
 def coded_bits(settings: Settings) -> int:
-    """Bits of a codeword in each round. By default all, repeating a few to fill the last vector."""
-    code, asked = find_code(settings.code), settings.coded_bits
+    """Bits of a codeword in each round. By default the code's usual, filled to whole vectors."""
+    code, asked = link_code(settings), settings.coded_bits
     span = group_span(settings)
     step = settings.bits_per_symbol * settings.layers_per_packet * span
     if asked is None:
-        return -(-code.n // step) * step
+        return -(-code.usual_bits // step) * step
     if asked < code.k:
         raise SettingsError(f"coded-bits = {asked} is less than the {code.k} bits of the message.")
     if asked % step:
@@ -62,7 +62,7 @@ class Layout:
     """
 
     def __init__(self, settings: Settings, blocks: int) -> None:
-        self.code = find_code(settings.code)
+        self.code = link_code(settings)
         self.layers, self.bits_per_symbol = settings.layers, settings.bits_per_symbol
         self.shape = blocks, settings.streams
         self.coded_bits, self.length = coded_bits(settings), vectors_per_block(settings)

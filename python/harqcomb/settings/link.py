@@ -39,9 +39,14 @@ class Settings:
 
     antennas: str = _option("link", "2x2", values.antennas, "TXxRX, such as 2x2 or 16x32")
     modulation: str = _option("link", "16qam", tuple(BITS_PER_SYMBOL), "constellation")
-    code: str = _option("link", "wimax:2304:1/2", values.code, "wimax:N:RATE, umts:K or ctc:K")
+    code: str = _option(
+        "link", "wimax:2304:1/2", values.code, "wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH"
+    )
     coded_bits: int | None = _option(
-        "link", None, integer(1, 1 << 17), "bits of a codeword sent each round; by default all"
+        "link",
+        None,
+        integer(1, 1 << 17),
+        "bits of a codeword sent each round; by default all, or 2K for nr",
     )
     arq: str = _option(
         "link",

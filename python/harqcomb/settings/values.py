@@ -1,14 +1,17 @@
 """Parsers for the values of settings. Each takes text or a Python value, as people write them."""
 
 import difflib
+import hashlib
 import math
 import numbers
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 Parser = Callable[[Any], Any]
 MAX_ANTENNAS = 64
+_LARGEST_CODE_FILE = 16 << 20
 _MULTIPLIERS = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
 
@@ -136,8 +139,52 @@ def antennas(value: Any) -> str:
     return f"{int(match[1])}x{int(match[2])}"
 
 
+class CodeFile(NamedTuple):
+    """What follows `file:` in a code's name: `PATH[:OPTION][#DIGEST]`."""
+
+    path: str
+    option: str
+    digest: str
+
+    @classmethod
+    def parse(cls, text: str) -> "CodeFile":
+        form = r"(.*?)(?::(z[0-9]{1,9}|rows-first|columns-first))?(?:#([0-9a-f]{8}))?"
+        match = re.fullmatch(form, text.strip(), re.IGNORECASE | re.DOTALL)
+        assert match
+        path, option, digest = match.groups("")
+        if path.startswith("~/"):
+            path = str(Path.home() / path[2:])
+        return cls(str(Path(path).absolute()), option.lower(), digest.lower())
+
+    def read(self) -> bytes:
+        try:
+            if not Path(self.path).is_file():
+                raise SettingsError("is not a file")
+            with Path(self.path).open("rb") as file:
+                data = file.read(_LARGEST_CODE_FILE + 1)
+        except OSError as error:
+            raise SettingsError(f"cannot be read: {error.strerror}") from None
+        if len(data) > _LARGEST_CODE_FILE:
+            raise SettingsError(f"is larger than the limit of {_LARGEST_CODE_FILE >> 20} MiB")
+        if self.digest not in ("", _digest(data)):
+            raise SettingsError(f"has changed: its digest is {_digest(data)}, not {self.digest}")
+        return data
+
+    def pinned(self) -> str:
+        """The name that means this content in any working directory, to workers and results."""
+        option = self.option and f":{self.option}"
+        return f"file:{self.path}{option}#{self.digest or _digest(self.read())}"
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:8]
+
+
 def code(value: Any) -> str:
     """A code's name in its usual spelling. The coding package checks that it exists."""
+    family, _, path = str(value).partition(":")
+    if _text(family) == "file":
+        return CodeFile.parse(path).pinned()
     family, *rest = _text(value).replace(" ", "").split(":")
     return ":".join([family, *(part.upper() for part in rest)])
 

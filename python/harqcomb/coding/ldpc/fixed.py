@@ -6,6 +6,7 @@ import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
 from harqcomb.coding.ldpc.graph import Graph, build_graph
+from harqcomb.coding.ldpc.int8 import STEPS_PER_NAT, answer, magnitude, quantise, shrink
 from harqcomb.simd import (
     LANES,
     Bits,
@@ -14,7 +15,6 @@ from harqcomb.simd import (
     Kernel,
     Lanes,
     Mask,
-    add_saturated,
     aligned_zeros,
     any_lane,
     convert,
@@ -25,56 +25,70 @@ from harqcomb.simd import (
     maximum,
     minimum,
     reinterpret,
-    rint,
     scratch,
     splat,
     store,
     subtract_saturated,
-    where,
 )
 
-_STEPS_PER_NAT = 5.0
-# One check must be able to outvote the channel, or confident errors cause a floor.
-_LARGEST_INPUT = 55.0
-_LARGEST_MESSAGE = 63
-_OFFSET = 2
+_WIDEST_UNROLLED = 96
+_STRIP = 64
 
 
 @inline
-def _quantise(llrs: Floats, start: int, n: int, steps: Integers) -> None:
-    for chunk in range(0, n, LANES):
-        at = min(chunk, n - LANES)
-        value = load(llrs, start + at) * _STEPS_PER_NAT
-        value = where(value == value, value, 0.0)
-        value = rint(maximum(minimum(value, _LARGEST_INPUT), -_LARGEST_INPUT))
-        store(steps, at, convert(convert(value, np.int32), np.int8))
+def _store_twice(beliefs: Integers, at: int, z: int, value: Lanes) -> None:
+    """Go through a column from its end: the first copy overruns into the second."""
+    store(beliefs, at, value)
+    store(beliefs, at + z, value)
 
 
 @inline
-def _magnitude(value: Lanes) -> Lanes:
-    """Unsigned, so that -128 has one too."""
-    return reinterpret(abs(value), np.uint8)
-
-
-@inline
-def _shrink(least: Lanes) -> Lanes:
-    """Min-sum overrates a check's message; take off a little, and more from a large one."""
-    shrunk = subtract_saturated(least - (least >> 4), _OFFSET)
-    return reinterpret(minimum(shrunk, _LARGEST_MESSAGE), np.int8)
+def _iterate_in_strips(graph: Graph, later: int, memory: tuple) -> None:
+    """For any width. A base row is read whole before it is written, since writing rotates it."""
+    _, beliefs, messages, _, summaries = memory
+    starts, reads, writes, width = graph.row_starts, graph.reads, graph.writes, graph.width
+    for row in range(len(starts) - 1):
+        first, last = np.uint32(starts[row]), np.uint32(starts[row + 1])
+        degree = starts[row + 1] - starts[row]
+        for lane in range(0, width, _STRIP):
+            # A strip's messages lie together, so that they stream through the cache.
+            own = first * (width - _STRIP) + lane * degree
+            least = second = splat(255, np.uint8, _STRIP)
+            parity = splat(0, np.int8, _STRIP)
+            for edge in range(first, last):
+                belief = load_lanes(beliefs, reads[later, edge] + lane, _STRIP)
+                if later:
+                    message = load_lanes(messages, own + edge * _STRIP, _STRIP)
+                    belief = subtract_saturated(belief, message)
+                store(messages, own + edge * _STRIP, belief)
+                parity ^= belief
+                second = minimum(second, maximum(least, magnitude(belief)))
+                least = minimum(least, magnitude(belief))
+            store(summaries, lane, least)
+            store(summaries, width + lane, second)
+            store(summaries, 2 * width + lane, reinterpret(parity, np.uint8))
+        for lane in range(width - _STRIP, -1, -_STRIP):
+            own = first * (width - _STRIP) + lane * degree
+            least = load_lanes(summaries, lane, _STRIP)
+            weak, strong = shrink(least), shrink(load_lanes(summaries, width + lane, _STRIP))
+            parity = reinterpret(load_lanes(summaries, 2 * width + lane, _STRIP), np.int8)
+            for edge in range(first, last):
+                belief = load_lanes(messages, own + edge * _STRIP, _STRIP)
+                updated, message = answer(belief, least, weak, strong, parity)
+                store(messages, own + edge * _STRIP, message)
+                _store_twice(beliefs, writes[edge] + lane, graph.z, updated)
 
 
 @cache
 def _decoder(lanes: int, width: int) -> Kernel:
-    """A circulant is `width // lanes` vectors. LLVM handles only power-of-two lanes well."""
+    """A circulant is `width // lanes` vectors. LLVM handles only power-of-two lanes well.
+
+    A narrow circulant stays in registers. With a width of 0, one kernel serves all the wider ones.
+    """
 
     @inline
-    def store_twice(beliefs: Integers, at: int, z: int, value: Lanes) -> None:
-        """Go through a column from its end: the first copy overruns into the second."""
-        store(beliefs, at, value)
-        store(beliefs, at + z, value)
-
-    @inline
-    def iterate(graph: Graph, later: int, beliefs: Integers, messages: Integers) -> None:
+    def unrolled(graph: Graph, later: int, memory: tuple) -> None:
+        _, beliefs, messages, _, _ = memory
         starts, reads, writes = graph.row_starts, graph.reads, graph.writes
         least, second = scratch(width, np.uint8), scratch(width, np.uint8)
         parity = scratch(width, np.int8)
@@ -93,7 +107,7 @@ def _decoder(lanes: int, width: int) -> Kernel:
                         belief = subtract_saturated(belief, message)
                     store(messages, edge * width + lane, belief)
                     store(parity, lane, load_lanes(parity, lane, lanes) ^ belief)
-                    low, size = load_lanes(least, lane, lanes), _magnitude(belief)
+                    low, size = load_lanes(least, lane, lanes), magnitude(belief)
                     store(
                         second, lane, minimum(load_lanes(second, lane, lanes), maximum(low, size))
                     )
@@ -103,19 +117,18 @@ def _decoder(lanes: int, width: int) -> Kernel:
                 for lane in range(width - lanes, -1, -lanes):
                     belief = load_lanes(messages, edge * width + lane, lanes)
                     low, next_low = load_lanes(least, lane, lanes), load_lanes(second, lane, lanes)
-                    size = where(_magnitude(belief) == low, _shrink(next_low), _shrink(low))
-                    message = where(load_lanes(parity, lane, lanes) ^ belief < 0, -size, size)
-                    updated = add_saturated(belief, message)
-                    # Keep what was really added. Taking back more, next time, would erode a
-                    # saturated belief and leave an error floor.
-                    store(messages, edge * width + lane, updated - belief)
-                    store_twice(beliefs, write + lane, graph.z, updated)
+                    signs = load_lanes(parity, lane, lanes)
+                    updated, message = answer(belief, low, shrink(low), shrink(next_low), signs)
+                    store(messages, edge * width + lane, message)
+                    _store_twice(beliefs, write + lane, graph.z, updated)
+
+    iterate = unrolled if width else _iterate_in_strips
 
     @inline
     def satisfied(graph: Graph, beliefs: Integers, in_use: Integers) -> bool:
         starts, checks = graph.row_starts, graph.checks
         for row in range(len(starts) - 1):
-            for lane in range(0, width, lanes):
+            for lane in range(0, width if width else graph.width, lanes):
                 parity = splat(0, np.int8, lanes)
                 for edge in range(np.uint32(starts[row]), np.uint32(starts[row + 1])):
                     parity ^= load_lanes(beliefs, checks[1, edge] + lane, lanes)
@@ -135,30 +148,30 @@ def _decoder(lanes: int, width: int) -> Kernel:
         posterior: Floats,
     ) -> None:
         graph = Graph(*tables)
-        steps, beliefs, messages, in_use = memory
-        z, n = graph.z, llrs.shape[1]
+        steps, beliefs, _, in_use, _ = memory
+        z, n, span = graph.z, llrs.shape[1], width if width else graph.width
         for word in range(len(llrs)):
             if not wanted[word]:
                 continue
-            _quantise(llrs, word * n, n, steps)
+            quantise(llrs, word * n, n, steps)
             for column in range(len(graph.outputs)):
-                for lane in range(width - lanes, -1, -lanes):
+                for lane in range(span - lanes, -1, -lanes):
                     belief = load_lanes(steps, column * z + lane, lanes)
-                    store_twice(beliefs, column * graph.stride + lane, z, belief)
+                    _store_twice(beliefs, column * graph.stride + lane, z, belief)
             for done in range(limit):
-                iterate(graph, min(done, 1), beliefs, messages)
+                iterate(graph, min(done, 1), memory)
                 iterations[word] = done + 1
                 if satisfied(graph, beliefs, in_use):
                     break
             for column in range(len(graph.outputs)):
-                for lane in range(0, width, lanes):
+                for lane in range(0, span, lanes):
                     belief = load_lanes(beliefs, graph.outputs[column] + lane, lanes)
                     store(steps, column * z + lane, belief)
             for chunk in range(0, n, LANES):
                 at = min(chunk, n - LANES)
                 store(bits, word * n + at, reinterpret(load(steps, at), np.uint8) >> 7)
                 if len(posterior):
-                    llr = convert(load(steps, at), np.float32) * (1 / _STEPS_PER_NAT)
+                    llr = convert(load(steps, at), np.float32) * (1 / STEPS_PER_NAT)
                     store(posterior, word * n + at, llr)
 
     return decode
@@ -169,18 +182,20 @@ class FixedDecoder(Decoder):
 
     def __init__(self, shifts: Integers, z: int, iterations: int) -> None:
         super().__init__(shifts.shape[1] * z, iterations)
-        graph = build_graph(shifts, z, 32)
+        narrow = z <= _WIDEST_UNROLLED
+        graph = build_graph(shifts, z, 32 if narrow else _STRIP)
         sizes = (
             self.n + graph.width,
             shifts.shape[1] * graph.stride,
             graph.writes.size * graph.width,
         )
         in_use = np.where(np.arange(graph.width) < z, -1, 0).astype(np.int8)
-        self._memory = (*(aligned_zeros(size, np.int8) for size in sizes), in_use)
+        summaries = aligned_zeros(3 * graph.width, np.uint8)
+        self._memory = (*(aligned_zeros(size, np.int8) for size in sizes), in_use, summaries)
         # numba types a plain tuple much faster than a named one.
         self._tables, self._kernel = (
             tuple(graph),
-            _decoder(32 if graph.width % 64 else 64, graph.width),
+            _decoder(32 if graph.width % 64 else 64, graph.width if narrow else 0),
         )
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:

@@ -1,7 +1,7 @@
 """Parity-check matrices, as the tables that the decoders walk.
 
-The fixed decoder puts the z checks of one base row in the lanes of a vector. Each base column is stored
-twice over, so that a rotation is an unaligned load. It is written back as it was read, still
+The fixed decoder puts the z checks of one base row in the lanes of a vector. Each base column is
+stored twice over, so that a rotation is an unaligned load. It is written back as it was read, still
 rotated, and the next reader's offset allows for that.
 """
 
@@ -26,6 +26,13 @@ def expand(shifts: Integers, z: int) -> Checks:
     rows = [met * z + (lanes + row[met]) % z for row, met in zip(shifts, columns, strict=True)]
     starts = np.cumsum([0, *np.repeat([len(met) for met in columns], z)])
     return Checks(shifts.shape[1] * z, starts, np.concatenate(rows, axis=None))
+
+
+class BaseMatrix(NamedTuple):
+    """A quasi-cyclic matrix. `shifts` is as for `build_graph`."""
+
+    shifts: Integers
+    z: int
 
 
 class Graph(NamedTuple):

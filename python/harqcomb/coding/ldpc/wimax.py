@@ -3,9 +3,8 @@
 import numpy as np
 
 from harqcomb.coding.base import Code, Decoder
-from harqcomb.coding.ldpc.fixed import FixedDecoder
-from harqcomb.coding.ldpc.floating import FloatDecoder
-from harqcomb.coding.ldpc.graph import expand
+from harqcomb.coding.ldpc.decoders import matrix_decoder
+from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
 from harqcomb.settings import SettingsError
 from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
@@ -41,11 +40,7 @@ class WimaxCode(Code):
         _add_parity(self.shifts, self.z, codewords)
 
     def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
-        if kind == "fixed":
-            return FixedDecoder(self.shifts, self.z, iterations)
-        if kind not in ("min-sum", "sum-product", "flooding"):
-            raise SettingsError(f"decoder = {kind} does not decode LDPC codes: use sum-product.")
-        return FloatDecoder(expand(self.shifts, self.z), kind, iterations, scale)
+        return matrix_decoder(BaseMatrix(self.shifts, self.z), kind, iterations, scale)
 
     def parity_order(self, per_round: int) -> Integers:
         """Whole circulants, spread evenly over those not yet sent.

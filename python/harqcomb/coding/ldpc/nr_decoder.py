@@ -1,0 +1,71 @@
+"""Decoding 5G NR on just the rows whose parity was heard.
+
+A row past the core has a parity column to itself. While that column's LLRs are all zero, the row's
+messages to every other bit are zero too, so leaving it out changes nothing for them.
+"""
+
+import numpy as np
+
+from harqcomb.coding.base import Decoded, Decoder
+from harqcomb.coding.ldpc.decoders import check_kind, matrix_decoder
+from harqcomb.coding.ldpc.graph import BaseMatrix
+from harqcomb.coding.ldpc.mapped import FILLER, mapped
+from harqcomb.coding.ldpc.nr_encoder import CORE_ROWS
+from harqcomb.simd import Floats, Integers, Mask, kernel
+
+_MOST_DECODERS = 16  # one for each set of redundancy versions
+_UNWANTED = 0
+
+
+@kernel
+def _rows_heard(llrs: Floats, wanted: Mask, starts: Integers, z: int, sets: Integers) -> None:
+    """A bit for each row to use. starts: (code blocks, rows), where each parity column begins."""
+    for word in range(len(llrs)):
+        if not wanted[word]:
+            continue
+        heard = (1 << CORE_ROWS) - 1
+        for block in range(len(starts)):
+            for row in range(CORE_ROWS, starts.shape[1]):
+                column = llrs[word, starts[block, row] :]
+                found = abs(column[0]) > 0
+                for i in range(0 if found else z):
+                    found |= abs(column[i]) > 0
+                heard |= np.int64(found) << row
+        sets[word] = heard
+
+
+class NrDecoder(Decoder):
+    """Parity of the rows left out is zero in the result. `places` is as for `mapped`."""
+
+    def __init__(
+        self,
+        matrix: BaseMatrix,
+        places: Integers,
+        n: int,
+        kind: str,
+        iterations: int,
+        scale: float,
+    ) -> None:
+        super().__init__(n, iterations)
+        check_kind(kind)
+        self._matrix, self._choice = matrix, (kind, iterations, scale)
+        self._places = places.reshape(len(places), -1, matrix.z)
+        self._starts = np.ascontiguousarray(self._places[:, -len(matrix.shifts) :, 0])
+        self._decoders: dict[int, Decoder] = {}
+
+    def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
+        sets = np.full(len(llrs), _UNWANTED, np.int64)
+        _rows_heard(llrs, wanted, self._starts, self._matrix.z, sets)
+        for heard in set(sets.tolist()) - {_UNWANTED}:
+            decoder = self._decoders.pop(heard, None) or self._for_rows(heard)
+            self._decoders[heard] = decoder
+            if len(self._decoders) > _MOST_DECODERS:
+                del self._decoders[next(iter(self._decoders))]
+            decoder._decode(llrs, sets == heard, result)
+
+    def _for_rows(self, heard: int) -> Decoder:
+        shifts, z = self._matrix
+        shifts = shifts[heard >> np.arange(len(shifts)) & 1 == 1]
+        columns = (shifts >= 0).any(axis=0) & (self._places[0, :, 0] != FILLER)
+        inner = matrix_decoder(BaseMatrix(shifts[:, columns], z), *self._choice)
+        return mapped(inner, self._places[:, columns].reshape(len(self._places), -1), self.n)
