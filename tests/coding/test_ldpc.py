@@ -4,17 +4,9 @@ import pytest
 from harqcomb.coding.codes import find_code
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
 from harqcomb.settings import SettingsError
+from support.ldpc import layers, plain_decode
 
 KINDS = ["fixed", "min-sum", "sum-product", "flooding"]
-
-
-def checks(code):
-    """For each base row, the (z, degree) bits that its checks meet."""
-    lanes = np.arange(code.z)[:, None]
-    columns = [np.flatnonzero(row >= 0) for row in code.shifts]
-    return [
-        c * code.z + (lanes + row[c]) % code.z for row, c in zip(code.shifts, columns, strict=True)
-    ]
 
 
 def noisy(code, ebn0, count, seed):
@@ -30,34 +22,6 @@ def failures(code, kind, words, llrs, iterations, scale=0.75):
     return (bits != words)[:, : code.k].any(axis=1).sum()
 
 
-def others(values, reduce):
-    return np.stack(
-        [reduce(np.delete(values, i, axis=-1), axis=-1) for i in range(values.shape[-1])], -1
-    )
-
-
-def plain_decode(code, kind, llrs, iterations):
-    fixed = kind == "fixed"
-    beliefs = np.rint(np.clip(llrs * np.float32(5), -55, 55)) if fixed else llrs.astype(float)
-    saturate = (lambda x: np.clip(x, -128, 127)) if fixed else (lambda x: x)
-    messages = [np.zeros((len(llrs), *bits.shape)) for bits in checks(code)]
-    for _ in range(iterations):
-        frozen = beliefs.copy() if kind == "flooding" else beliefs
-        for bits, old in zip(checks(code), messages, strict=True):
-            into = saturate(frozen[:, bits] - old)
-            least, sign = others(abs(into), np.min), others(np.where(into < 0, -1, 1), np.prod)
-            if fixed:
-                new = sign * np.clip(least - least // 16 - 2, 0, 63)
-            elif kind == "min-sum":
-                new = sign * least * 0.75
-            else:
-                new = 2 * np.arctanh(others(np.tanh(into / 2), np.prod))
-            rest = saturate(beliefs[:, bits] - old)
-            beliefs[:, bits] = saturate(rest + new)
-            old[:] = beliefs[:, bits] - rest
-    return beliefs / 5 if fixed else beliefs
-
-
 @pytest.mark.parametrize("rate", BASE_MATRICES)
 def test_every_code_encodes_to_words_that_meet_its_checks(rate):
     for n in range(576, 2305, 96):
@@ -66,7 +30,8 @@ def test_every_code_encodes_to_words_that_meet_its_checks(rate):
         words = code.encode(messages)
         assert code.k * int(rate[2]) == n * int(rate[0])
         np.testing.assert_array_equal(words[:, : code.k], messages)
-        assert not any((words[:, bits].sum(axis=2) % 2).any() for bits in checks(code))
+        checks = layers(code.shifts, code.z)
+        assert not any((words[:, bits].sum(axis=2) % 2).any() for bits in checks)
 
 
 def test_shifts_are_scaled_as_the_standard_says():
@@ -80,7 +45,8 @@ def test_decoders_equal_their_numpy_twins(kind, name):
     code = find_code(name)
     _, llrs = noisy(code, 0, 3, seed=0)
     decoded = code.decoder(kind, 3).decode(llrs, soft=True)
-    np.testing.assert_allclose(decoded.posterior, plain_decode(code, kind, llrs, 3), atol=2e-3)
+    expected = plain_decode(layers(code.shifts, code.z), kind, llrs, 3)
+    np.testing.assert_allclose(decoded.posterior, expected, atol=2e-3)
     np.testing.assert_array_equal(decoded.bits, decoded.posterior < 0)
 
 

@@ -30,7 +30,7 @@ def _rows_heard(llrs: Floats, wanted: Mask, starts: Integers, z: int, sets: Inte
                 found = abs(column[0]) > 0
                 for i in range(0 if found else z):
                     found |= abs(column[i]) > 0
-                heard |= np.int64(found) << row
+                heard |= int(found) << row
         sets[word] = heard
 
 

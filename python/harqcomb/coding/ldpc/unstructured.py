@@ -103,7 +103,7 @@ def _decode(
                 for bit in range(n):
                     bits[word, bit] = beliefs[bit, lane] < 0
                 for bit in range(n if len(posterior) else 0):
-                    posterior[word, bit] = beliefs[bit, lane] * (1 / STEPS_PER_NAT)
+                    posterior[word, bit] = beliefs[bit, lane] * np.float32(1 / STEPS_PER_NAT)
 
 
 class UnstructuredDecoder(Decoder):
