@@ -27,6 +27,11 @@ def test_ldpc_shows_both_error_rates_and_the_gap(capfd):
     assert [check["met"] for check in row["checks"]] == [True]
 
 
+def test_nr_shows_a_speed_for_words_that_decode(capfd):
+    (figure,) = bench(capfd, "nr")["nr"]["figures"]
+    assert figure["unit"] == "Mbit/s" and figure["details"]["block_error_rate"] == 0
+
+
 def test_text_has_the_machine_and_each_ratio_beside_its_target(capfd):
     ran = command(capfd, "bench", "kalman", "--quick")
     assert ran.status == 0 and "numba target" in ran.out

@@ -10,6 +10,7 @@ from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_calls
 from harqcomb.coding.base import Code, Decoder
+from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.coding.ldpc.wimax import WimaxCode
 from harqcomb.coding.turbo.bcjr import MAX_LOG
 from harqcomb.coding.turbo.decoder import TurboDecoder
@@ -19,17 +20,19 @@ from harqcomb.simd import Bits, Floats
 _LDPC_ITERATIONS, _LDPC_BATCH = 10, 64
 _HOPELESS_EBN0 = -2.0
 _BLOCK_ERROR_RATE, _COMPARED_EBN0, _STEP = 0.01, 2.0, 0.25
+_NR_ITERATIONS, _NR_WORDS, _NR_EBN0 = 6, 16, 2.5
 _TURBO_ITERATIONS, _TURBO_BATCH, _TURBO_EBN0 = 6, 32, 0.7
 
 
 class _Words:
-    """Random codewords, with the same noise at every Eb/N0."""
+    """Random codewords, with the same noise at every Eb/N0. The first bits may be punctured."""
 
-    def __init__(self, code: Code, count: int) -> None:
-        rng, self._rate = np.random.default_rng(0), code.k / code.n
+    def __init__(self, code: Code, count: int, punctured: int = 0) -> None:
+        rng, self._rate = np.random.default_rng(0), code.k / (code.n - punctured)
         self._messages = rng.integers(0, 2, (count, code.k), np.uint8)
         self._signs = 1 - 2 * code.encode(self._messages).astype(np.float32)
         self._noise = rng.standard_normal(self._signs.shape, np.float32)
+        self._signs[:, :punctured] = self._noise[:, :punctured] = 0
 
     def llrs(self, ebn0: float) -> Floats:
         snr = 2 * self._rate * 10 ** (ebn0 / 10)
@@ -69,6 +72,21 @@ def ldpc(run: Run, result: Result) -> None:
         needed.append(_needed_ebn0(decoder, words))
     name = f"dB behind float min-sum at a block error rate of {_BLOCK_ERROR_RATE}"
     result.at_most(name, needed[0] - needed[1], 0.15)
+
+
+def nr(run: Run, result: Result) -> None:
+    code, calls = NrCode("8448:bg1"), run.size(2048, 256)
+    result.work = (
+        f"5G NR base graph 1, Z = {code.z}, rate 1/3, {_NR_ITERATIONS} iterations, from float32 "
+        f"LLRs to bits. Timed on words too noisy to stop early. Error rates of {_NR_WORDS} words "
+        f"at Eb/N0 = {_NR_EBN0:g} dB"
+    )
+    result.method = f"message bits in CPU time, median of {calls} calls of one word"
+    words, decoder = _Words(code, _NR_WORDS, 2 * code.z), code.decoder("fixed", _NR_ITERATIONS)
+    singles = words.llrs(_HOPELESS_EBN0)[:, None]
+    seconds = _time_full_iterations(decoder, [singles[i % _NR_WORDS] for i in range(calls)])
+    errors = words.errors(decoder.decode(words.llrs(_NR_EBN0)).bits)
+    result.add("harqcomb", code.k / seconds / 1e6, "Mbit/s", **errors)
 
 
 def _time_full_iterations(decoder: Decoder, batches: list[Floats]) -> float:
