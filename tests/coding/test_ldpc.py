@@ -45,7 +45,7 @@ def test_decoders_equal_their_numpy_twins(kind, name):
     code = find_code(name)
     _, llrs = noisy(code, 0, 3, seed=0)
     decoded = code.decoder(kind, 3).decode(llrs, soft=True)
-    expected = plain_decode(layers(code.shifts, code.z), kind, llrs, 3)
+    expected = plain_decode(layers(code.shifts[code.row_order(kind)], code.z), kind, llrs, 3)
     np.testing.assert_allclose(decoded.posterior, expected, atol=2e-3)
     np.testing.assert_array_equal(decoded.bits, decoded.posterior < 0)
 

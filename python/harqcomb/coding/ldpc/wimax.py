@@ -12,6 +12,7 @@ from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
 _COLUMNS = 24
 _LARGEST_Z = 96
 _WIDTH = 128  # holds a circulant. LLVM takes a vector apart unless its width is a power of two.
+_ONE_VECTOR = 64
 _PIECE = 32  # divides every length
 _LENGTHS = [str(_COLUMNS * z) for z in range(24, _LARGEST_Z + 1, 4)]
 
@@ -40,7 +41,23 @@ class WimaxCode(Code):
         _add_parity(self.shifts, self.z, codewords)
 
     def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
-        return matrix_decoder(BaseMatrix(self.shifts, self.z), kind, iterations, scale)
+        shifts = self.shifts[self.row_order(kind)]
+        return matrix_decoder(BaseMatrix(shifts, self.z), kind, iterations, scale)
+
+    def row_order(self, kind: str) -> list[int]:
+        """The order in which a decoder takes the base rows.
+
+        A row of the fixed decoder that fits one vector has to wait for the stores of the row
+        before, if they share a column. So for those, each row shares as few as it can.
+        """
+        used, order = (self.shifts >= 0).astype(int), [0]
+        if kind != "fixed" or self.z > _ONE_VECTOR:
+            return list(range(len(used)))
+        while len(order) < len(used):
+            shared = used @ (len(used) * used[order[-1]] + used[order[-2:][0]])
+            shared[order] = shared.max() + 1
+            order.append(int(shared.argmin()))
+        return order
 
     def parity_order(self, per_round: int) -> Integers:
         """Whole circulants, spread evenly over those not yet sent.
