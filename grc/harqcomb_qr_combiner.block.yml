@@ -22,7 +22,8 @@ outputs:
 
 asserts:
 - ${ settings.cancel == 'none' and not settings.refine and settings.combiner != 'stacked' }
-- ${ settings.waveform == 'ofdm' }
+- ${ settings.waveform == 'ofdm' and not settings.adapt }
+- ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 - ${ settings.combiner == 'qr' }
 

@@ -11,6 +11,13 @@ from harqcomb.settings.link import flag
 
 TARGET = Path(__file__).with_name("variable_harqcomb_settings.block.yml")
 _ALWAYS_SHOWN = ("antennas", "modulation", "code", "arq", "rounds", "combiner", "channel", "snr")
+# Settings that take free text get a drop-down that can also be typed in.
+_OFFERED = {
+    "antennas": "1x1 1x2 2x2 2x4 4x4",
+    "code": "wimax:576:1/2 wimax:2304:1/2 wimax:2304:3/4A wimax:2304:5/6 umts:768 ctc:480",
+    "arq": "single per-antenna",
+    "channel": "auto awgn block uniform:16 ped-b veh-a epa eva etu tdl-a tdl-b tdl-c",
+}
 _ABOUT = """Describes a link once, for all the other blocks to refer to by its ID.
 
 The parameters have the same names as the flags of the harqcomb command. Link and Waveform must be \
@@ -34,6 +41,8 @@ def _parameter(option: Field[Any]) -> dict[str, Any]:
     else:
         dtype = {int: "int", float: "real"}.get(type(default), "raw")
         entry |= {"dtype": dtype, "default": f"{default:g}" if dtype == "real" else repr(default)}
+    if option.name in _OFFERED:
+        entry["options"] = _OFFERED[option.name].split()
     if option.name not in _ALWAYS_SHOWN:
         # The block shows the rest only where they differ from the default.
         usual = entry["default"] if entry["dtype"] in ("enum", "string") else default

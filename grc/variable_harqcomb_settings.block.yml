@@ -10,6 +10,12 @@ parameters:
   label: antennas
   dtype: string
   default: 2x2
+  options:
+  - 1x1
+  - 1x2
+  - 2x2
+  - 2x4
+  - 4x4
 - id: modulation
   label: modulation
   dtype: enum
@@ -24,6 +30,13 @@ parameters:
   label: code
   dtype: string
   default: wimax:2304:1/2
+  options:
+  - wimax:576:1/2
+  - wimax:2304:1/2
+  - wimax:2304:3/4A
+  - wimax:2304:5/6
+  - umts:768
+  - ctc:480
 - id: coded_bits
   label: coded-bits
   dtype: raw
@@ -33,6 +46,9 @@ parameters:
   label: arq
   dtype: string
   default: per-antenna
+  options:
+  - single
+  - per-antenna
 - id: rounds
   label: rounds
   dtype: int
@@ -52,6 +68,11 @@ parameters:
   - full-ir
   - linear-feedback
   hide: ${ 'part' if retransmit == 'chase' else 'none' }
+- id: adapt
+  label: adapt
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if adapt == False else 'none' }
 - id: feedback_bits
   label: feedback-bits
   dtype: int
@@ -303,6 +324,19 @@ parameters:
   category: Channel
   dtype: string
   default: auto
+  options:
+  - auto
+  - awgn
+  - block
+  - uniform:16
+  - ped-b
+  - veh-a
+  - epa
+  - eva
+  - etu
+  - tdl-a
+  - tdl-b
+  - tdl-c
 - id: snr
   label: snr
   category: Channel
@@ -393,16 +427,17 @@ parameters:
   default: '0'
   hide: ${ 'part' if seed == 0 else 'none' }
 value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
-  arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, feedback_bits=feedback_bits, feedback_share=feedback_share,
-  feedback_rest=feedback_rest, precoding=precoding, codebook_bits=codebook_bits, rearrange=rearrange,
-  bundling=bundling, blanking=blanking, restart=restart, combiner=combiner, detector=detector, survivors=survivors,
-  later_survivors=later_survivors, ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start,
-  cancel=cancel, regenerate=regenerate, passes=passes, refine=refine, gamma=gamma, decoder=decoder, iterations=iterations,
-  min_sum_scale=min_sum_scale, csi=csi, waveform=waveform, sample_rate=sample_rate, fft_size=fft_size,
-  prefix=prefix, allocation=allocation, frame_symbols=frame_symbols, backoff=backoff, channel=channel,
-  snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation, cfo=cfo, clock_offset=clock_offset,
-  phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset,
-  iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed) }
+  arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, adapt=adapt, feedback_bits=feedback_bits,
+  feedback_share=feedback_share, feedback_rest=feedback_rest, precoding=precoding, codebook_bits=codebook_bits,
+  rearrange=rearrange, bundling=bundling, blanking=blanking, restart=restart, combiner=combiner, detector=detector,
+  survivors=survivors, later_survivors=later_survivors, ordering=ordering, chains=chains, sweeps=sweeps,
+  mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes, refine=refine, gamma=gamma,
+  decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform, sample_rate=sample_rate,
+  fft_size=fft_size, prefix=prefix, allocation=allocation, frame_symbols=frame_symbols, backoff=backoff,
+  channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
+  cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
+  dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed)
+  }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -415,6 +450,7 @@ templates:
         rounds=${rounds},
         processes=${processes},
         retransmit='${retransmit}',
+        adapt=${adapt},
         feedback_bits=${feedback_bits},
         feedback_share=${feedback_share},
         feedback_rest='${feedback_rest}',
@@ -472,12 +508,13 @@ documentation: |
 
   antennas: TXxRX, such as 2x2 or 16x32
   modulation: constellation
-  code: wimax:N:RATE, umts:K or ctc:K
-  coded-bits: bits of a codeword sent each round; by default all
+  code: wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH
+  coded-bits: bits of a codeword sent each round; by default all, or 2K for nr
   arq: single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)
   rounds: most transmissions of a packet
   processes: parallel stop-and-wait processes
   retransmit: what a retransmission holds
+  adapt: choose each packet's modulation and code rate from the feedback, starting from those set
   feedback-bits: bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for no quantisation, which is the default in sim
   feedback-share: share of symbols fed back, the least reliable first
   feedback-rest: what becomes of symbols that are not fed back

@@ -1,19 +1,27 @@
 """The block definitions and the example flowgraphs."""
 
+import argparse
 import os
 import runpy
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 from gnuradio import gr, harqcomb
+from harqcomb.cli import grc
+from support import virtual_radio
+from support.commands import command, outcome
+from support.hosts import Host, wait_until
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = sorted((ROOT / "apps").glob("*.grc"))
+LINES = b"".join(b"%09d\n" % line for line in range(20000))
 
 
 def execute(directory, *words):
@@ -43,16 +51,18 @@ def test_every_block_has_a_documented_definition():
     made = {each["templates"]["make"].partition("(")[0] for each in definitions}
     exported = [getattr(harqcomb, name) for name in harqcomb.__all__]
     classes = [each for each in exported if isinstance(each, type)]
-    assert made == {f"harqcomb.{c.__name__}" for c in classes if issubclass(c, gr.basic_block)}
+    kinds = gr.basic_block, gr.hier_block2
+    assert made == {f"harqcomb.{c.__name__}" for c in classes if issubclass(c, kinds)}
+    assert {each["category"] for each in definitions} == {"[HARQ Combining]"}
     assert all(each["documentation"] for each in definitions)
 
 
-@pytest.mark.parametrize("name", ["one_block", "staged", "staged_qr"])
+@pytest.mark.parametrize("name", ["one_block", "staged", "staged_qr", "output_feedback"])
 def test_an_example_delivers_its_data_and_ends(name, scripts, tmp_path):
     flags = "--output", "copy", "--feedback-address", "ipc://feedback"
     ran = execute(tmp_path, scripts / f"{name}.py", *flags)
     assert ran.returncode == 0, ran.stderr
-    assert (tmp_path / "copy").read_bytes() == b"".join(b"%09d\n" % line for line in range(20000))
+    assert (tmp_path / "copy").read_bytes() == LINES
 
 
 def test_an_exception_ends_a_generated_script_with_a_failure(scripts, tmp_path):
@@ -64,3 +74,43 @@ def test_an_exception_ends_a_generated_script_with_a_failure(scripts, tmp_path):
     ran = execute(tmp_path, "-c", program, "--feedback-address", "ipc://feedback")
     assert ran.returncode == 1
     assert "harqcomb: MIMO Detector failed: ZeroDivisionError" in ran.stderr
+
+
+def test_the_usrp_examples_carry_their_data_through_the_virtual_radio(scripts, tmp_path):
+    device = virtual_radio.device(tmp_path / "air", fifo=5)
+    flags = f"--device {device} --sample-rate 1M --feedback-address ipc://feedback".split()
+    copy, tuned = tmp_path / "received.txt", [*flags, "--frequency", "433M"]
+    with Host(SOAPY_SDR_PLUGIN_PATH=virtual_radio.build()) as host:
+        receiver = host.python(scripts / "usrp_rx.py", *tuned, cwd=tmp_path)
+        sender = outcome(host.python(scripts / "usrp_tx.py", *tuned, cwd=tmp_path))
+        assert sender.status == 0, sender.err
+        wait_until(lambda: copy.read_bytes() == LINES, receiver)
+        receiver.send_signal(signal.SIGINT)
+        assert outcome(receiver).status == 0
+    channels = np.load(tmp_path / "channel.npy")
+    assert len(channels) >= 18 and channels.shape[2:] == (2, 2)
+
+
+def test_ping_crosses_the_link_between_two_namespaces(scripts):
+    with Host() as near, Host(near) as far:
+        link = near.python(scripts / "ip_link.py")
+        interfaces = Path(f"/proc/{near.pid}/net/dev")
+        wait_until(lambda: interfaces.read_text().count("harq") == 2, link)
+        near.bring_up("harq0", "192.0.2.1")
+        near.run(f"ip link set harq1 netns {far.pid}")
+        far.bring_up("harq1", "192.0.2.2")
+        # The TUN block drops what comes before the flowgraph has started.
+        near.run("ping -c 1 -i 0.2 -w 80 192.0.2.2")
+        assert " 0% packet loss" in near.run("ping -c 3 -i 0.2 -W 60 -s 1400 192.0.2.2")
+
+
+def test_grc_starts_companion_with_this_python_and_these_blocks(capfd, monkeypatch):
+    started = []
+    monkeypatch.setattr(os, "execv", lambda _, line: started.append(line) or 0)
+    monkeypatch.setenv("GRC_BLOCKS_PATH", "theirs")
+    assert "staged_qr" in command(capfd, "grc", "absent").err and not started
+    arguments = argparse.Namespace(files=["staged_qr"])
+    grc.run(arguments)
+    example = str(ROOT / "apps" / "staged_qr.grc")
+    assert started == [[sys.executable, shutil.which("gnuradio-companion"), example]]
+    assert os.environ["GRC_BLOCKS_PATH"] == f"theirs:{ROOT / 'grc'}"

@@ -155,7 +155,7 @@ def test_the_source_passes_on_only_sound_feedback():
 )
 def test_only_loopback_addresses_pass_the_check(address):
     with pytest.raises(harqcomb.SettingsError, match=r"tcp://127\.0\.0\.1:PORT"):
-        sockets.local_address(address)
+        sockets.checked_address(address)
 
 
 def test_binding_names_a_port_in_use_and_spares_a_file(tmp_path):

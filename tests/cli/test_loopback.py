@@ -1,15 +1,19 @@
 import os
+import select
 import signal
 import time
 
+import numpy as np
 import pytest
 
 from harqcomb.files.transfer import Assembler
 from harqcomb.harq.listener import Listener
 from support.commands import SHORT, command, outcome, process, random_file
+from support.hosts import wait_until
 
 KEYS = """complete bytes_delivered packets_delivered packets_dropped transmissions retransmissions
 frames_detected header_errors crc_errors samples seconds goodput_bps"""
+QAM16 = np.add.outer([-3, -1, 1, 3], [-3j, -1j, 1j, 3j]).ravel() / np.sqrt(10)
 FAULTS = "--feedback-loss 0.2 --feedback-delay 0.2 --feedback-doubling 0.2"
 
 
@@ -96,3 +100,41 @@ def test_ctrl_c_ends_the_run_and_keeps_what_arrived_apart(tmp_path):
         ran = outcome(child)
     assert ran.status == 130 and "Traceback" not in ran.err
     assert list(tmp_path.iterdir()) == [partial]
+
+
+def test_ctrl_c_is_prompt_while_a_block_waits_on_a_pipe(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    pipe = os.open(tmp_path / "pipe", os.O_RDWR)
+    os.write(pipe, b"less than a chunk")
+    with process("loopback", *SHORT, "--send", tmp_path / "pipe") as child:
+        wait_until(lambda: not select.select([pipe], [], [], 0)[0], child)
+        child.send_signal(signal.SIGINT)
+        ran = outcome(child)
+    os.close(pipe)
+    assert ran.status == 130 and "interrupted" in ran.err
+
+
+def test_the_window_shows_the_link_and_its_slider_sets_the_snr(capfd, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    from harqcomb.cli.window import Window
+
+    redraw, seen, deadline = Window.redraw, {}, time.monotonic() + 100
+
+    def as_a_user(window):
+        redraw(window)
+        spreads = [
+            np.abs(np.add(x, 1j * y)[:, None] - QAM16).min(axis=1).mean() if len(x) else 0
+            for x, y in (cloud.getData() for cloud in window.clouds)
+        ]
+        if not seen and spreads[2] and window.bars.opts["height"][1:].sum() > 50:
+            seen["weak"] = spreads
+            window.slider.setValue(35)
+        elif (seen and window._scope.snr > 20 and spreads[0] < 0.1) or time.monotonic() > deadline:
+            seen["goodput"] = window.goodput.getData()[1].max()
+            seen["channel"] = [len(curve.getData()[1]) for curve in window.channels]
+            window.close()
+
+    monkeypatch.setattr(Window, "redraw", as_a_user)
+    assert command(capfd, "loopback", "--gui", "--snr", "3", *SHORT).status == 130
+    assert time.monotonic() < deadline and seen["weak"][0] > seen["weak"][2] > 0.1
+    assert seen["goodput"] > 0 and len(seen["channel"]) == 4 and min(seen["channel"]) > 400

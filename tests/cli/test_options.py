@@ -9,6 +9,7 @@ import pytest
 
 from harqcomb.cli import options
 from harqcomb.settings import Settings
+from harqcomb.settings.radio import Radio, join_arguments
 from support.commands import command
 
 
@@ -28,6 +29,26 @@ def test_flags_beat_the_file_and_the_file_beats_the_preset(tmp_path, monkeypatch
     (tmp_path / "link.toml").write_text("fft_size = 128\nrounds = 2\n")
     merged = given("--rounds", "3", "--config", str(tmp_path / "link.toml"), "--preset", "any")
     assert merged == {"snr": 1, "fft_size": 128, "rounds": "3"}
+
+
+@pytest.mark.parametrize("name", ["b210", "x310", "n310"])
+def test_radio_settings_come_from_presets_files_and_flags_alike(name, tmp_path):
+    (tmp_path / "lab.toml").write_text('frequency = "2.4G"\nrx_gain = [1, 2]\nrounds = 2\n')
+    parser = argparse.ArgumentParser()
+    options.add_settings(parser)
+    options.add_radio_settings(parser)
+    args = parser.parse_args(f"--preset {name} --config {tmp_path}/lab.toml --tx-gain 3,4".split())
+    radio, link = Radio(**options.given_radio(args)), Settings(**options.given_settings(args))
+    assert (radio.frequency, radio.rx_gain, radio.tx_gain, link.rounds) == (
+        2.4e9,
+        (1, 2),
+        (3, 4),
+        2,
+    )
+    clock = float(radio.device.partition("master_clock_rate=")[2].partition(",")[0])
+    # An odd division would bypass the half-band filters.
+    assert clock / link.sample_rate % 2 == 0 and len(radio.subdev[0].split()) >= link.tx
+    assert join_arguments(radio.device, "serial=7, type=x").startswith("type=x,master_clock_rate")
 
 
 def test_json_is_strict(capsys):
@@ -64,6 +85,9 @@ def test_json_is_strict(capsys):
         ("tx --send file --radio ipc://a --feedback ipc://a", "different addresses"),
         ("tx --send file --radio x --feedback ipc://a", "no feedback"),
         ("tx --send x.sigmf-data --radio x", "cannot read"),
+        ("rx --radio file", "give its --sample-format"),
+        ("rx --radio ipc://a --feedback ipc://b --key file", "file is not TOML"),
+        ("doctor --radio x", "uhd:ARGS"),
         ("rx --radio absent --receive copy", "cannot read absent.sigmf-meta"),
         ("rx --radio x --feedback 5556", "is not tcp://127.0.0.1:PORT"),
     ],

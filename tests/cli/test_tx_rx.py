@@ -73,6 +73,7 @@ def test_a_cut_off_recording_is_incomplete(run, file):
     ran = run("rx --radio air --receive copy")
     assert ran.status == 1 and not ran.result["complete"] and "copy.partial" in ran.err
     assert "the recording ends before the file does" in ran.err
+    assert f"the recording is incomplete: it holds {samples * 2 // 3} of its {samples}" in ran.err
     kept = file.with_name("copy.partial").read_bytes()
     assert kept and file.read_bytes().startswith(kept) and not file.with_name("copy").exists()
 

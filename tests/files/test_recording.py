@@ -1,4 +1,8 @@
 import json
+import os
+import tarfile
+import zipfile
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -64,7 +68,9 @@ def test_a_failed_run_leaves_the_earlier_recording(name):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"core:datatype": "rf32_le"}, "rf32_le"),
+        ({"core:datatype": "rf32_le"}, "real-valued"),
+        ({"core:datatype": "cf16_le"}, "not one of"),
+        ({"core:dataset": "other.bin"}, "other.bin is missing"),
         ({"core:num_channels": "2"}, "num_channels"),
         ({"core:num_channels": 10**9}, "num_channels"),
         ({"harqcomb:format": 2}, "format 2"),
@@ -80,4 +86,93 @@ def test_bad_metadata_is_refused_with_the_cause(name, changes, cause):
         changes = json.dumps({"global": json.loads(meta.read_text())["global"] | changes})
     meta.write_text(changes)
     with pytest.raises(SettingsError, match=cause):
+        RecordingReader(name)
+
+
+def test_notes_and_gaps_are_valid_sigmf_and_a_radio_run_survives_ctrl_c(tmp_path):
+    radio = {"model": "B210", "frequency": 2.45e9}
+    writer = RecordingWriter(tmp_path / "air", 3, Settings().to_mapping(), radio)
+    with pytest.raises(KeyboardInterrupt), writer:
+        for lost in (7, 20):
+            writer.write(SAMPLES[:, :100])
+            writer.skip(lost)
+        writer.write(SAMPLES[:, :100])
+        writer.annotate({"start": 5, "frame": 3, "rounds": (0, 1), "snr": float("nan")}, 50)
+        raise KeyboardInterrupt
+    recording = sigmf.sigmffile.fromfile(tmp_path / "air.sigmf-meta")
+    recording.validate()
+    assert [each["core:global_index"] for each in recording.get_captures()] == [0, 107, 227]
+    assert [each["core:label"] for each in recording.get_annotations()] == ["frame 3"]
+    with closing(RecordingReader(tmp_path / "air")) as reader:
+        assert reader.gaps == {100: 7, 200: 20}
+
+
+# I and Q of three samples, as shares of full scale that every type holds exactly.
+PARTS = np.array([0, 0.5, -1, 0.25, -0.125, 0.75])
+STORED = {
+    "cf32": PARTS.astype("f4"),
+    "ci32": (PARTS * 2**31).astype("i4"),
+    "ci16": (PARTS * 2**15).astype("i2"),
+    "ci8": (PARTS * 128).astype("i1"),
+    "cu8": (PARTS * 128 + 128).astype("u1"),
+}
+
+
+def read_small(name, raw_type=None):
+    with closing(RecordingReader(name, raw_type)) as reader:
+        room = np.zeros((reader.channels, 9), np.complex64)
+        return room[:, : reader.read(room)].view(np.float32).tolist(), reader.cut
+
+
+@pytest.mark.parametrize("order", ["", "_le", "_be"])
+@pytest.mark.parametrize("kind", STORED)
+def test_every_type_is_read_raw_and_with_metadata_as_loose_as_sdrangels(kind, order, tmp_path):
+    (STORED[kind].byteswap() if order == "_be" else STORED[kind]).tofile(tmp_path / "x.sigmf-data")
+    assert read_small(tmp_path / "x.sigmf-data", kind + order) == ([list(PARTS)], "")
+    about = {"core:datatype": kind + order, "core:version": "0.0.2", "sdrangel:rx_bits": 24}
+    metadata = {"global": about, "captures": [{"core:length": 3, "core:frequency": 4.3e8}]}
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps(metadata))
+    assert read_small(tmp_path / "x") == ([list(PARTS)], "")
+
+
+def test_raw_files_are_one_an_antenna_and_their_type_is_never_guessed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    STORED["ci16"].tofile("a.sc16")
+    (-STORED["cf32"][:4]).tofile("b.cfile")
+    rows, cut = read_small("a.sc16,b.cfile")
+    assert rows == [list(PARTS[:4]), list(-PARTS[:4])] and "differ in length" in cut
+    STORED["ci16"].tofile("usrp_samples.dat")
+    with pytest.raises(SettingsError, match="give its --sample-format"):
+        read_small("usrp_samples.dat")
+
+
+def test_a_header_and_a_trailer_are_passed_over(tmp_path):
+    (tmp_path / "x.wav").write_bytes(b"head!" + STORED["ci8"].tobytes() + b"tail")
+    about = {"core:datatype": "ci8", "core:dataset": "x.wav", "core:trailing_bytes": 4}
+    metadata = {"global": about, "captures": [{"core:header_bytes": 5}]}
+    (tmp_path / "x.sigmf-meta").write_text(json.dumps(metadata))
+    assert read_small(tmp_path / "x") == ([list(PARTS)], "")
+
+
+def test_archives_are_read_in_place(name, tmp_path):
+    sigmf.sigmffile.fromfile(f"{name}.sigmf-meta").archive(tmp_path / "packed.sigmf")
+    with tarfile.open(tmp_path / "small.sigmf.gz", "w:gz", compresslevel=1) as archive:
+        for ending in (".sigmf-meta", ".sigmf-data"):
+            archive.add(f"{name}{ending}", f"small/small{ending}")
+    with zipfile.ZipFile(tmp_path / "zipped.sigmf.zip", "w") as archive:
+        for ending in (".sigmf-meta", ".sigmf-data"):
+            archive.write(f"{name}{ending}", f"zipped{ending}")
+    for each in ("packed.sigmf", "packed", "small.sigmf.gz", "zipped"):
+        assert np.array_equal(read_all(tmp_path / each, 50_000), SAMPLES)
+    os.truncate(tmp_path / "small.sigmf.gz", 1_200_000)
+    kept = read_all(tmp_path / "small", 50_000)
+    assert kept.size and np.array_equal(kept, SAMPLES[:, : kept.shape[1]])
+    (tmp_path / "packed.sigmf").write_text("no archive")
+    with pytest.raises(SettingsError, match="not a SigMF archive"):
+        RecordingReader(tmp_path / "packed")
+
+
+def test_a_missing_data_file_is_named(name):
+    name.with_name("link.v1.sigmf-data").unlink()
+    with pytest.raises(SettingsError, match=r"link\.v1\.sigmf-data is missing"):
         RecordingReader(name)

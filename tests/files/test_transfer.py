@@ -66,6 +66,9 @@ def test_a_wrong_byte_is_noticed(tmp_path):
 def test_a_sender_that_starts_again_is_not_mixed_with_the_first(tmp_path):
     assembler = assemble(tmp_path / "copy", pdus_of(DATA)[:2] + pdus_of(DATA[::-1], 2))
     assert assembler.complete and (tmp_path / "copy").read_bytes() == DATA[::-1]
+    assert list(tmp_path.iterdir()) == [tmp_path / "copy"]
+    receipt = assembler.receipt().pack()
+    assert receipt[:4] == b"HR\x01\x01" and receipt[8:] == b"\x02\0\0\0"
 
 
 def test_other_pdus_are_counted_and_leave_nothing(tmp_path):

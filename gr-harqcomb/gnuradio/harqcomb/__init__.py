@@ -4,6 +4,7 @@ from gnuradio.harqcomb.channel import MimoChannel
 from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.demodulator import OfdmDemodulator
 from gnuradio.harqcomb.feedback import FeedbackSink, FeedbackSource
+from gnuradio.harqcomb.logger import FrameLogger
 from gnuradio.harqcomb.modulator import OfdmModulator
 from gnuradio.harqcomb.receiver import HarqReceiver
 from gnuradio.harqcomb.stages import (
@@ -15,12 +16,14 @@ from gnuradio.harqcomb.stages import (
 )
 from gnuradio.harqcomb.supervision import BlockError, run
 from gnuradio.harqcomb.transmitter import HarqTransmitter
+from gnuradio.harqcomb.usrp import UsrpSink, UsrpSource
 from harqcomb.settings import Settings, SettingsError
 
 __all__ = [
     "BlockError",
     "FeedbackSink",
     "FeedbackSource",
+    "FrameLogger",
     "HarqFeedback",
     "HarqReceiver",
     "HarqTransmitter",
@@ -35,5 +38,7 @@ __all__ = [
     "Settings",
     "SettingsError",
     "TurboDecoder",
+    "UsrpSink",
+    "UsrpSource",
     "run",
 ]

@@ -43,6 +43,9 @@ class Block(gr.basic_block):
     error: the `BlockError` that stopped the block, if any. malformed: PDUs that it dropped.
     """
 
+    #: The hierarchical block that this one is a part of, which must live as long as it does.
+    owner: object = None
+
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0, buffer: int = 0) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
         self.error: supervision.BlockError | None = None

@@ -41,7 +41,7 @@ class OfdmDemodulator(Measuring):
         self._add_measuring(FrameFinder(framing))
 
     def counters(self) -> dict[str, int]:
-        return self._finder.counters() | {"malformed": self.malformed}
+        return self._frame_counters() | {"malformed": self.malformed}
 
     def _on_verdict(self, pdu: Pmt) -> None:
         sequence = self._format.read("verdict", pdu).sequence
@@ -57,6 +57,7 @@ class OfdmDemodulator(Measuring):
                 self._nap()
                 return 0
             count = min(count, room * self._burst)
+        count = self._unbroken(count)
         self._report(self._finder.push([row[:count] for row in inputs]))
         self._consume(count)
         return 0

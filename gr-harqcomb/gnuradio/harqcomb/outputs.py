@@ -9,6 +9,7 @@ import pmt
 from gnuradio.harqcomb import pdus
 from gnuradio.harqcomb.block import Block
 from gnuradio.harqcomb.frames import header_meta
+from gnuradio.harqcomb.gaps import until_gap
 from gnuradio.harqcomb.pdus import Pmt
 from harqcomb.harq.delivery import Outcome
 from harqcomb.harq.listener import Arrival, FrameFinder
@@ -26,12 +27,14 @@ class Measuring(Block):
     """A block that finds frames, with the ports `measurements` and `channel`.
 
     consumed: samples on each stream whose frames have all been published.
+    watchers: functions that are shown each frame, in this block's thread.
     """
 
-    consumed = 0
+    consumed = _cut_frames = _cut_headers = 0
 
     def _add_measuring(self, finder: FrameFinder) -> None:
         self._finder = finder
+        self.watchers: list[Callable[[Arrival], None]] = []
         self._add_outputs("measurements", "channel")
 
     @property
@@ -39,7 +42,24 @@ class Measuring(Block):
         """How the settings of the last frame from another link differed, if there was one."""
         return self._finder.mismatch
 
+    def _unbroken(self, count: int) -> int:
+        """How many of the next samples come before a gap. A frame that one cuts is dropped whole,
+        so that it neither spoils a combiner nor counts against the channel."""
+        lost, count = until_gap(self, count)
+        if lost:
+            before = self._finder.counters()["header_errors"]
+            self._cut_frames += sum(1 for _ in self._finder.flush())
+            self._cut_headers += self._finder.counters()["header_errors"] - before
+        return count
+
+    def _frame_counters(self) -> dict[str, int]:
+        counters = self._finder.counters()
+        counters["header_errors"] -= self._cut_headers
+        return counters | {"frames_cut": self._cut_frames + self._cut_headers}
+
     def _measure(self, arrival: Arrival, **more: Any) -> None:
+        for watcher in self.watchers:
+            watcher(arrival)
         if self._connected("measurements"):
             noise = pdus.to_vector(np.asarray(arrival.burst.noise, np.float32))
             self._publish("measurements", pmt.cons(arrival_meta(arrival, **more), noise))

@@ -32,10 +32,10 @@ class HarqReceiver(Measuring, Delivering):
         self._add_measuring(self._listener.finder)
 
     def counters(self) -> dict[str, Any]:
-        return self._listener.counters()
+        return self._listener.counters() | self._frame_counters()
 
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
-        count = min(_PIECE, *map(len, inputs))
+        count = self._unbroken(min(_PIECE, *map(len, inputs)))
         self._report(self._listener.push([row[:count] for row in inputs]))
         self._consume(count)
         return 0

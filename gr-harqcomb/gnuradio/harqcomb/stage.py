@@ -9,6 +9,7 @@ from gnuradio.harqcomb.block import Block, live_settings
 from gnuradio.harqcomb.frames import FrameFormat, FramePdu
 from harqcomb.harq.framing import Framing
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import detects_jointly, reports_for
 
 MAX_IN_FLIGHT = 64
 
@@ -17,12 +18,23 @@ def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Fra
     """The framing of a link that stage blocks can receive."""
     settings = live_settings(settings, changes)
     reason = ""
-    if settings.cancel != "none":
-        reason = f"cancel = {settings.cancel} loops between detector and decoder within a frame"
+    if settings.adapt:
+        reason = "adapt changes the size of a frame's code blocks, and a PDU's is fixed"
+    elif settings.cancel != "none":
+        reason = f"cancel = {settings.cancel} takes decoded bits back to the detector"
     elif settings.refine:
         reason = f"refine = {settings.refine} detects earlier frames again after decoding"
     elif settings.combiner == "stacked":
         reason = "combiner = stacked keeps every round, which no PDU of fixed size holds"
+    elif detects_jointly(settings):
+        reason = (
+            f"rearrange = {','.join(settings.rearrange)} with combiner = {settings.combiner} "
+            "searches all rounds at once, and a PDU holds one"
+        )
+    elif settings.waveform != "ofdm":
+        reason = f"waveform = {settings.waveform} is not what the OFDM Demodulator receives"
+    elif needs := reports_for(settings):
+        reason = f"{needs} ties each frame to the feedback on the one before"
     if reason:
         raise SettingsError(f"{reason}, so it needs the one-block HARQ Receiver, not the stages.")
     return rehearsal.receiving(settings)

@@ -15,7 +15,6 @@ from typing import Any
 from gnuradio import gr
 from harqcomb.settings import SettingsError
 
-_WATCH_SECONDS = 0.1
 _blocks: weakref.WeakSet[Any] = weakref.WeakSet()
 _kept: set[Any] = set()
 _unclaimed: list["BlockError"] = []
@@ -78,10 +77,12 @@ def fail(block: Any, cause: Exception) -> BlockError:
     return error
 
 
-def run(top_block: gr.top_block, watch: Callable[[], object] = lambda: None) -> None:
+def run(
+    top_block: gr.top_block, watch: Callable[[], object] = lambda: None, interval: float = 0.1
+) -> None:
     """Like `top_block.run()`, but a block's `BlockError` and Ctrl-C reach the caller.
 
-    watch: called ten times a second. A true result stops the flowgraph.
+    watch: called every `interval` seconds. A true result stops the flowgraph.
     """
     ended, members = threading.Event(), []
 
@@ -93,7 +94,7 @@ def run(top_block: gr.top_block, watch: Callable[[], object] = lambda: None) -> 
     threading.Thread(target=wait, daemon=True).start()
     try:
         members = _members(top_block) or list(vars(top_block).get("_harqcomb_blocks", ()))
-        while not ended.wait(_WATCH_SECONDS) and not watch():
+        while not ended.wait(interval) and not watch():
             pass
     finally:
         top_block.stop()

@@ -1,6 +1,7 @@
 """The HARQ Transmitter block."""
 
 import secrets
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from typing import Any
@@ -37,6 +38,7 @@ class HarqTransmitter(BurstSource):
     session: 32 bits that tell this run from others; random by default.
     timeout: end on a dead link, after at least this many seconds if no feedback comes, and leave
     the reason in `gave_up`. By default the block warns and goes on.
+    patient: whatever the timeout, wait without limit for a receiver's first answer.
     """
 
     def __init__(
@@ -48,6 +50,7 @@ class HarqTransmitter(BurstSource):
         source: Iterable[bytes] | None = None,
         session: int | None = None,
         timeout: float | None = None,
+        patient: bool = False,
         **changes: Any,
     ) -> None:
         if emit not in ("samples", "frames"):
@@ -55,13 +58,14 @@ class HarqTransmitter(BurstSource):
         self._framing = framing = rehearsal.sending(live_settings(settings, changes))
         if emit == "frames" and framing.reports:
             raise SettingsError("linear feedback and precoding need emit = samples, not frames.")
+        if emit == "frames" and framing.ladder:
+            raise SettingsError("a frame's PDU cannot say what adapt chose: use emit = samples.")
         self._emits_frames, burst = emit == "frames", framing.waveform.samples
         super().__init__("HARQ Transmitter", 0 if emit == "frames" else framing.settings.tx, burst)
-        session = secrets.randbits(32) if session is None else session
-        self._sender = Sender(framing, session, open_loop=open_loop)
-        self._sender.segmenter.draw_from(() if source is None else source)
-        self._pacer = Pacer(self._sender, burst, _WARNING_SECONDS if timeout is None else timeout)
-        self._gives_up, self._closing = timeout is not None, source is not None
+        self._open_loop, self._timeout, self._patient = open_loop, timeout, patient
+        self._fresh_starts: deque[tuple[Iterable[bytes], int]] = deque(maxlen=1)
+        self._begin(source or (), secrets.randbits(32) if session is None else session)
+        self._closing = source is not None
         self._format = FrameFormat(framing)
         self._published = self._modulated = self._refused = 0
         self.gave_up = ""
@@ -72,7 +76,20 @@ class HarqTransmitter(BurstSource):
             self._add_input("sent", self._on_sent)
             self._add_outputs("frames")
 
-    def counters(self) -> dict[str, int]:
+    def _begin(self, source: Iterable[bytes], session: int) -> None:
+        self._sender = Sender(self._framing, session, open_loop=self._open_loop)
+        self._sender.segmenter.draw_from(source)
+        burst = self._framing.waveform.samples
+        self._pacer = Pacer(self._sender, burst, self._timeout or _WARNING_SECONDS)
+
+    def start_again(self, source: Iterable[bytes], session: int) -> None:
+        """From any thread: abandon all that is under way, and send this in a new session.
+
+        The counters go on, apart from `bytes_acknowledged`.
+        """
+        self._fresh_starts.append((source, session))
+
+    def counters(self) -> dict[str, Any]:
         own = {"samples": self.samples, "pdus_refused": self._refused, "malformed": self.malformed}
         return asdict(self._sender.counters) | own
 
@@ -114,8 +131,14 @@ class HarqTransmitter(BurstSource):
         self._publish_frames()
 
     def _next_frame(self) -> Frame | None:
+        counters = self._sender.counters
+        if self._fresh_starts:
+            self._begin(*self._fresh_starts.pop())
+            self._sender.counters, counters.bytes_acknowledged = counters, 0
         trouble = self._pacer.trouble()
-        if trouble and self._gives_up:
+        if trouble and self._patient and counters.feedback_received == counters.feedback_stale:
+            self._warn("no receiver has answered yet. Still trying.")
+        elif trouble and self._timeout is not None:
             self.gave_up = self.gave_up or trouble
         elif trouble:
             self._warn(f"{trouble}, so the link is too weak or broken. Still trying.")

@@ -17,6 +17,7 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TextColumn, TimeE
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
+from harqcomb.cli import interrupts
 from harqcomb.cli.main import BAD_INPUT, FAILED
 from harqcomb.cli.options import print_json
 from harqcomb.cli.report import FORMAT
@@ -24,6 +25,8 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.values import number
 
 DEFAULT_TIMEOUT = 10.0
+#: The other end may be starting again, and a USRP can take much of this to come up.
+USRP_TIMEOUT = 60.0
 
 
 def checked_number(low: float, high: float) -> Callable[[str], float]:
@@ -44,7 +47,7 @@ def add_timeout(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         type=checked_number(0.1, 1e6),
         help=f"give up when the other end is silent for this long (default {DEFAULT_TIMEOUT:g}, "
-        "but no limit on waiting for it to start)",
+        f"or {USRP_TIMEOUT:g} with a USRP, but no limit on waiting for it to start)",
     )
 
 
@@ -77,6 +80,7 @@ def stream(
     progress: Callable[[], int],
     total: int | None,
     stop: Callable[[], bool] = lambda: False,
+    window: Callable[[], None] | None = None,
 ) -> float:
     """Run a flowgraph under a progress bar of bytes. Gives the seconds that it took."""
     # The default of 5 ms is how long a message can wait for a busy Python thread, at every hop.
@@ -87,12 +91,15 @@ def stream(
 
         def watch() -> bool:
             bar.update(task, completed=progress())
+            if window:
+                window()
             return stop()
 
         start = time.perf_counter()
         try:
-            blocks.run(graph, watch)
+            blocks.run(graph, watch, 0.03 if window else 0.1)
         finally:
+            interrupts.stopped.set()
             seconds = time.perf_counter() - start
             bar.update(task, completed=progress())
     return seconds
@@ -103,7 +110,8 @@ def reporting_failures(command: Callable[[argparse.Namespace], int]) -> Callable
 
     def run(args: argparse.Namespace) -> int:
         try:
-            return command(args)
+            with interrupts.deadline():
+                return command(args)
         except blocks.BlockError as error:
             if isinstance(error.__cause__, SettingsError):
                 return BAD_INPUT

@@ -12,12 +12,10 @@ from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.faults import FeedbackFaults
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
-from gnuradio.harqcomb.samples import SampleSink
-from harqcomb.cli import live, report
+from harqcomb.cli import live, outputs, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.files.partial import check_distinct
-from harqcomb.files.recording import RecordingWriter, recording_paths
 from harqcomb.files.transfer import Assembler, Chunks, open_input
 from harqcomb.settings import Settings
 
@@ -26,9 +24,13 @@ _FAULTS = {"loss": "lose", "delay": "delay", "doubling": "double"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--send", metavar="FILE", help="by default, 2 MB of random bytes")
+    parser.add_argument(
+        "--send",
+        metavar="FILE",
+        help="by default 2 MB of random bytes, or with --gui an endless stream",
+    )
     parser.add_argument("--receive", metavar="FILE", help="by default the copy is only verified")
-    parser.add_argument("--record", metavar="NAME", help="keep the received samples as SigMF")
+    outputs.add_outputs(parser)
     for name, verb in _FAULTS.items():
         parser.add_argument(
             f"--feedback-{name}",
@@ -42,7 +44,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
 
 
-def _demonstration(settings: Settings) -> BinaryIO:
+def _input(args: argparse.Namespace, settings: Settings) -> BinaryIO:
+    if args.send is not None:
+        return open_input(args.send)
+    if args.gui and args.receive is None and args.record is None:
+        return open_input("/dev/zero")  # the scrambler makes it random
     return io.BytesIO(np.random.default_rng(settings.seed).bytes(_DEMONSTRATION_BYTES))
 
 
@@ -80,15 +86,11 @@ def _connect_feedback(
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
     settings = live_settings(None, given_settings(args))
-    recorded = () if args.record is None else recording_paths(args.record)
-    check_distinct([args.send, args.config], [args.receive, *recorded])
+    check_distinct([args.send, args.config], outputs.output_paths(args))
     with ExitStack() as stack:
-        file = _demonstration(settings) if args.send is None else open_input(args.send)
-        stack.enter_context(file)
+        file = stack.enter_context(_input(args, settings))
         assembler = stack.enter_context(Assembler(args.receive))
-        if recorded:
-            recording = RecordingWriter(args.record, settings.rx, settings.to_mapping())
-            stack.enter_context(recording)
+        recording = outputs.open_recording(args, stack, settings, settings.to_mapping())
         graph = gr.top_block("loopback")
         receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
         size, session = live.file_size(file), live.repeatable_session(file, settings)
@@ -96,21 +98,23 @@ def run(args: argparse.Namespace) -> int:
             settings,
             source=Chunks(file, session),
             session=session,
-            timeout=args.timeout or live.DEFAULT_TIMEOUT,
+            # The slider may take the link down for a while.
+            timeout=args.timeout or (None if args.gui else live.DEFAULT_TIMEOUT),
         )
         channel = blocks.MimoChannel(settings)
         connect_streams(graph, transmitter, channel, settings.tx)
         connect_streams(graph, channel, receiver.first, settings.rx)
-        if recorded:
-            recorder = SampleSink("Recorder", settings.rx, recording.write)
-            connect_streams(graph, channel, recorder, settings.rx)
+        window = outputs.open_window(
+            args, settings, receiver, lambda: assembler.size, channel.set_snr
+        )
+        outputs.connect_outputs(graph, args, settings, channel, receiver, recording)
         _connect_feedback(graph, args, settings, transmitter, channel, receiver)
-        if args.send is None:
+        if args.send is None and size:
             say(
                 f"sending {size:,} random bytes: {settings.antennas} {settings.modulation} over "
                 f"{settings.channel} at {settings.snr:g} dB, combiner = {settings.combiner}."
             )
-        seconds = live.stream(graph, lambda: assembler.size, size)
+        seconds = live.stream(graph, lambda: assembler.size, size, window=window)
 
     sent, heard = transmitter.counters(), receiver.counters()
     failure = None

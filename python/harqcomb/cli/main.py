@@ -19,6 +19,10 @@ COMMANDS = {
     "sim": "error rates and throughput, by Monte Carlo simulation",
     "plot": "draw results of sim",
     "reproduce": "run the experiments of the papers",
+    "bench": "speed beside peers",
+    "doctor": "what is installed, and what is wrong",
+    "keys": "make the keys for feedback between two hosts",
+    "grc": "open GNU Radio Companion with the blocks loaded",
 }
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -60,6 +64,8 @@ def _dispatch(words: Sequence[str]) -> int:
     if name not in COMMANDS:
         hint = suggestion(name, COMMANDS) or f" The commands are {', '.join(COMMANDS)}."
         raise SettingsError(f"there is no command {name!r:.60}.{hint}")
+    # By default GNU Radio logs to standard output, which may hold a command's JSON.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     try:
         command = importlib.import_module(f"harqcomb.cli.{name}")
     except ModuleNotFoundError as error:

@@ -2,13 +2,15 @@
 
 import argparse
 import json
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import Field, fields
 from typing import Any
 
+from harqcomb.files.logs import plain
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import flag, keywords
+from harqcomb.settings.radio import PRESETS as RADIO_PRESETS
+from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.settings.scenarios import preset_names, read_preset, read_scenario
 
 _PREFIX = "setting_"  # keeps a setting apart from a command's own flag of the same name
@@ -16,14 +18,21 @@ _PREFIX = "setting_"  # keeps a setting apart from a command's own flag of the s
 
 def add_settings(parser: argparse.ArgumentParser, skip: Collection[str] = ()) -> None:
     """Add --preset, --config, --json, and a flag for every setting whose name is not in `skip`."""
-    presets = ", ".join(preset_names())
+    presets = ", ".join([*preset_names(), *sorted(RADIO_PRESETS)])
     parser.add_argument("--preset", metavar="NAME", help=f"start from a scenario: {presets}")
     parser.add_argument("--config", metavar="FILE", help="TOML file that overrides the preset")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    skipped, groups = set(map(flag, skip)), {}
-    for option in fields(Settings):
-        if flag(option.name) in skipped:
-            continue
+    skipped = set(map(flag, skip))
+    _add_flags(parser, (each for each in fields(Settings) if flag(each.name) not in skipped))
+
+
+def add_radio_settings(parser: argparse.ArgumentParser) -> None:
+    _add_flags(parser, fields(Radio))
+
+
+def _add_flags(parser: argparse.ArgumentParser, options: Iterable[Field[Any]]) -> None:
+    groups = {}
+    for option in options:
         title = f"{option.metadata['group']} settings"
         if title not in groups:
             groups[title] = parser.add_argument_group(title)
@@ -41,34 +50,45 @@ def add_settings(parser: argparse.ArgumentParser, skip: Collection[str] = ()) ->
 def _help(option: Field[Any]) -> str:
     choices, default = option.metadata["choices"], option.default
     text = option.metadata["help"] + (f": {', '.join(choices)}" if choices else "")
-    if default is None or default == () or default is False:
+    if default in (None, (), "") or default is False or option.name == "frequency":
         return str(text)
     return f"{text} (default {default:{'g' if isinstance(default, float) else ''}})"
 
 
 def given_settings(args: argparse.Namespace) -> dict[str, Any]:
     """What the user set, unchecked, by Python keyword. Flags beat the file, and it the preset."""
-    given = keywords(read_preset(args.preset)) if args.preset is not None else {}
+    return _given(args)[1]
+
+
+def given_radio(args: argparse.Namespace) -> dict[str, Any]:
+    """The same for the settings of a USRP, which other commands pass over in a scenario."""
+    return _given(args)[0]
+
+
+def _given(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    layers = []
+    if args.preset in RADIO_PRESETS:
+        layers.append((args.preset, read_scenario(RADIO_PRESETS[args.preset])))
+    elif args.preset is not None:
+        layers.append((args.preset, read_preset(args.preset)))
     if args.config is not None:
-        scenario = read_scenario(args.config)
-        try:
-            given |= keywords(scenario)
-        except SettingsError as error:
-            raise SettingsError(f"{args.config}: {error}") from None
+        # A pipe can be read only once.
+        if "scenario" not in vars(args):
+            args.scenario = read_scenario(args.config)
+        layers.append((args.config, args.scenario))
     flags = ((name, value) for name, value in vars(args).items() if name.startswith(_PREFIX))
-    return given | {name.removeprefix(_PREFIX): value for name, value in flags if value is not None}
+    layers.append(("flags", {name.removeprefix(_PREFIX): v for name, v in flags if v is not None}))
+    radio: dict[str, Any] = {}
+    link: dict[str, Any] = {}
+    for source, layer in layers:
+        try:
+            of_radio, rest = split_radio(layer)
+            radio, link = radio | of_radio, link | keywords(rest)
+        except SettingsError as error:
+            raise SettingsError(f"{source}: {error}") from None
+    return radio, link
 
 
 def print_json(result: Any) -> None:
     """Print strict JSON. A number that is not finite becomes null."""
-    print(json.dumps(_plain(result), allow_nan=False))
-
-
-def _plain(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json.dumps(plain(result), allow_nan=False))

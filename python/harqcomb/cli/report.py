@@ -3,6 +3,7 @@
 import argparse
 import os
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,15 @@ from harqcomb.settings import Settings
 
 FORMAT = 1
 _REMEDY = "Raise the SNR or rounds, or use a lower modulation or code rate."
+_RADIO_FAULTS = {
+    "late_bursts": "late bursts",
+    "underflows": "underflows",
+    "sequence_errors": "sequence errors",
+    "overflows": "overflows",
+    "samples_shed": "samples shed",
+    "frames_cut": "frames cut by gaps",
+    "clipped": "values clipped",
+}
 
 
 def receiver_trouble(counters: Mapping[str, Any], mismatch: str) -> str:
@@ -22,7 +32,7 @@ def receiver_trouble(counters: Mapping[str, Any], mismatch: str) -> str:
     if not detected:
         return (
             f"no frame was detected in {counters['samples']} samples. "
-            "The signal is too weak, or the ends differ in antennas or waveform."
+            "The signal is too weak or off frequency, or the ends differ in antennas or waveform."
         )
     if 2 * foreign > detected - counters["header_errors"]:
         return f"{foreign} of {detected} frames are of a link with other settings: {mismatch}."
@@ -39,12 +49,18 @@ def receiver_trouble(counters: Mapping[str, Any], mismatch: str) -> str:
     return ""
 
 
+def radio_trouble(counters: Mapping[str, Any]) -> str:
+    """What went wrong between the host and a USRP, and so not on the air."""
+    found = [f"{counters[key]} {name}" for key, name in _RADIO_FAULTS.items() if counters.get(key)]
+    return ", ".join(found)
+
+
 def sender_trouble(reason: str, counters: Mapping[str, Any]) -> str:
     """reason: why the transmitter gave up."""
     if not counters["feedback_received"]:
         return (
             f"{reason}, after {counters['polls']} polls. The receiver hears no frame, has other "
-            "settings, or does not use this --feedback address."
+            "settings, or does not use this --feedback address and its key."
         )
     return (
         f"{reason}. The receiver missed {counters['frames_missed']} of {counters['frames']} "
@@ -81,6 +97,8 @@ def finish(
         print(_summary(result), file=sys.stderr if _writes_stdout(args) else sys.stdout)
     if failure is None:
         return 0
+    if faults := radio_trouble(counters):
+        failure += f" The radio had {faults}."
     say(f"the transfer is incomplete: {failure}")
     return FAILED
 
@@ -107,6 +125,13 @@ def _summary(result: Mapping[str, Any]) -> str:
             f"{cost / 1e6:.2f} Mbit of channel output and state, "
             f"{cost / result['air_seconds'] / 1e6:.1f} Mbit/s"
         )
+    used: Counter[str] = +Counter(result.get("choices"))
+    if used:
+        shares = (f"{name} ({count / used.total():.0%})" for name, count in used.most_common(3))
+        rows["Choices"] = ", ".join(shares)
+    if "peak_dbfs" in result:
+        faults = radio_trouble(result) or "no faults"
+        rows["Radio"] = f"peaks at {result['peak_dbfs']:.1f} dBFS, {faults}"
     if "frames_detected" in result:
         rows["Frames"] = (
             f"{result['frames_detected']} detected, {result['header_errors']} with a bad header"

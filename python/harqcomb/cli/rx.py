@@ -1,8 +1,11 @@
 """`harqcomb rx`: the receiving end."""
 
 import argparse
-from collections.abc import Sequence
+import math
+import time
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
+from typing import Any, cast
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
@@ -11,8 +14,7 @@ from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.pacing import LONGEST_WAIT
 from gnuradio.harqcomb.sample_sockets import SampleReceiver
 from gnuradio.harqcomb.samples import SampleSource
-from gnuradio.harqcomb.sockets import is_address
-from harqcomb.cli import live, radio, report
+from harqcomb.cli import live, outputs, radio, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.files.partial import check_distinct
@@ -22,63 +24,128 @@ from harqcomb.simd import Complex
 
 # A sender that has missed the last ACK polls sooner than this, and must get its answer.
 _LINGER_SECONDS = 3 * LONGEST_WAIT
+_ADVICE_SECONDS = 10.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--receive", metavar="FILE", help="by default the file is only verified")
     radio.add_radio(parser)
+    parser.add_argument(
+        "--sample-format",
+        metavar="TYPE",
+        help="of raw files, one an antenna in a comma list: cf32, ci16, ci32, ci8 or cu8; "
+        "add _be for big-endian",
+    )
+    outputs.add_outputs(parser)
     live.add_stages(parser)
     add_settings(parser)
 
 
+class _Vigil:
+    """A radio's samples never end. This ends them once the sender has fallen silent, and until
+    then says from time to time why no frame is heard."""
+
+    def __init__(
+        self,
+        usrp: blocks.UsrpSource,
+        receiver: ReceivingEnd,
+        assembler: Assembler,
+        timeout: float | None,
+    ) -> None:
+        self._usrp, self._receiver, self._assembler = usrp, receiver, assembler
+        self._timeout, self._answered, self._finished_at = timeout, 0, math.inf
+        self._heard_at = self._advised_at = time.monotonic()
+
+    def __call__(self) -> bool:
+        """True if the flowgraph must be stopped, because the radio gives no samples to end."""
+        now, receiver = time.monotonic(), self._receiver
+        if receiver.last.answered != self._answered:
+            self._answered, self._heard_at, self._advised_at = receiver.last.answered, now, now
+        limit = self._timeout or (live.USRP_TIMEOUT if self._answered else math.inf)
+        if now - self._heard_at > (_LINGER_SECONDS if self._assembler.complete else limit):
+            self._usrp.finish()
+            self._finished_at = min(self._finished_at, now)
+        elif now - self._advised_at > _ADVICE_SECONDS:
+            self._advised_at, cause = now, "the sender has fallen silent."
+            if not self._answered:
+                cause = report.receiver_trouble(receiver.counters(), receiver.first.mismatch)
+            say(f"waiting: {cause} Peaks reach {self._usrp.counters()['peak_dbfs']:.0f} dBFS.")
+        return now - self._finished_at > _LINGER_SECONDS
+
+
+def _socket_source(
+    socket: SampleReceiver, antennas: int, assembler: Assembler, timeout: float | None
+) -> SampleSource:
+    def read_until_silence(rows: Sequence[Complex]) -> int | None:
+        count = socket.read(rows)
+        if count == 0:
+            lingered = assembler.complete and socket.stuck_seconds > _LINGER_SECONDS
+            return None if lingered or radio.waited_too_long(socket, timeout) else 0
+        return count
+
+    return SampleSource("Sample Source", antennas, read_until_silence, {})
+
+
+def _failure(counters: Mapping[str, Any], mismatch: str, assembler: Assembler, ending: str) -> str:
+    cause = report.receiver_trouble(counters, mismatch)
+    # A stream that is cut off leaves packets undecoded too, however good the link is.
+    cut = assembler.expected is None and counters["packets_delivered"] > counters["packets_dropped"]
+    return f"{ending if cut or not cause else cause} {report.what_arrived(assembler)}"
+
+
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
-    given, feedback = given_settings(args), radio.feedback_address(args)
-    check_distinct([args.config], [args.receive])
+    given, feedback = given_settings(args), radio.feedback_socket(args)
+    check_distinct([args.config, args.key], outputs.output_paths(args))
     with ExitStack() as stack:
-        socket, ending = None, "the recording ends before the file does, or frames were lost."
-        if is_address(args.radio):
-            settings = live_settings(None, given)
-            socket = stack.enter_context(closing(SampleReceiver(args.radio, settings.rx)))
-            read, ending = socket.read, "the sender stopped before the end, or frames were lost."
-        else:
+        usrp = socket = replay = None
+        ending = "the sender stopped before the end, or frames were lost."
+        if not (radio.is_usrp(args) or radio.is_socket(args)):
             from harqcomb.files.recording import RecordingReader
 
-            recording = stack.enter_context(closing(RecordingReader(args.radio)))
-            check_distinct(recording.paths, [args.receive])
-            settings, read = live_settings(None, recording.settings | given), recording.read
-            recording.check_antennas(settings)
+            replay = stack.enter_context(closing(RecordingReader(args.radio, args.sample_format)))
+            check_distinct(replay.paths, outputs.output_paths(args))
+            given = replay.settings | given
+            ending = "the recording ends before the file does, or frames were lost."
+        settings = live_settings(None, given)
         if not feedback:
             check_open_loop(settings)
+        if replay:
+            replay.check_antennas(settings)
+        elif radio.is_socket(args):
+            socket = stack.enter_context(closing(SampleReceiver(args.radio, settings.rx)))
+        else:
+            usrp = radio.open_usrp(blocks.UsrpSource, args, settings)
+            settings = usrp.settings
         assembler = stack.enter_context(Assembler(args.receive))
-
-        def read_until_silence(rows: Sequence[Complex]) -> int | None:
-            count = read(rows)
-            if socket and count == 0:
-                lingered = assembler.complete and socket.stuck_seconds > _LINGER_SECONDS
-                return None if lingered or radio.waited_too_long(socket, args.timeout) else 0
-            return count
-
-        graph = gr.top_block("rx")
+        described = settings.to_mapping("link", "receiver", "waveform")
+        recording = outputs.open_recording(
+            args, stack, settings, described, usrp.described if usrp else None
+        )
+        graph, source = gr.top_block("rx"), cast(Any, usrp)
         receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
-        source = SampleSource("Sample Source", settings.rx, read_until_silence)
+        if replay:
+            source = SampleSource("Sample Source", settings.rx, replay.read, replay.gaps)
+        elif socket:
+            source = _socket_source(socket, settings.rx, assembler, args.timeout)
         connect_streams(graph, source, receiver.first, settings.rx)
+        window = outputs.open_window(args, settings, receiver, lambda: assembler.size)
+        outputs.connect_outputs(graph, args, settings, source, receiver, recording)
         if feedback:
-            graph.msg_connect(receiver.last, "feedback", blocks.FeedbackSink(feedback), "in")
-        if socket:
+            sink = blocks.FeedbackSink(**feedback, receipt=assembler.receipt)
+            graph.msg_connect(receiver.last, "feedback", sink, "in")
+        if not replay:
             say(f"waiting for a sender at {args.radio}.")
-        seconds = live.stream(graph, lambda: assembler.size, None)
+        stop = _Vigil(usrp, receiver, assembler, args.timeout) if usrp else lambda: False
+        seconds = live.stream(graph, lambda: assembler.size, None, stop, window)
 
     counters, failure = receiver.counters() | {"bytes_delivered": assembler.size}, None
+    if usrp:
+        counters |= usrp.counters() | {"radio": usrp.described}
+    if replay and replay.cut:
+        say(f"the recording is incomplete: {replay.cut}.")
     if socket and not socket.met:
         failure = f"no sender came at {args.radio}."
     elif not assembler.complete:
-        cause = report.receiver_trouble(counters, receiver.first.mismatch)
-        # A stream that is cut off leaves packets undecoded too, however good the link is.
-        cut = (
-            assembler.expected is None
-            and counters["packets_delivered"] > counters["packets_dropped"]
-        )
-        cause = ending if cut or not cause else cause
-        failure = f"{cause} {report.what_arrived(assembler)}"
+        failure = _failure(counters, receiver.first.mismatch, assembler, ending)
     return report.finish(args, settings, counters, seconds, failure)

@@ -12,12 +12,12 @@ from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.sample_sockets import SampleSender
 from gnuradio.harqcomb.samples import SampleSink
-from gnuradio.harqcomb.sockets import is_address
 from harqcomb.cli import live, radio, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
+from harqcomb.cli.upload import CANNOT_REWIND, Upload
 from harqcomb.files.partial import check_distinct
-from harqcomb.files.transfer import Chunks, open_input
+from harqcomb.files.transfer import open_input
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import keywords
 from harqcomb.settings.pairings import check_open_loop
@@ -34,7 +34,8 @@ def _wants_channel(given: Mapping[str, Any], settings: Settings) -> bool:
 
 
 def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> Any:
-    from harqcomb.files.recording import RecordingWriter, recording_paths
+    from harqcomb.files.datasets import recording_paths
+    from harqcomb.files.recording import RecordingWriter
 
     check_distinct([args.send, args.config], recording_paths(args.radio))
     if emulated:
@@ -45,62 +46,86 @@ def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> 
     return RecordingWriter(args.radio, settings.tx, described)
 
 
+def _failure(upload: Upload, counters: Mapping[str, Any]) -> str | None:
+    reason = upload.transmitter.gave_up
+    if reason == CANNOT_REWIND:
+        return f"{reason}."
+    if reason:
+        return report.sender_trouble(reason, counters)
+    if upload.unverified:
+        return (
+            "every packet was acknowledged, but the receiver has not verified this file. "
+            "It had finished another, or writes to a pipe and cannot start again."
+        )
+    return None
+
+
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
-    given, feedback = given_settings(args), radio.feedback_address(args)
+    given, feedback = given_settings(args), radio.feedback_socket(args)
     settings = live_settings(None, given)
     if not feedback:
         check_open_loop(settings)
-    emulated, timeout = _wants_channel(given, settings), args.timeout or live.DEFAULT_TIMEOUT
+    on_air = radio.is_usrp(args)
+    emulated = _wants_channel(given, settings)
+    if emulated and on_air:
+        say("passing over the channel settings: a USRP has a real channel.")
+        emulated = False
+    timeout = args.timeout or (live.USRP_TIMEOUT if on_air else live.DEFAULT_TIMEOUT)
     streams = settings.rx if emulated else settings.tx
-    if feedback and not is_address(args.radio):
+    if feedback and not (on_air or radio.is_socket(args)):
         raise SettingsError("a recording gives no feedback: use --feedback none.")
     with ExitStack() as stack:
-        file, socket = stack.enter_context(open_input(args.send)), None
-        if is_address(args.radio):
+        file, socket, usrp = stack.enter_context(open_input(args.send)), None, None
+        # A receiver must be able to tell a sender that starts again from the one before.
+        session = secrets.randbits(32)
+        if on_air:
+            usrp = radio.open_usrp(blocks.UsrpSink, args, settings)
+            settings = usrp.settings
+        elif radio.is_socket(args):
             socket = output = stack.enter_context(closing(SampleSender(args.radio, streams)))
-            # A receiver must be able to tell a sender that starts again from the one before.
-            session = secrets.randbits(32)
         else:
             output = stack.enter_context(_recording(args, settings, emulated))
             session = live.repeatable_session(file, settings)
-        graph, size, chunks = gr.top_block("tx"), live.file_size(file), Chunks(file, session)
-        transmitter = blocks.HarqTransmitter(
-            settings, open_loop=not feedback, source=chunks, session=session, timeout=timeout
+        graph, patient = gr.top_block("tx"), on_air and args.timeout is None
+        upload = Upload(
+            file, settings, session, open_loop=not feedback, timeout=timeout, patient=patient
         )
-        sink = SampleSink("Sample Sink", streams, output.write)
+        transmitter = upload.transmitter
+        sink = usrp or SampleSink("Sample Sink", streams, output.write)
         if emulated:
             say(f"emulating channel = {settings.channel} at snr = {settings.snr:g} dB.")
             channel = blocks.MimoChannel(settings)
             connect_streams(graph, transmitter, channel, settings.tx)
         connect_streams(graph, channel if emulated else transmitter, sink, streams)
         if feedback:
-            answers = blocks.FeedbackSource(feedback)
+            answers = blocks.FeedbackSource(**feedback, receipt=upload.hear)
             graph.msg_connect(answers, "out", transmitter, "feedback")
-        if socket:
-            say(f"waiting for a receiver at {args.radio}.")
+        if socket or (usrp and feedback):
+            say(f"waiting for a receiver at {args.radio if socket else args.feedback}.")
 
-        def acknowledged() -> int:
-            return max(transmitter.counters()["bytes_acknowledged"] - chunks.overhead, 0)
+        def progress() -> int:
+            return upload.acknowledged if feedback else upload.chunks.size
 
         def stuck() -> bool:
             return socket is not None and radio.waited_too_long(socket, args.timeout)
 
-        seconds = live.stream(graph, acknowledged if feedback else lambda: chunks.size, size, stuck)
-        counters, failure = transmitter.counters(), None
+        seconds = live.stream(graph, progress, upload.size, stuck)
+        counters: dict[str, Any] = transmitter.counters()
+        failure = _failure(upload, counters)
         if stuck():
             failure = f"no receiver takes samples at {args.radio}."
-        elif transmitter.gave_up:
-            failure = report.sender_trouble(transmitter.gave_up, counters)
-        if socket and not stuck():
+        elif socket:
             # With feedback, the receiver has had all that matters, and may have left.
             socket.finish(0.5 if feedback else timeout)
 
     if feedback:
-        counters["bytes_delivered"] = acknowledged()
+        counters |= {"bytes_delivered": upload.acknowledged, "restarts": upload.restarts}
         counters["feedback_malformed"] += answers.malformed
         counters["packets_delivered"] = counters["packets_acknowledged"]
     else:
-        counters["bytes_sent"] = chunks.size
+        counters["bytes_sent"] = upload.chunks.size
+    if usrp:
+        counters |= usrp.counters() | {"radio": usrp.described}
     del counters["bytes_acknowledged"], counters["packets_acknowledged"]
     return report.finish(args, settings, counters, seconds, failure)

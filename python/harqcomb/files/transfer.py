@@ -6,11 +6,12 @@ offset is the file's size, and its SHA-256 follows.
 """
 
 import hashlib
+import secrets
 import struct
 from collections.abc import Iterator
 from pathlib import Path
 from types import TracebackType
-from typing import BinaryIO, Self
+from typing import BinaryIO, NamedTuple, Self
 
 from harqcomb.files.partial import PartialFile
 from harqcomb.settings import SettingsError
@@ -21,6 +22,27 @@ _MAGIC = b"HF"
 _DATA, _END = 0, 1
 _PREFIX = struct.Struct("<2sBBIQ")
 _MAX_OFFSET = 1 << 44
+_RECEIPT = struct.Struct("<3s?II")
+_RECEIPT_START = b"HR" + bytes([VERSION])
+
+
+class Receipt(NamedTuple):
+    """What a receiver has of a file. It is packed as `HR`, the version, then these fields.
+
+    whole: it has verified that transfer. receiver: a number that it drew when it started.
+    """
+
+    whole: bool
+    receiver: int
+    transfer: int
+
+    def pack(self) -> bytes:
+        return _RECEIPT.pack(_RECEIPT_START, *self)
+
+    @classmethod
+    def unpack(cls, data: bytes) -> Self | None:
+        fits = len(data) == _RECEIPT.size and data.startswith(_RECEIPT_START)
+        return cls(*_RECEIPT.unpack(data)[1:]) if fits else None
 
 
 def open_input(path: str | Path) -> BinaryIO:
@@ -36,12 +58,14 @@ class Chunks:
     size: bytes of the file so far. overhead: the other bytes in those PDUs.
     """
 
-    def __init__(self, file: BinaryIO, number: int) -> None:
-        self._file, self._number = file, number
+    def __init__(self, file: BinaryIO, number: int, *, rewind: bool = False) -> None:
+        self._file, self._number, self._rewind = file, number, rewind
         self.size = self.overhead = 0
 
     def __iter__(self) -> Iterator[bytes]:
         digest = hashlib.sha256()
+        if self._rewind:
+            self._file.seek(0)
         while data := self._file.read(CHUNK_BYTES):
             digest.update(data)
             prefix = _PREFIX.pack(_MAGIC, VERSION, _DATA, self._number, self.size)
@@ -68,6 +92,7 @@ class Assembler:
         self._number: int | None = None
         self.complete, self.foreign = False, 0
         self.kept: Path | None = None
+        self._name = secrets.randbits(32)
         if self._target and self._target.exists() and not self._target.is_file():
             try:
                 self._device = self._target.open("wb")
@@ -103,6 +128,9 @@ class Assembler:
         self._digest.update(body)
         self._next, self.size = offset + len(body), self.size + len(body)
 
+    def receipt(self) -> Receipt:
+        return Receipt(self.complete, self._name, self._number or 0)
+
     def _follows(self, number: int) -> bool:
         """Whether the PDUs of this transfer are the ones to take."""
         if self._number not in (None, number):
@@ -115,13 +143,19 @@ class Assembler:
 
     def _end(self) -> None:
         partial, self._partial = self._partial, None
-        if partial and self.complete:
+        if partial is None:
+            return
+        if self.complete:
             partial.commit()
-        elif partial and self.size:
-            self.kept = partial.path
+        elif self.size:
             partial.file.close()
-        elif partial:
+        else:
             partial.discard()
+            return
+        # Only the last attempt is kept, however often the sender starts again.
+        if self.kept:
+            self.kept.unlink(missing_ok=True)
+        self.kept = None if self.complete else partial.path
 
     def close(self) -> None:
         self._end()

@@ -1,0 +1,100 @@
+id: harqcomb_usrp_source
+label: HARQ USRP Source
+category: '[HARQ Combining]'
+flags: [python, throttle]
+
+parameters:
+-   id: settings
+    label: Settings
+    dtype: raw
+    default: link
+    hide: part
+-   id: device
+    label: Device Arguments
+    dtype: string
+    default: ''
+-   id: frequency
+    label: Frequency (Hz)
+    dtype: real
+    default: '0'
+-   id: gain
+    label: Gain (dB)
+    dtype: raw
+    default: '()'
+-   id: antenna
+    label: Antenna
+    dtype: string
+    default: RX2
+    options: [TX/RX, RX2]
+    option_labels: [TX/RX, RX2]
+-   id: subdev
+    label: Subdevices
+    dtype: string
+    default: ''
+    hide: part
+-   id: clock_source
+    label: Clock Source
+    dtype: enum
+    default: ''
+    options: ['', internal, external, gpsdo]
+    option_labels: [Default, Internal, External, GPSDO]
+    hide: part
+-   id: time_source
+    label: Time Source
+    dtype: enum
+    default: ''
+    options: ['', internal, external, gpsdo]
+    option_labels: [Default, Internal, External, GPSDO]
+    hide: part
+-   id: lo_offset
+    label: LO Offset (Hz)
+    dtype: real
+    default: '0'
+    hide: part
+
+outputs:
+-   domain: stream
+    label: out
+    dtype: complex
+    multiplicity: ${ settings.rx }
+
+asserts:
+- ${ frequency >= 0 }
+
+templates:
+    imports: from gnuradio import harqcomb
+    make: |-
+        harqcomb.UsrpSource(
+            ${settings},
+            device=${device},
+            frequency=${frequency},
+            rx_gain=${gain},
+            rx_antenna=${antenna},
+            subdev=${subdev},
+            clock_source='${clock_source}',
+            time_source='${time_source}',
+            lo_offset=${lo_offset},
+        )
+
+documentation: >-
+    Receives through a USRP, with all antennas started at one instant. It warns of overflows and
+    clipping. If the receiver cannot keep up, it sheds samples, and tags the gap so that no part
+    of a frame is combined.
+
+
+    Settings: the ID of a HARQ Settings block, which has the sample rate.
+
+
+    Device Arguments: as for UHD, such as type=b200.
+
+
+    Frequency: there is no default, and with 0 the flowgraph does not start. Nor does it if the
+    radio cannot tune there, or does not lock to its references.
+
+
+    Gain: one number, or a list with one for each antenna. () is the middle of the range.
+
+
+    Subdevices: such as A:0 B:0.
+
+file_format: 1

@@ -1,0 +1,177 @@
+"""`harqcomb doctor`: what is installed and what is wrong. It touches a radio only if asked to."""
+
+import argparse
+import importlib
+import os
+import platform
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from harqcomb.cli import interrupts
+from harqcomb.cli.grc import companion_folders
+from harqcomb.cli.main import FAILED
+from harqcomb.cli.options import add_radio_settings, add_settings, given_settings, print_json
+from harqcomb.settings import SettingsError
+
+OK, WARNING, PROBLEM = "ok", "warning", "problem"
+_LISTEN_SECONDS = 1.0
+_SOCKET_BYTES = 25_000_000
+_SETUP = "Run ./run setup."
+# The module, how bad its absence is, and the remedy.
+_MODULES = {
+    "NumPy": ("numpy", PROBLEM, _SETUP),
+    "numba": ("numba", PROBLEM, _SETUP),
+    "pyFFTW": ("pyfftw", PROBLEM, _SETUP),
+    "sigmf": ("sigmf", PROBLEM, _SETUP),
+    "pyzmq": ("zmq", PROBLEM, _SETUP),
+    "GNU Radio": (
+        "gnuradio.gr",
+        PROBLEM,
+        "Install the system's gnuradio, and use its Python with its major version of NumPy.",
+    ),
+    "blocks": ("gnuradio.harqcomb", PROBLEM, _SETUP),
+    "UHD": ("gnuradio.uhd", WARNING, "A USRP needs GNU Radio with gr-uhd."),
+    "Qt": ("PyQt5.QtWidgets", WARNING, "--gui needs python3-pyqt5."),
+    "pyqtgraph": ("pyqtgraph", WARNING, "--gui needs python3-pyqtgraph."),
+}
+
+
+class Finding(NamedTuple):
+    name: str
+    status: str
+    detail: str
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--find",
+        metavar="ARGS",
+        nargs="?",
+        const="",
+        help="search for USRPs. Without ARGS such as type=b200, UHD broadcasts on every network",
+    )
+    parser.add_argument(
+        "--radio", metavar="uhd:ARGS", help="set this USRP up as rx would, and listen for a second"
+    )
+    add_radio_settings(parser)
+    add_settings(parser)
+
+
+def _modules() -> Iterator[Finding]:
+    yield Finding("Python", OK, f"{platform.python_version()} at {sys.executable}")
+    for name, (path, severity, remedy) in _MODULES.items():
+        try:
+            module = importlib.import_module(path)
+        except Exception as error:  # a build for another NumPy raises all kinds
+            yield Finding(name, severity, f"{' '.join(str(error).split())}. {remedy}")
+            continue
+        getter = getattr(module, "get_version_string", None) or getattr(module, "version", None)
+        version = getter() if callable(getter) else getattr(module, "__version__", "present")
+        yield Finding(name, OK, str(version))
+        if path == "zmq" and not module.has("curve"):
+            yield Finding("CURVE", WARNING, "ZeroMQ lacks it, so --key cannot work.")
+
+
+def _companion() -> Iterator[Finding]:
+    folders = companion_folders()
+    if not folders or not shutil.which("gnuradio-companion"):
+        yield Finding("Companion", WARNING, "it or the block definitions are not installed.")
+        return
+    try:
+        importlib.import_module("gi").require_version("Gtk", "3.0")
+    except (ImportError, ValueError):
+        yield Finding("Companion", WARNING, "it needs python3-gi and gir1.2-gtk-3.0.")
+        return
+    yield Finding("Companion", OK, f"blocks in {folders[0]}")
+
+
+def _setting(path: str) -> str:
+    return Path(path).read_text().strip() if os.access(path, os.R_OK) else ""
+
+
+def _host() -> Iterator[Finding]:
+    flags = _setting("/proc/cpuinfo").split()
+    vectors = next((name for name in ("avx512bw", "avx2", "asimd") if name in flags), "")
+    detail = f"{os.cpu_count()} cores, {vectors or 'no wide vectors found: expect low rates'}"
+    yield Finding("CPU", OK if vectors else WARNING, detail)
+    governor = _setting("/sys/devices/system/cpu/cpu0/cpufreq/scaling_governor")
+    if governor not in ("", "performance"):
+        yield Finding("governor", WARNING, f"{governor}. With a USRP, use performance.")
+    for name in ("rmem_max", "wmem_max"):
+        size = _setting(f"/proc/sys/net/core/{name}")
+        if size and int(size) < _SOCKET_BYTES:
+            remedy = f"For a USRP on Ethernet: sysctl -w net.core.{name}={_SOCKET_BYTES}"
+            yield Finding(name, WARNING, f"{size} bytes. {remedy}")
+
+
+def _find(arguments: str) -> Iterator[Finding]:
+    from gnuradio import uhd
+
+    with interrupts.fatal():
+        found = uhd.find(uhd.device_addr(arguments.removeprefix("uhd:")))
+    for address in found:
+        yield Finding("USRP", OK, f"uhd:{address.to_string()}")
+    if not found:
+        advice = "Check its power, cable and address, and run uhd_images_downloader."
+        yield Finding("USRP", PROBLEM, f"none found. {advice}")
+
+
+def _listen(args: argparse.Namespace) -> Iterator[Finding]:
+    from gnuradio import gr, harqcomb
+    from gnuradio.harqcomb.block import live_settings
+    from gnuradio.harqcomb.flowgraphs import connect_streams
+    from harqcomb.cli.radio import open_usrp
+
+    usrp = open_usrp(harqcomb.UsrpSource, args, live_settings(None, given_settings(args)))
+    graph, receiver = gr.top_block("doctor"), harqcomb.HarqReceiver(usrp.settings)
+    connect_streams(graph, usrp, receiver, usrp.settings.rx)
+    snrs: list[float] = []
+    receiver.watchers.append(lambda arrival: snrs.append(arrival.burst.snr))
+    rate, deadline = usrp.settings.sample_rate, time.monotonic() + 10 * _LISTEN_SECONDS
+    harqcomb.run(
+        graph, lambda: receiver.consumed > _LISTEN_SECONDS * rate or time.monotonic() > deadline
+    )
+    seen = usrp.counters() | receiver.counters()
+    yield Finding("radio", OK, f"{usrp.described['model']} is locked, at {rate / 1e6:g} MS/s")
+    flows = seen["samples"] and not (seen["overflows"] or seen["samples_shed"])
+    detail = "{samples} samples, {overflows} overflows, {samples_shed} shed".format(**seen)
+    yield Finding("stream", OK if flows else PROBLEM, detail)
+    detail = f"peaks at {seen['peak_dbfs']:.0f} dBFS" + ": lower rx-gain" * bool(seen["clipped"])
+    yield Finding("level", PROBLEM if seen["clipped"] else OK, detail)
+    if snrs:
+        yield Finding("frames", OK, f"{len(snrs)} of this link, at {sum(snrs) / len(snrs):.1f} dB")
+    else:
+        detail = f"none of this link, and {seen['frames_detected']} others. {receiver.mismatch}"
+        yield Finding("frames", WARNING, detail.strip())
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.radio is not None and not args.radio.startswith("uhd:"):
+        raise SettingsError(f"doctor takes --radio uhd:ARGS, not {args.radio!r:.60}.")
+    checks: list[tuple[str, Callable[[], Iterator[Finding]]]] = [
+        ("software", _modules),
+        ("Companion", _companion),
+        ("host", _host),
+    ]
+    if args.find is not None:
+        checks.append(("USRP", partial(_find, args.find)))
+    if args.radio is not None:
+        checks.append(("radio", partial(_listen, args)))
+    findings: list[Finding] = []
+    with interrupts.deadline():
+        for name, check in checks:
+            try:
+                findings += check()
+            except (SettingsError, ImportError, RuntimeError) as error:
+                findings.append(Finding(name, PROBLEM, " ".join(str(error).split())))
+    healthy = all(each.status != PROBLEM for each in findings)
+    if args.json:
+        print_json({"format": 1, "ok": healthy, "findings": [each._asdict() for each in findings]})
+    else:
+        print("\n".join(f"{each.status:<9}{each.name:<11}{each.detail}" for each in findings))
+    return 0 if healthy else FAILED

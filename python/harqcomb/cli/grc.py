@@ -1,0 +1,48 @@
+"""`harqcomb grc`: GNU Radio Companion with the blocks loaded."""
+
+import argparse
+import os
+import shutil
+import sys
+from pathlib import Path
+
+from harqcomb.cli.main import FAILED, say
+from harqcomb.settings import SettingsError
+
+# Block definitions and examples, in a checkout and below the prefix of an installation.
+_PLACES = ("grc", "apps"), ("share/gnuradio/grc/blocks", "share/gnuradio/examples/harqcomb")
+
+
+def companion_folders() -> tuple[Path, Path] | None:
+    """Where this copy's block definitions and examples are."""
+    for root in Path(__file__).resolve().parents:
+        for definitions, examples in _PLACES:
+            if (root / definitions / "harqcomb_receiver.block.yml").is_file():
+                return root / definitions, root / examples
+    return None
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    folders = companion_folders()
+    names = ", ".join(sorted(path.stem for path in folders[1].glob("*.grc"))) if folders else ""
+    parser.add_argument("files", metavar="FILE", nargs="*", help=f"or an example: {names}")
+
+
+def _flowgraph(name: str, examples: Path) -> str:
+    for path in (Path(name), examples / name, examples / f"{name}.grc"):
+        if path.is_file():
+            return str(path)
+    names = ", ".join(sorted(path.stem for path in examples.glob("*.grc")))
+    raise SettingsError(f"{name} is neither a file nor one of the examples: {names}.")
+
+
+def run(args: argparse.Namespace) -> int:
+    folders, companion = companion_folders(), shutil.which("gnuradio-companion")
+    if not folders or not companion:
+        say(f"{'the block definitions are' if companion else 'Companion is'} not installed.")
+        return FAILED
+    files = [_flowgraph(name, folders[1]) for name in args.files]
+    searched = [*os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep), str(folders[0])]
+    os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(dict.fromkeys(filter(None, searched)))
+    # Companion evaluates and runs flowgraphs with its own Python, which must be this one.
+    os.execv(sys.executable, [sys.executable, companion, *files])

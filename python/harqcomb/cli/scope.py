@@ -1,0 +1,78 @@
+"""What the window shows, gathered from a running receiver."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from gnuradio.harqcomb.flowgraphs import ReceivingEnd
+from gnuradio.harqcomb.rehearsal import compiling
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.listener import Arrival
+from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.settings import Settings
+from harqcomb.simd import Complex
+
+_POINTS = 1500
+_HISTORY = 300
+_RECENT = 15  # samplings over which the rounds are counted
+
+
+class Scope:
+    """It combines the frames of one process a second time, so the receiver's own path is untouched.
+
+    constellations: by round, unbiased linear estimates of a packet's symbols, with no cancellation.
+    channel: (subcarriers, rx, tx). goodput: pairs of air time in seconds and Mbit/s.
+    """
+
+    def __init__(
+        self, settings: Settings, receiver: ReceivingEnd, delivered: Callable[[], int]
+    ) -> None:
+        self.settings, self._receiver, self._delivered = settings, receiver, delivered
+        self._framing = Framing(settings)
+        self._symbols = SymbolBuffer(settings, self._framing.layout)
+        with compiling():
+            self._symbols.belief.likelihoods()
+        self.constellations: dict[int, Complex] = {}
+        self.channel: Complex | None = None
+        self.snr = self.cfo = float("nan")
+        self.goodput: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
+        self._outcomes = deque([np.zeros(settings.rounds + 1)], _RECENT)
+        self._seconds, self._bytes, self._wants_channel = 0.0, 0, True
+        receiver.first.watchers.append(self._see)
+
+    def _see(self, arrival: Arrival) -> None:
+        """In the receiver's thread."""
+        header, burst = arrival.header, arrival.burst
+        if self._wants_channel:
+            self.channel, self.snr, self.cfo = burst.channel(), burst.snr, burst.cfo
+            self._wants_channel = False
+        # With reports a frame holds other symbols than the packet's, and with adapt other blocks.
+        if header.process or header.is_poll or self._framing.reports or self.settings.adapt:
+            return
+        transmission = header.transmission(self._framing.blocks)
+        belief = self._symbols.combine(transmission, arrival.observation)
+        by_stream = belief.likelihoods()[..., : belief.vectors].reshape(
+            len(header.rounds), -1, 3, belief.vectors
+        )
+        for sent, layers in zip(header.rounds, by_stream, strict=True):
+            if sent >= 0:
+                real, imag, gain = layers[..., : _POINTS // len(layers)].transpose(1, 0, 2)
+                self.constellations[sent] = ((real + 1j * imag) / np.maximum(gain, 1e-6)).ravel()
+
+    def sample(self) -> None:
+        """Add a point to the goodput, and ask for the next frame's channel."""
+        counters, size = self._receiver.counters(), self._delivered()
+        seconds = counters["samples"] / self.settings.sample_rate
+        if seconds > self._seconds:
+            rate = 8e-6 * max(size - self._bytes, 0) / (seconds - self._seconds)
+            self.goodput.append((seconds, rate))
+            self._outcomes.append(
+                np.array([*counters["delivered_by_round"], counters["packets_dropped"]])
+            )
+        self._seconds, self._bytes, self._wants_channel = seconds, size, True
+
+    def shares(self) -> np.ndarray:
+        """Of recent packets, those decoded in each round, and then those dropped."""
+        counts = self._outcomes[-1] - self._outcomes[0]
+        return np.asarray(counts / max(counts.sum(), 1))

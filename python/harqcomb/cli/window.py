@@ -1,0 +1,143 @@
+"""The window of --gui."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from harqcomb.cli import interrupts
+from harqcomb.cli.scope import Scope
+from harqcomb.settings import SettingsError
+
+# pyqtgraph would take whichever Qt it finds. This is the one that GNU Radio brings.
+os.environ["PYQTGRAPH_QT_LIB"] = "PyQt5"
+try:
+    import pyqtgraph as pg
+    from PyQt5 import QtCore, QtWidgets
+except ImportError as error:
+    raise SettingsError(f"--gui needs PyQt5 and pyqtgraph: {error}.") from None
+
+_REDRAW_SECONDS = 0.3
+_COLUMNS = 6
+_COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"
+
+
+def _plot(row: Any, title: str, across: str = "", up: str = "") -> Any:
+    plot = row.addPlot(title=title, enableMenu=False)
+    plot.setMouseEnabled(False, False)
+    plot.hideButtons()
+    for side, label in (("bottom", across), ("left", up)):
+        plot.getAxis(side).enableAutoSIPrefix(False)
+        if label:
+            plot.setLabel(side, label)
+    return plot
+
+
+class Window(QtWidgets.QWidget):
+    """set_snr: takes the slider's dB. Without it there is no slider."""
+
+    def __init__(self, scope: Scope, set_snr: Callable[[float], None] | None) -> None:
+        super().__init__()
+        self._scope, settings = scope, scope.settings
+        self.setWindowTitle("gr-harqcomb")
+        self.resize(1200, 720)
+        canvas, self._status = pg.GraphicsLayoutWidget(), QtWidgets.QLabel()
+        column = QtWidgets.QVBoxLayout(self)
+        column.addWidget(self._status)
+        column.addWidget(canvas, stretch=1)
+        self._add_constellations(canvas.addLayout(row=0, col=0))
+        self._add_curves(canvas.addLayout(row=1, col=0))
+        if set_snr:
+            column.addLayout(self._slider_row(settings.snr, set_snr))
+
+    def _add_constellations(self, grid: Any) -> None:
+        self.clouds = []
+        for sent in range(self._scope.settings.rounds):
+            if sent and not sent % _COLUMNS:
+                grid.nextRow()
+            plot = _plot(grid, f"After round {sent + 1}")
+            plot.setAspectLocked()
+            plot.setRange(xRange=(-1.8, 1.8), yRange=(-1.8, 1.8))
+            self.clouds.append(pg.ScatterPlotItem(size=3, pen=None, brush=f"{_COLOURS[0]}90"))
+            plot.addItem(self.clouds[-1])
+
+    def _add_curves(self, row: Any) -> None:
+        settings = self._scope.settings
+        plot = _plot(row, "Channel", "subcarrier", "dB from the mean")
+        plot.setYRange(-30, 12)
+        if settings.rx * settings.tx <= len(_COLOURS):
+            plot.addLegend(offset=(5, -5), colCount=2)
+        self.channels = [
+            plot.plot(pen=_COLOURS[index % len(_COLOURS)], name=f"tx {tx} to rx {rx}")
+            for index, (rx, tx) in enumerate(np.ndindex(settings.rx, settings.tx))
+        ]
+        self._goodput_plot = _plot(row, "Goodput", "air time, s", "Mbit/s")
+        self.goodput = self._goodput_plot.plot(pen=_COLOURS[0])
+        plot = _plot(row, "Rounds per packet", "decoded in round", "% of recent packets")
+        plot.setYRange(0, 100)
+        names = [*map(str, range(1, settings.rounds + 1)), "dropped"]
+        plot.getAxis("bottom").setTicks([list(enumerate(names))])
+        brushes = [_COLOURS[0]] * settings.rounds + [_COLOURS[1]]
+        self.bars = pg.BarGraphItem(
+            x=np.arange(len(names)), height=np.zeros(len(names)), width=0.7, brushes=brushes
+        )
+        plot.addItem(self.bars)
+
+    def _slider_row(self, snr: float, set_snr: Callable[[float], None]) -> Any:
+        label, self.slider = QtWidgets.QLabel(f"SNR {snr:g} dB"), QtWidgets.QSlider()
+        label.setMinimumWidth(90)
+        self.slider.setOrientation(QtCore.Qt.Orientation.Horizontal)
+        self.slider.setRange(min(-10, round(snr)), max(40, round(snr)))
+        self.slider.setValue(round(snr))
+        self.slider.valueChanged.connect(set_snr)
+        self.slider.valueChanged.connect(lambda value: label.setText(f"SNR {value} dB"))
+        row = QtWidgets.QHBoxLayout()
+        row.addWidget(label)
+        row.addWidget(self.slider)
+        return row
+
+    def redraw(self) -> None:
+        scope, settings = self._scope, self._scope.settings
+        scope.sample()
+        for sent, symbols in scope.constellations.copy().items():
+            self.clouds[sent].setData(symbols.real, symbols.imag)
+        measured = "No frame yet."
+        if scope.channel is not None:
+            power = np.abs(scope.channel.reshape(len(scope.channel), -1)) ** 2 + 1e-20
+            for curve, path in zip(self.channels, power.T, strict=True):
+                curve.setData(10 * np.log10(path / power.mean()))
+            measured = f"Measured: SNR {scope.snr:.1f} dB, carrier offset {scope.cfo:.0f} Hz."
+        if scope.goodput:
+            seconds, rates = np.array(scope.goodput).T
+            self.goodput.setData(seconds, rates)
+            self._goodput_plot.setYRange(0, 1.1 * max(rates.max(), 0.1))
+        self.bars.setOpts(height=100 * scope.shares())
+        self._status.setText(
+            f"{settings.antennas} {settings.modulation}, {settings.code}, combiner "
+            f"{settings.combiner}, detector {settings.detector}.   {measured}"
+        )
+
+
+def show(scope: Scope, set_snr: Callable[[float], None] | None) -> Callable[[], None]:
+    """Open the window. Call the result often; it takes a closed window as Ctrl-C."""
+    places = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
+    if sys.platform == "linux" and not any(map(os.environ.get, places)):
+        raise SettingsError("--gui needs a display, and DISPLAY is not set.")
+    pg.setConfigOptions(background="w", foreground="k")
+    application, window, drawn = pg.mkQApp("gr-harqcomb"), Window(scope, set_snr), 0.0
+    window.show()
+
+    def refresh() -> None:
+        nonlocal drawn
+        with interrupts.deferred():
+            if time.monotonic() - drawn > _REDRAW_SECONDS:
+                window.redraw()
+                drawn = time.monotonic()
+            application.processEvents()
+        if not window.isVisible():
+            raise KeyboardInterrupt
+
+    return refresh
