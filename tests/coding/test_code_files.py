@@ -162,9 +162,11 @@ def test_the_encoder_spans_the_null_space_of_any_matrix(rows, n, density, seed):
     assert not (words[:, encoder.places] @ matrix.T % 2).any()
 
 
-@pytest.mark.parametrize("text", [alist(MATRIX), "Z=24\n" + table(WIMAX.shifts)], ids=range(2))
+@pytest.mark.parametrize("as_alist", [True, False])
 @pytest.mark.parametrize("kind", ["fixed", "min-sum", "sum-product", "flooding"])
-def test_a_file_of_a_built_in_code_gives_its_results_to_the_bit(saved, text, kind):
+def test_a_file_of_a_built_in_code_gives_its_results_to_the_bit(saved, as_alist, kind):
+    shifts = WIMAX.shifts[WIMAX.row_order(kind)]
+    text = alist(dense(shifts, 24)) if as_alist else "Z=24\n" + table(shifts)
     code, rng = find_code(saved(text)), np.random.default_rng(0)
     words = code.encode(rng.integers(0, 2, (80, 288)))
     np.testing.assert_array_equal(words, WIMAX.encode(words[:, :288]))
@@ -230,6 +232,8 @@ def test_sim_runs_a_file_and_does_not_resume_with_another_matrix(saved, tmp_path
         return simulate(8, code=code, packets=40, workers=1, **more).points[0]["counts"]
 
     out = tmp_path / "out.json"
-    assert run(saved(alist(MATRIX)), out=out) == run("wimax:576:1/2")
+    assert run(saved(alist(dense(WIMAX.shifts[WIMAX.row_order("fixed")], 24))), out=out) == run(
+        WIMAX.name
+    )
     with pytest.raises(SettingsError, match="holds results for code"):
         run(saved(alist(MATRIX[24:])), out=out)
