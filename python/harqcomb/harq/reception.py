@@ -15,9 +15,42 @@ from harqcomb.harq.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transmission import Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.simd import Bits, Floats, Mask
+from harqcomb.simd import Bits, Floats, Integers, Mask, kernel
 
 _LARGEST_INPUT = 11.0
+
+
+@kernel
+def _priors_as_sent(
+    failed: Mask,
+    rounds: Integers,
+    positions: Integers,
+    signs: Floats | None,
+    own: Floats,
+    total: Floats,
+    clipped: Floats,
+    decoded: Floats,
+    extrinsic: Floats,
+    posterior: Floats,
+) -> None:
+    """Fill in the failed blocks' priors, in one pass where NumPy would take ten.
+
+    own: this transmission's LLRs, in the order sent. total: those of all rounds, in the order of
+    the codeword, as are the decoder's input `clipped` and its output `decoded`.
+    """
+    blocks, streams, count = own.shape
+    for block in range(blocks):
+        for stream in range(streams):
+            if not failed[block, stream]:
+                continue
+            word, sent = (block, stream), rounds[block, stream]
+            heard, given, found = total[word], clipped[word], decoded[word]
+            said, outside, whole = own[word], extrinsic[word], posterior[word]
+            for i in range(count):
+                at = positions[sent, i]
+                sign = np.float32(1) if signs is None else signs[sent, i]
+                outside[i] = sign * (found[at] - given[at] + heard[at]) - said[i]
+                whole[i] = sign * found[at]
 
 
 @dataclass
@@ -51,11 +84,12 @@ class Reception:
         failed = wanted & ~self.blocks.passed
         if not failed.any():
             return None
-        rounds = self.transmission.rounds[failed]
-        priors = Priors(*np.zeros((2, *self.soft.llrs().shape), np.float32))
-        outside = self.layout.as_sent(posterior[failed] - clipped[failed] + total[failed], rounds)
-        priors.extrinsic[failed] = outside - self.soft.llrs()[failed]
-        priors.posterior[failed] = self.layout.as_sent(posterior[failed], rounds)
+        layout, own, rounds = self.layout, self.soft.llrs(), self.transmission.rounds
+        if rounds.shape != own.shape[:2] or rounds.max() >= len(layout.positions):
+            raise ValueError(f"expected rounds of this link for {layout.shape} blocks")
+        priors = Priors(*np.zeros((2, *own.shape), np.float32))
+        order = layout.positions.view(np.uint64), layout.signs
+        _priors_as_sent(failed, rounds, *order, own, total, clipped, posterior, *priors)
         return priors
 
     def _decode(self, llrs: Floats, wanted: Mask, *, soft: bool) -> Decoded:

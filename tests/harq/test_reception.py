@@ -1,0 +1,34 @@
+"""The priors that the decoder returns to the detector, against plain NumPy."""
+
+import numpy as np
+import pytest
+
+from harqcomb import Settings
+from harqcomb.harq.cancellation import SCHEMES
+from harqcomb.sim.batch import run_batch
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"retransmit": "ir", "coded_bits": 384}, {"rearrange": "bsi", "combiner": "llr"}],
+)
+def test_priors_are_the_decoders_output_in_the_order_sent(changes, monkeypatch):
+    checked = []
+
+    def check(reception):
+        wanted, layout = reception.blocks.pending, reception.layout
+        reception.detect(reception.symbols.belief, wanted)
+        priors = reception.decode_softly(wanted)
+        failed, total = reception.blocks.pending, reception.soft.combined(wanted)
+        rounds, clipped = reception.transmission.rounds[failed], total[failed].clip(-11, 11)
+        decoded = layout.code.decoder("fixed", 20, 0.75).decode(clipped, soft=True).posterior
+        outside = layout.as_sent(decoded - clipped + total[failed], rounds)
+        assert np.array_equal(priors.posterior[failed], layout.as_sent(decoded, rounds))
+        assert np.array_equal(priors.extrinsic[failed], outside - reception.soft.llrs()[failed])
+        assert not np.array(priors)[:, ~failed].any()
+        checked.append((rounds.max(), failed.all()))
+
+    monkeypatch.setitem(SCHEMES, "soft", check)
+    link = {"code": "wimax:576:1/2", "channel": "block", "rounds": 3, "restart": 3, "snr": 2}
+    run_batch(Settings(waveform="none", cancel="soft", **link, **changes), 0)
+    assert checked[-1] == (2, False)
