@@ -6,4 +6,5 @@ PAPERS = {
     "qr": "recursive_qr",
     "qrmc": "qrmc",
     "feedback": "output_feedback",
+    "receivers": "receivers",
 }
