@@ -32,6 +32,7 @@ ROWS = {
     "turbo": Row("decoders.turbo", "the fixed-point turbo decoder"),
     "kalman": Row("detectors.kalman", "Kalman update with LLRs"),
     "qrm": Row("detectors.qrm", "the M-algorithm"),
+    "cancel": Row("cancellation.crc", "cancel = crc beside the plain receiver"),
     "sim": Row("simulator.first_round", "the simulator on one core"),
     "start": Row("startup.warm", "from command start to first sample", True),
     "cold": Row("startup.cold", "the same with an empty numba cache", True, slow=True),
