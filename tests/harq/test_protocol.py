@@ -1,11 +1,16 @@
 """Sender and Delivery, joined by a channel that passes or fails whole blocks at random."""
 
+import struct
+from functools import cache
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harqcomb import Settings
+from harqcomb import Settings, SettingsError
+from harqcomb.harq.adaptation.choices import CHOICES
+from harqcomb.harq.adaptation.pieces import PieceReassembler
 from harqcomb.harq.delivery import Delivery
 from harqcomb.harq.feedback import Feedback, FeedbackError
 from harqcomb.harq.framing import Framing
@@ -17,6 +22,7 @@ seeded = settings(derandomize=True, deadline=None, database=None, max_examples=6
 shares = st.sampled_from([0, 0.2, 0.6])
 
 
+@cache
 def framing(**changes):
     return Framing(Settings(code="wimax:576:1/2", frame_symbols=4, **changes))
 
@@ -27,7 +33,13 @@ def some_pdus(rng, count):
 
 
 class Air:
-    """Carries real header and feedback bytes, and loses, delays and doubles them."""
+    """Carries real header and feedback bytes, and loses, delays and doubles them.
+
+    snr: on an adaptive link, the quality that is reported. Choices above its capacity fail.
+    swings: it jumps about, so that packets vary in size and many are given up on.
+    """
+
+    snr, swings = 40, False
 
     def __init__(self, link, rng, missed=0.0, failed=0.0, lost=0.0, late=0.0, doubled=0.0):
         self.link, self.rng, self.delivery = link, rng, Delivery(link)
@@ -50,8 +62,11 @@ class Air:
         self.headers += [] if heard.is_poll else [header]
         if fate.random() >= self.missed:
             passed = np.tile(fate.random(len(heard.rounds)) >= self.failed, (self.link.blocks, 1))
+            qualities = b""
+            if heard.choices and not heard.is_poll:
+                passed, qualities = passed[:1] & self.carries(heard), self.qualities(heard)
             blocks = (None, None) if heard.is_poll else (passed, payloads * passed[..., None])
-            pdus, feedback = self.delivery.accept(heard, *blocks)
+            pdus, feedback = self.delivery.accept(heard, *blocks, qualities=qualities)
             self.pdus += pdus
             copies = (self.faults.random() >= self.lost) * (
                 1 + (self.faults.random() < self.doubled)
@@ -60,6 +75,16 @@ class Air:
         waiting, self.in_flight = self.in_flight, []
         for message in waiting:
             (self.in_flight.append if self.faults.random() < self.late else sender.hear)(message)
+
+    def carries(self, header):
+        if self.swings and self.rng.random() < 0.2:
+            self.snr = int(self.rng.choice([4, 12, 20, 40]))
+        layouts = [self.link.ladder.layouts[choice] for choice in header.choices]
+        rates = [each.bits_per_symbol * each.code.k / each.code.n for each in layouts]
+        return np.array(rates) < np.log2(1 + 10 ** (self.snr / 10))
+
+    def qualities(self, header):
+        return bytes([4 * (self.snr + 20)]) * 4 * len(header.rounds)
 
     def run(self, sender, pdus):
         sender.segmenter.draw_from(pdus)
@@ -76,6 +101,7 @@ links = st.builds(
     arq=st.sampled_from(["single", "per-antenna"]),
     processes=st.sampled_from([1, 3, 8]),
     rounds=st.sampled_from([1, 4]),
+    adapt=st.booleans(),
 )
 airs = st.fixed_dictionaries(dict.fromkeys(["missed", "failed", "lost", "late", "doubled"], shares))
 starts = st.sampled_from([0, 0xFFFF - 9, NUMBERS - 9])
@@ -86,6 +112,7 @@ starts = st.sampled_from([0, 0xFFFF - 9, NUMBERS - 9])
 def test_every_pdu_arrives_once_and_in_order_under_any_faults(link, faults, first, seed):
     rng = np.random.default_rng(seed)
     pdus, air = some_pdus(rng, 30), Air(link, rng, **faults)
+    air.swings = True
     air.run(Sender(link, seed, first=first), pdus)
     assert air.pdus == pdus
 
@@ -96,6 +123,7 @@ def test_a_restart_of_either_end_loses_only_pdus_under_way(link, faults, steps, 
     rng = np.random.default_rng(seed)
     pdus = [index.to_bytes(2, "big") * int(rng.integers(1, 200)) for index in range(120)]
     air, sender = Air(link, rng, **faults), Sender(link, 1)
+    air.swings = True
     for pdu in pdus[:90]:
         sender.segmenter.submit(pdu)
     for _ in range(steps):
@@ -112,13 +140,75 @@ def test_a_restart_of_either_end_loses_only_pdus_under_way(link, faults, steps, 
     assert air.pdus == sorted(set(air.pdus)) and set(air.pdus) <= set(pdus)
 
 
-def test_feedback_faults_change_nothing_that_is_sent():
+@pytest.mark.parametrize("adapt", [False, True])
+def test_feedback_faults_change_nothing_that_is_sent(adapt):
     histories = []
     for faults in ({}, {"lost": 0.2, "late": 0.2, "doubled": 0.2}):
-        air = Air(framing(), np.random.default_rng(0), missed=0.1, failed=0.5, **faults)
+        air = Air(framing(adapt=adapt), np.random.default_rng(0), missed=0.1, failed=0.5, **faults)
+        air.swings = True
         air.run(Sender(air.link, 0), [bytes(20_000)])
         histories.append(air.headers)
     assert histories[0] == histories[1]
+
+
+@settings(seeded, max_examples=8)
+@given(st.sampled_from([1, 8]), shares, shares, shares, starts)
+def test_what_was_given_up_on_arrives_in_smaller_packets_when_the_channel_drops(
+    processes, lost, late, doubled, first
+):
+    link, rng = framing(adapt=True, processes=processes), np.random.default_rng(0)
+    air = Air(link, rng, lost=lost, late=late, doubled=doubled)
+    sender, pdus = Sender(link, 1, first=first), [rng.bytes(size) for size in [3000, 0, 77] * 30]
+    for pdu in pdus:
+        sender.segmenter.submit(pdu)
+    while len(air.headers) < 20:
+        air.step(sender)
+    assert air.headers[-1].choices == (len(CHOICES) - 1,) * 2
+    air.snr = 3
+    while not sender.finished:
+        air.step(sender)
+        assert not sender.hopeless
+    assert air.pdus == pdus and sender.counters.packets_dropped >= 2 * processes
+    assert sender.counters.bytes_acknowledged == sum(map(len, pdus))
+    assert sender.counters.choices == air.delivery.counters.choices
+
+
+def piece(number, lag, start, data, total):
+    return struct.pack("<IHIII", number, lag, start, len(data), total) + data
+
+
+def test_pieces_may_overlap_and_come_in_any_order_and_false_ones_are_ignored():
+    whole, reassembler = struct.pack("<I", 6 << 2 | 3) + b"abcdef", PieceReassembler(40)
+    false = piece(0, 0, 8, b"xxx", 10), piece(0, 0, 0, b"x", 1 << 31), piece(0, 0, 7, b"x", 11)
+    for packet in (piece(0, 0, 6, whole[6:], 10), *false, piece(0, 0, 0, whole[:5], 10)):
+        assert reassembler.add(packet) == []
+    assert reassembler.add(piece(0, 0, 3, whole[3:7], 10)) == [b"abcdef"]
+    assert reassembler.add(piece(0, 0, 0, whole, 10)) == []
+
+
+def test_the_header_tells_every_choice_whatever_the_receiver_would_start_from():
+    theirs = HeaderFormat(Settings(adapt=True))
+    ours = HeaderFormat(Settings(adapt=True, modulation="qpsk", code="wimax:2304:5/6"))
+    for index, choice in enumerate(CHOICES):
+        header = Header(1, 9, 0, (9, 8), (0, 1), choices=(index, 3))
+        data = theirs.pack(header)
+        assert ours.unpack(data) == header
+        assert data[12] >> 4 == ["bpsk", "qpsk", "16qam", "64qam", "256qam"].index(
+            choice.modulation
+        )
+        with pytest.raises(ForeignHeaderError, match="adapt"):
+            HeaderFormat(Settings()).unpack(data)
+    with pytest.raises(ForeignHeaderError, match="adapt"):
+        ours.unpack(HeaderFormat(Settings()).pack(header._replace(choices=())))
+
+
+def test_an_adaptive_sender_needs_feedback_with_the_qualities_of_its_link():
+    sender = Sender(framing(adapt=True), 7)
+    for size in (0, 7, 9, 16, 8):
+        sender.hear(Feedback(7, 0, b"\x80", qualities=bytes(size)).pack())
+    assert (sender.counters.feedback_malformed, sender.counters.feedback_received) == (4, 1)
+    with pytest.raises(SettingsError, match="adapt chooses from the feedback"):
+        Sender(framing(adapt=True), 7, open_loop=True)
 
 
 def test_without_feedback_every_packet_goes_all_its_rounds_and_gaps_are_counted():
@@ -170,7 +260,7 @@ def test_a_header_of_another_link_names_the_difference(theirs, cause):
 
 def test_every_cut_or_damaged_feedback_message_is_refused():
     message = Feedback(7, 9, b"\x81\x00\x83").pack()
-    assert Feedback.unpack(message) == (7, 9, b"\x81\x00\x83", b"")
+    assert Feedback.unpack(message) == (7, 9, b"\x81\x00\x83", b"", b"")
     damaged = [
         message[:i] + bytes([message[i] ^ 1]) + message[i + 1 :] for i in range(len(message))
     ]

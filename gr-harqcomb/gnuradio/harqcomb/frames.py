@@ -106,7 +106,10 @@ def _check_values(data: np.ndarray) -> None:
 
 
 def header_meta(header: Header, **more: Any) -> Pmt:
-    return pdus.with_entries(pmt.make_dict(), header._asdict() | more)
+    fields = header._asdict()
+    if not header.choices:
+        del fields["choices"]
+    return pdus.with_entries(pmt.make_dict(), fields | more)
 
 
 def to_matrices(observation: Observation) -> Complex:

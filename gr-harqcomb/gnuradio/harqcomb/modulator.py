@@ -10,7 +10,7 @@ from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.bursts import BurstSource
 from gnuradio.harqcomb.frames import FrameFormat, FramePdu
 from gnuradio.harqcomb.pdus import Pmt
-from harqcomb.settings import Settings
+from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex
 
 _MAX_QUEUED = 64
@@ -25,6 +25,8 @@ class OfdmModulator(BurstSource):
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         self._framing = framing = rehearsal.sending(live_settings(settings, changes))
+        if framing.ladder:
+            raise SettingsError("a PDU cannot say what adapt chose: use the HARQ Transmitter.")
         super().__init__("OFDM Modulator", framing.settings.tx, framing.waveform.samples)
         self._format = FrameFormat(framing)
         self._silence = np.zeros((framing.layout.layers, framing.layout.vectors), np.complex64)

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from itertools import product
 
 import numpy as np
 from numba.core import event
 
 from gnuradio.harqcomb.supervision import say
+from harqcomb.harq.adaptation.choices import CHOICES, RATES
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import Header
 from harqcomb.harq.listener import Listener
@@ -36,17 +38,24 @@ def compiling() -> Iterator[None]:
         yield
 
 
-def _burst(framing: Framing, sent: int) -> Complex:
-    layout, streams = framing.layout, framing.settings.streams
-    payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
-    return framing.modulate(Frame(Header(0, sent, 0, (0,) * streams, (sent,) * streams), payloads))
+def _choices(settings: Settings) -> list[tuple[int, ...]]:
+    """With link adaptation, each modulation has kernels of its own. The code rates share theirs."""
+    firsts = range(0, len(CHOICES), len(RATES))
+    return [(choice,) * settings.streams for choice in firsts] if settings.adapt else [()]
+
+
+def _burst(framing: Framing, sent: int, choices: tuple[int, ...]) -> Complex:
+    streams = framing.settings.streams
+    header = Header(0, sent, 0, (0,) * streams, (sent,) * streams, choices=choices)
+    return framing.modulate(Frame(header, np.zeros(framing.shape, np.uint8)))
 
 
 def sending(settings: Settings) -> Framing:
     """The link's framing, ready to modulate."""
     with compiling():
         framing = Framing(settings)
-        _burst(framing, 0)
+        for choices in _choices(settings):
+            _burst(framing, 0, choices)
         if framing.reports:
             rehearse(framing.reports)
     return framing
@@ -59,8 +68,8 @@ def receiving(settings: Settings) -> Framing:
         framing = Framing(settings)
         listener = Listener(framing)
         wiring = np.eye(settings.rx, settings.tx, dtype=np.complex64)
-        for sent in range(min(settings.rounds, 2)):
-            burst = _burst(framing, sent)
+        for choices, sent in product(_choices(settings), range(min(settings.rounds, 2))):
+            burst = _burst(framing, sent, choices)
             # Spoil the last antenna's data at first, so that there is something left to combine.
             if sent == 0:
                 burst[-1, -burst.shape[1] // 3 :] = 0

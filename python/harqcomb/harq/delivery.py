@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from harqcomb.harq.adaptation.choices import CHOICES, no_uses
+from harqcomb.harq.adaptation.pieces import PieceReassembler
+from harqcomb.harq.adaptation.quality import QUALITY_BYTES
 from harqcomb.harq.feedback import HEARD, Feedback
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import Header, distance
@@ -21,6 +24,7 @@ class DeliveryCounters:
     pdus_delivered: int = 0
     segments_lost: int = 0  # gaps in the stream of PDUs
     feedback_cost_bits: int = 0  # of channel output and state
+    choices: dict[str, int] = field(default_factory=dict)  # packets heard with each
 
 
 class Outcome(NamedTuple):
@@ -32,18 +36,27 @@ class Delivery:
     """Takes frames in the order they were heard. A new session replaces the last."""
 
     def __init__(self, framing: Framing) -> None:
-        self._framing = framing
-        self.counters = DeliveryCounters(delivered_by_round=[0] * framing.settings.rounds)
-        self._reassembler = Reassembler(framing.packet_bytes)
+        self._framing, settings = framing, framing.settings
+        self.counters = DeliveryCounters(
+            delivered_by_round=[0] * settings.rounds, choices=no_uses(settings)
+        )
+        self._new_reassembler = PieceReassembler if settings.adapt else Reassembler
+        self._reassembler = self._new_reassembler(framing.packet_bytes)
+        self._no_qualities = bytes(settings.adapt * settings.streams * QUALITY_BYTES)
         self._feedback: Feedback | None = None
         # For each process and stream, its latest packet and whether that was delivered.
         self._packets: dict[tuple[int, int], tuple[int, bool]] = {}
 
     def accept(
-        self, header: Header, passed: Mask | None, payloads: Bytes | None, report: bytes = b""
+        self,
+        header: Header,
+        passed: Mask | None,
+        payloads: Bytes | None,
+        report: bytes = b"",
+        qualities: bytes = b"",
     ) -> Outcome:
         """passed: (blocks, streams). payloads: (blocks, streams, bytes). Both None for a poll, or
-        a frame that was of no use. report: to go with the verdicts."""
+        a frame that was of no use. report, qualities: to go with the verdicts."""
         pdus = self.flush() if self._feedback and self._feedback.session != header.session else []
         verdict = 0
         if passed is not None and payloads is not None:
@@ -55,13 +68,14 @@ class Delivery:
                 if self._count(header, stream, bool(whole[stream])):
                     pdus += self._counted(self._reassembler.add(payloads[:, stream].tobytes()))
         self.counters.feedback_cost_bits += 8 * len(report)
-        return Outcome(pdus, self._verdicts(header, verdict)._replace(report=report).pack())
+        feedback = self._verdicts(header, verdict, qualities or self._no_qualities)
+        return Outcome(pdus, feedback._replace(report=report).pack())
 
     def flush(self) -> list[bytes]:
         """The session has ended: give what waited behind a lost packet."""
         pdus = self._counted(self._reassembler.flush())
         self.counters.packets_dropped += sum(not done for _, done in self._packets.values())
-        self._reassembler = Reassembler(self._framing.packet_bytes)
+        self._reassembler = self._new_reassembler(self._framing.packet_bytes)
         self._feedback, self._packets = None, {}
         return pdus
 
@@ -74,10 +88,12 @@ class Delivery:
     def _count(self, header: Header, stream: int, whole: bool) -> bool:
         """Note one transmission of a packet. True if that is what completed it."""
         counters, sent, packet = self.counters, header.rounds[stream], header.packets[stream]
-        last, done = self._packets.get((header.process, stream), (packet, False))
+        last, done = self._packets.get((header.process, stream), (None, True))
         if last != packet:
             counters.packets_dropped += not done
             done = False
+            if header.choices:
+                counters.choices[str(CHOICES[header.choices[stream]])] += 1
         self._packets[header.process, stream] = packet, done or whole
         counters.transmissions += 1
         counters.retransmissions += sent > 0
@@ -86,11 +102,15 @@ class Delivery:
         counters.delivered_by_round[sent] += whole and not done
         return whole and not done
 
-    def _verdicts(self, header: Header, verdict: int) -> Feedback:
+    def _verdicts(self, header: Header, verdict: int, qualities: bytes) -> Feedback:
         size, last = self._framing.settings.processes, self._feedback
         step = distance(header.frame, last.frame) if last else size
         if last is None or step:
-            earlier = bytes(min(step, size) - 1) + last.verdicts if last and step > 0 else b""
-            last = Feedback(header.session, header.frame, (bytes([verdict]) + earlier)[:size])
+            verdicts, width = bytes([verdict]), len(qualities)
+            if last and step > 0:
+                missed = min(step, size) - 1
+                verdicts = (verdicts + bytes(missed) + last.verdicts)[:size]
+                qualities = (qualities + bytes(missed * width) + last.qualities)[: size * width]
+            last = Feedback(header.session, header.frame, verdicts, qualities=qualities)
         self._feedback = last
         return last

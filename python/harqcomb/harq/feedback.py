@@ -7,7 +7,7 @@ from typing import NamedTuple
 VERSION = 1
 HEARD = 0x80  # in a verdict; bit s is the ACK of stream s
 _MAGIC = b"HQ"
-_VERDICTS, _WITH_REPORT = 0, 1  # kinds of message
+_KINDS = _VERDICTS, _WITH_REPORT, _WITH_QUALITIES = range(3)
 _PREFIX = struct.Struct("<2sBBIII")
 _CHECK = struct.Struct("<I")
 MAX_VERDICTS = 256
@@ -27,17 +27,24 @@ class Feedback(NamedTuple):
     that the receiver has not heard by now was missed, and the sender needs no timer to know it.
 
     report: channel output or state of `frame` alone, which no later message makes up for.
+    qualities: in place of a report, for link adaptation: as many bytes for each verdict, in order.
     """
 
     session: int
     frame: int
     verdicts: bytes
     report: bytes = b""
+    qualities: bytes = b""
+
+    def qualities_at(self, age: int) -> bytes:
+        """Those that go with `verdicts[age]`."""
+        size = len(self.qualities) // len(self.verdicts)
+        return self.qualities[age * size : (age + 1) * size]
 
     def pack(self) -> bytes:
-        kind = _WITH_REPORT if self.report else _VERDICTS
+        kind = _WITH_REPORT if self.report else _WITH_QUALITIES if self.qualities else _VERDICTS
         fields = _MAGIC, VERSION, kind, self.session, self.frame, len(self.verdicts)
-        body = _PREFIX.pack(*fields) + self.verdicts + self.report
+        body = _PREFIX.pack(*fields) + self.verdicts + (self.report or self.qualities)
         return body + _CHECK.pack(zlib.crc32(body))
 
     @classmethod
@@ -45,11 +52,12 @@ class Feedback(NamedTuple):
         if not _PREFIX.size + _CHECK.size < len(data) <= MAX_BYTES:
             raise FeedbackError(f"{len(data)} bytes is not the size of a feedback message")
         magic, version, kind, session, frame, size = _PREFIX.unpack_from(data)
-        if (magic, version) != (_MAGIC, VERSION) or kind not in (_VERDICTS, _WITH_REPORT):
+        if (magic, version) != (_MAGIC, VERSION) or kind not in _KINDS:
             raise FeedbackError(f"not a feedback message of format {VERSION}")
         body, check = data[: -_CHECK.size], data[-_CHECK.size :]
         end = _PREFIX.size + size
-        fits = len(body) > end if kind == _WITH_REPORT else len(body) == end
+        fits = len(body) == end if kind == _VERDICTS else len(body) > end
         if not (fits and 0 < size <= MAX_VERDICTS) or check != _CHECK.pack(zlib.crc32(body)):
             raise FeedbackError("a feedback message is cut short or damaged")
-        return cls(session, frame, body[_PREFIX.size : end], body[end:])
+        rest = (body[end:], b"") if kind == _WITH_REPORT else (b"", body[end:])
+        return cls(session, frame, body[_PREFIX.size : end], *rest)

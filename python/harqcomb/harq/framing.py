@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harqcomb.harq.adaptation.ladder import Ladder
 from harqcomb.harq.feedback import MAX_REPORT_BYTES
+from harqcomb.harq.frame_layout import frame_layout
 from harqcomb.harq.header import Header, HeaderFormat
-from harqcomb.harq.layout import Layout, vectors_per_block
 from harqcomb.harq.output_feedback.cells import ofdm_cells
 from harqcomb.harq.output_feedback.link import Shaped, Shaper
 from harqcomb.harq.output_feedback.reports import ReportFormat
@@ -39,16 +40,14 @@ class Framing:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.waveform = settings, make_waveform(settings)
-        length = vectors_per_block(settings)
-        self.blocks = self.waveform.vectors // length
-        if not self.blocks:
-            raise SettingsError(
-                f"a frame holds {self.waveform.vectors} vectors, and a block of {settings.code} "
-                f"needs {length}. Raise frame-symbols, or use a shorter code."
-            )
-        self.layout = Layout(settings, self.blocks)
-        self.headers = HeaderFormat(settings)
-        self.packet_bytes = self.blocks * self.layout.payload_size
+        vectors = self.waveform.vectors
+        self.ladder = ladder = Ladder(settings, vectors) if settings.adapt else None
+        self.layout = layout = ladder.widest if ladder else frame_layout(settings, vectors)
+        self.blocks, self.headers = layout.shape[0], HeaderFormat(settings)
+        #: The shape of a frame's payloads.
+        self.shape = ladder.shape if ladder else (*layout.shape, layout.payload_size)
+        #: Of the largest packet.
+        self.packet_bytes = self.shape[0] * self.shape[2]
         if self.packet_bytes < MIN_PACKET_BYTES:
             raise SettingsError(f"a packet of {self.packet_bytes} bytes has no room for data.")
         #: The format of what the receiver feeds back beside its verdicts, if anything.
@@ -73,6 +72,8 @@ class Framing:
             parts *= frame.shaped.gain
             np.clip(parts, -peak, peak, out=parts)
             return burst
+        if self.ladder:
+            return self.waveform.modulate(header, self.ladder.encode(frame.header, frame.payloads))
         symbols = self.layout.encode(frame.payloads, frame.header.transmission(self.blocks))
         if self.reports:
             symbols = self.reports.plain.apply(symbols)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.coding.codes import link_code
+from harqcomb.harq.adaptation.choices import CHOICES, RATES, code_family
 from harqcomb.harq.layout import coded_bits
 from harqcomb.harq.transmission import NO_ROUND, Transmission
 from harqcomb.settings import Settings
@@ -33,6 +34,7 @@ class Header(NamedTuple):
     rounds: for each stream, from 0, or NO_ROUND. A frame with no packet at all is a poll: it
     repeats the last frame's number and only asks for feedback.
     informed: the frame is built on the report on its process's last frame. If not, it is Chase.
+    choices: with `adapt`, each stream's modulation and code rate, as an index into `CHOICES`.
     """
 
     session: int
@@ -41,6 +43,7 @@ class Header(NamedTuple):
     packets: tuple[int, ...]
     rounds: tuple[int, ...]
     informed: bool = False
+    choices: tuple[int, ...] = ()
 
     @property
     def is_poll(self) -> bool:
@@ -69,16 +72,24 @@ class HeaderFormat:
             described += [settings.feedback_bits, settings.feedback_share, settings.feedback_rest]
         if settings.precoding != "none":
             described += [settings.precoding, settings.codebook_bits]
-        self._code = zlib.crc32(" ".join(map(str, described)).encode()) & 0xFF
-        self._modulation = _MODULATIONS.index(settings.modulation)
+        offered = [(settings.modulation, 0)]
+        if settings.adapt:
+            described[:2] = "adapt", code_family(settings)
+            offered = [(choice.modulation, RATES.index(choice.rate)) for choice in CHOICES]
+        digest = zlib.crc32(" ".join(map(str, described)).encode())
+        # A layer's modulation and code fields, for each choice. A fixed link has only one.
+        self._fields = [(_MODULATIONS.index(name), digest + rate & 0xFF) for name, rate in offered]
         self.size = _COMMON.size + settings.tx * _LAYER.size
 
     def pack(self, header: Header) -> bytes:
-        shared = self._modulation << 4 | _INFORMED * header.informed
+        fields = [self._fields[each] for each in header.choices or [0] * len(header.rounds)]
+        flag = _INFORMED * header.informed
         layers = b"".join(
-            _LAYER.pack(packet & 0xFFFF, sent + 1 | shared, self._code)
+            _LAYER.pack(packet & 0xFFFF, sent + 1 | modulation << 4 | flag, code)
             * self._settings.antennas_per_packet
-            for packet, sent in zip(header.packets, header.rounds, strict=True)
+            for packet, sent, (modulation, code) in zip(
+                header.packets, header.rounds, fields, strict=True
+            )
         )
         common = _COMMON.pack(VERSION, header.process, header.session, header.frame)
         # A precoder may make fewer layers than there are antennas.
@@ -91,10 +102,10 @@ class HeaderFormat:
         _, process, session, frame = _COMMON.unpack_from(data)
         if process >= settings.processes:
             raise ForeignHeaderError(f"the transmitter has over {settings.processes} processes")
-        packets, rounds, informed = [], [], False
+        packets, rounds, choices, informed = [], [], [], False
         layers = data[_COMMON.size : _COMMON.size + settings.rank * _LAYER.size]
         for packet, mixed, code in _LAYER.iter_unpack(layers):
-            self._check_layer(mixed & 15, mixed >> 4 & 7, code)
+            choices.append(self._read_layer(mixed & 15, mixed >> 4 & 7, code))
             informed |= mixed >= _INFORMED
             packets.append((frame - (frame - packet & 0xFFFF)) % NUMBERS)
             rounds.append((mixed & 15) + NO_ROUND)
@@ -102,19 +113,23 @@ class HeaderFormat:
             raise ForeignHeaderError("the transmitter uses linear feedback or precoding")
         step = settings.antennas_per_packet
         numbers = tuple(packets[::step]), tuple(rounds[::step])
-        return Header(session, frame, process, *numbers, informed)
+        chosen = tuple(choices[::step]) if settings.adapt else ()
+        return Header(session, frame, process, *numbers, informed, chosen)
 
-    def _check_layer(self, sent: int, modulation: int, code: int) -> None:
+    def _read_layer(self, sent: int, modulation: int, code: int) -> int:
+        """Gives its choice."""
         settings = self._settings
-        if modulation != self._modulation:
+        if not settings.adapt and modulation != self._fields[0][0]:
             theirs = _MODULATIONS[modulation] if modulation < len(_MODULATIONS) else "unknown"
             raise ForeignHeaderError(
-                f"the transmitter's modulation is {theirs}, not {settings.modulation}"
+                f"the transmitter's modulation is {theirs}, not {settings.modulation}, "
+                "or only it has adapt"
             )
-        if code != self._code:
+        if (modulation, code) not in self._fields:
             raise ForeignHeaderError(
-                "the transmitter's code, coded-bits, arq, retransmit or rearrange differs, "
+                "the transmitter's code, coded-bits, arq, retransmit, adapt or rearrange differs, "
                 "or what it has fed back"
             )
         if sent > settings.rounds:
             raise ForeignHeaderError(f"the transmitter uses over {settings.rounds} rounds")
+        return self._fields.index((modulation, code))

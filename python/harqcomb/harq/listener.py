@@ -5,6 +5,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any, NamedTuple
 
+from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
 from harqcomb.harq.delivery import Delivery, Outcome
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import ForeignHeaderError, Header
@@ -74,7 +75,11 @@ class Listener:
 
     def __init__(self, framing: Framing) -> None:
         self._blocks, settings = framing.blocks, framing.settings
-        self._receiver = Receiver(settings, framing.layout, settings.processes)
+        self._receiver = (
+            AdaptiveReceiver(framing.ladder, settings.processes)
+            if framing.ladder
+            else Receiver(settings, framing.layout, settings.processes)
+        )
         form = framing.reports
         self._followers = Pool(settings.processes, partial(Follower, form)) if form else None
         self.finder, self.delivery = FrameFinder(framing), Delivery(framing)
@@ -94,6 +99,10 @@ class Listener:
             seen = follower.undo(header, seen)
         if seen is None:
             return Heard(arrival, None, self.delivery.accept(header, None, None))
+        if isinstance(self._receiver, AdaptiveReceiver):
+            passed, payloads, qualities = self._receiver.receive(header, seen)
+            outcome = self.delivery.accept(header, passed, payloads, qualities=qualities)
+            return Heard(arrival, passed, outcome)
         transmission = header.transmission(self._blocks)
         blocks = self._receiver.receive(header.process, transmission, seen)
         report = b""

@@ -16,7 +16,8 @@ _SEGMENT = struct.Struct("<IH")
 _FRAGMENT = struct.Struct("<I")
 _FIRST, _LAST = 1, 2
 _QUEUE_ENTRY_BYTES = 64  # what even an empty PDU costs to hold
-MIN_PACKET_BYTES = _SEGMENT.size + _FRAGMENT.size + 1
+PREFIX_BYTES = _SEGMENT.size
+MIN_PACKET_BYTES = PREFIX_BYTES + _FRAGMENT.size + 1
 
 
 def _window(packet_bytes: int) -> int:
@@ -25,9 +26,13 @@ def _window(packet_bytes: int) -> int:
 
 
 class Segment(NamedTuple):
+    """before, after: if this is only a piece, the bytes of the fragments on either side of it."""
+
     number: int
     fragments: bytes
     user_bytes: int
+    before: int = 0
+    after: int = 0
 
 
 class Segmenter:
@@ -70,10 +75,11 @@ class Segmenter:
         ahead = self._next - next(iter(self._open), self._next)
         return bool(self._again) or (ahead < _window(self._packet_bytes) and self._has_data())
 
-    def take(self) -> Segment:
+    def take(self, packet_bytes: int) -> Segment:
+        """A segment to send again, or else a new one that fits a packet of that size."""
         if self._again:
             return self._again.popleft()
-        parts, room, user_bytes = [], self._packet_bytes - _SEGMENT.size, 0
+        parts, room, user_bytes = [], packet_bytes - PREFIX_BYTES, 0
         while room > _FRAGMENT.size and self._has_data():
             pdu, start = self._queue[0], self._offset
             piece = pdu[start : start + room - _FRAGMENT.size]
@@ -123,8 +129,11 @@ class Reassembler:
             self._expected = self.lost = (number - lag) % NUMBERS
         number = self._expected + distance(number, self._expected)
         if number >= self._expected:
-            self._waiting[number] = packet
+            self._keep(number, packet[PREFIX_BYTES:])
         return self._release(number - lag)
+
+    def _keep(self, number: int, content: bytes) -> None:
+        self._waiting[number] = content
 
     def flush(self) -> list[bytes]:
         """The stream has ended: stop waiting for what is missing."""
@@ -143,10 +152,10 @@ class Reassembler:
                 self._expected, self._partial = resume, None
         return pdus
 
-    def _join(self, packet: bytes) -> Iterator[bytes]:
-        at = _SEGMENT.size
-        while at + _FRAGMENT.size < len(packet):
-            (word,) = _FRAGMENT.unpack_from(packet, at)
+    def _join(self, fragments: bytes) -> Iterator[bytes]:
+        at = 0
+        while at + _FRAGMENT.size <= len(fragments):
+            (word,) = _FRAGMENT.unpack_from(fragments, at)
             if not word:
                 return
             start, at = at + _FRAGMENT.size, at + _FRAGMENT.size + (word >> 2)
@@ -154,8 +163,8 @@ class Reassembler:
                 self._partial = bytearray()
             if self._partial is None:
                 continue
-            self._partial += packet[start:at]
-            if at > len(packet) or len(self._partial) > MAX_PDU_BYTES:
+            self._partial += fragments[start:at]
+            if at > len(fragments) or len(self._partial) > MAX_PDU_BYTES:
                 self._partial = None
             elif word & _LAST:
                 yield bytes(self._partial)

@@ -1,10 +1,14 @@
 """The sending end of the protocol. It knows nothing of samples, sockets or clocks."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from harqcomb.harq.adaptation.choices import CHOICES, no_uses
+from harqcomb.harq.adaptation.pieces import PieceSegmenter
+from harqcomb.harq.adaptation.policy import Policy
+from harqcomb.harq.adaptation.quality import QUALITY_BYTES
 from harqcomb.harq.feedback import HEARD, Feedback, FeedbackError
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import NUMBERS, Header, distance
@@ -13,6 +17,7 @@ from harqcomb.harq.output_feedback.reports import Report
 from harqcomb.harq.schedule import Schedule
 from harqcomb.harq.segmentation import Segment, Segmenter
 from harqcomb.harq.transmission import NO_ROUND
+from harqcomb.settings import SettingsError
 from harqcomb.settings.pairings import check_open_loop
 
 
@@ -33,15 +38,17 @@ class SenderCounters:
     frames_informed: int = 0  # built on a report
     frames_fallen_back: int = 0  # with a retransmission that had to go by Chase
     reports_refused: int = 0  # sound, but they would have made the frame far too strong
+    choices: dict[str, int] = field(default_factory=dict)  # packets sent with each
 
 
 class _Process:
     def __init__(self, number: int, framing: Framing) -> None:
-        layout = framing.layout
+        streams = framing.settings.streams
         self.number, self.frame = number, 0
         self.schedule = Schedule(framing.settings, links=1)
-        self.payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
-        self.packets = [0] * layout.shape[1]
+        self.payloads = np.zeros(framing.shape, np.uint8)
+        self.packets = [0] * streams
+        self.choices = [0] * streams if framing.ladder else []
         self.segments: dict[int, Segment] = {}
         self.shaper = Shaper(framing.reports) if framing.reports else None
 
@@ -63,9 +70,16 @@ class Sender:
         """first: the number of the first frame and segment."""
         if open_loop:
             check_open_loop(framing.settings)
+            # A receiver needs only the headers, so it may do without feedback, as on a recording.
+            if framing.ladder:
+                raise SettingsError("adapt chooses from the feedback, so it cannot send with none.")
         self._framing, self._session, self._open_loop = framing, session % NUMBERS, open_loop
-        self.segmenter = Segmenter(framing.packet_bytes, first)
-        self.counters = SenderCounters()
+        self._policy = Policy(framing.ladder) if framing.ladder else None
+        self._quality_bytes = framing.settings.streams * QUALITY_BYTES if self._policy else 0
+        self.segmenter = (PieceSegmenter if self._policy else Segmenter)(
+            framing.packet_bytes, first
+        )
+        self.counters = SenderCounters(choices=no_uses(framing.settings))
         self._idle = deque(_Process(i, framing) for i in range(framing.settings.processes))
         self._waiting: deque[_Process] = deque()
         self._last_frame = first - 1
@@ -95,6 +109,8 @@ class Sender:
         try:
             feedback = Feedback.unpack(message)
             report = self._read(feedback.report) if feedback.report else None
+            if len(feedback.qualities) != len(feedback.verdicts) * self._quality_bytes:
+                raise FeedbackError("the qualities are not those of this link")
         except FeedbackError:
             self.counters.feedback_malformed += 1
             return
@@ -139,7 +155,7 @@ class Sender:
         self.unanswered_polls += 1
         frame, streams = self._last_frame % NUMBERS, self._framing.settings.streams
         header = Header(self._session, frame, 0, (frame,) * streams, (NO_ROUND,) * streams)
-        return Frame(header, self._blank)
+        return Frame(header._replace(choices=(0,) * streams if self._policy else ()), self._blank)
 
     def _settle(self, process: _Process) -> None:
         counters, schedule = self.counters, process.schedule
@@ -149,6 +165,9 @@ class Sender:
         if not self._open_loop:
             counters.frames_missed += not verdict & HEARD
             self._fruitless_frames += 1
+        if self._policy and verdict & HEARD:
+            qualities = self._feedback.qualities_at(age)
+            self._policy.learn(process.number, schedule.rounds[0], acknowledged[0], qualities)
         for stream in np.flatnonzero(schedule.settle(acknowledged.astype(bool))):
             segment = process.segments.pop(int(stream))
             if schedule.acknowledged[0, stream]:
@@ -169,8 +188,12 @@ class Sender:
         self.counters.frames += 1
         self.counters.transmissions += sum(each >= 0 for each in rounds)
         self.counters.retransmissions += sum(each > 0 for each in rounds)
-        frame, packets = process.frame % NUMBERS, tuple(process.packets)
-        header = Header(self._session, frame, process.number, packets, rounds)
+        frame, packets, choices = (
+            process.frame % NUMBERS,
+            tuple(process.packets),
+            tuple(process.choices),
+        )
+        header = Header(self._session, frame, process.number, packets, rounds, choices=choices)
         plain = Frame(header, process.payloads)
         return self._shape(plain, process.shaper) if process.shaper else plain
 
@@ -190,8 +213,18 @@ class Sender:
         for turn in range(streams):
             stream = (turn + self.counters.packets_dropped) % streams
             if vacant[0, stream] and self.segmenter.ready():
-                segment = process.segments[stream] = self.segmenter.take()
+                segment = process.segments[stream] = self.segmenter.take(
+                    self._choose(process, stream)
+                )
                 packet = np.frombuffer(self.segmenter.packet(segment), np.uint8)
-                process.payloads[:, stream] = packet.reshape(self._framing.blocks, -1)
+                process.payloads[:, stream] = packet.reshape(len(process.payloads), -1)
                 process.packets[stream], started[0, stream] = process.frame % NUMBERS, True
         process.schedule.start(started)
+
+    def _choose(self, process: _Process, stream: int) -> int:
+        """Settle the modulation and code of a new packet. Gives its size."""
+        if not (self._policy and self._framing.ladder):
+            return self._framing.packet_bytes
+        choice = process.choices[stream] = self._policy.choose(process.number, stream)
+        self.counters.choices[str(CHOICES[choice])] += 1
+        return self._framing.ladder.packet_bytes[choice]

@@ -62,6 +62,12 @@ class Settings:
         ("chase", "ir", "full-ir", "linear-feedback"),
         "what a retransmission holds",
     )
+    adapt: bool = _option(
+        "link",
+        False,
+        values.switch,
+        "choose each packet's modulation and code rate from the feedback, starting from those set",
+    )
     feedback_bits: int = _option(
         "link",
         4,

@@ -12,7 +12,8 @@ _BIT_LEVEL = ("bsi", "bsa", "bsc")
 
 def check_pairings(settings: Any) -> None:
     """Refuse `Settings` whose values are each valid but do not go together."""
-    for rules in (_link, _reports, _rearrangement, _plugins, _receiver, _waveform, _channel):
+    sending = _link, _adaptation, _reports, _rearrangement
+    for rules in (*sending, _plugins, _receiver, _waveform, _channel):
         for reason in rules(settings):
             raise SettingsError(reason)
 
@@ -59,6 +60,31 @@ def _link(s: Any) -> Iterator[str]:
         yield "bundling repeats a decoded packet and blanking silences it: choose one."
     if 0 < s.restart < s.rounds:
         yield f"restart = {s.restart} would end every packet before its {s.rounds} rounds."
+
+
+def _adaptation(s: Any) -> Iterator[str]:
+    if not s.adapt:
+        return
+    if not s.code.startswith("wimax:") or s.coded_bits:
+        yield "adapt chooses among the WiMAX rates: use code = wimax:N:RATE and no coded-bits."
+    if s.modulation == "bpsk":
+        yield "adapt chooses from qpsk to 256qam, so it cannot start from modulation = bpsk."
+    if s.retransmit != "chase" or s.rearrange or s.precoding != "none":
+        yield (
+            "adapt predicts later rounds from the same symbols sent the same way again: "
+            "use retransmit = chase, and no rearrange or precoding."
+        )
+    if s.combiner not in ("kalman", "qr", "llr"):
+        yield "adapt predicts how rounds add up with combiner = kalman, qr or llr, and no other."
+    if s.detector not in ("lmmse", "zf"):
+        yield "adapt mixes constellations in a vector, which only detector = lmmse or zf can take."
+    if s.cancel not in ("none", "crc") or s.refine:
+        yield (
+            "adapt gives streams code blocks of different lengths, which only cancel = crc can "
+            "cancel from each other: use that or none, and no refine."
+        )
+    if s.waveform == "single-carrier":
+        yield "adapt has no code thresholds for waveform = single-carrier: use waveform = ofdm."
 
 
 def _reports(s: Any) -> Iterator[str]:

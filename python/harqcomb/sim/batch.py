@@ -1,17 +1,30 @@
 """One batch: a run of transmissions on each of some independent links, with ideal feedback."""
 
+from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from harqcomb.harq.adaptation.choices import CHOICES
+from harqcomb.harq.adaptation.policy import Policy
+from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
+from harqcomb.harq.framing import Frame
+from harqcomb.harq.header import Header
 from harqcomb.harq.receiver import Receiver
 from harqcomb.harq.schedule import Schedule
 from harqcomb.settings import Settings
 from harqcomb.settings.pairings import reports_for
-from harqcomb.sim.closed_loop import BareLoop, WaveformLoop, make_loop
+from harqcomb.sim.closed_loop import (
+    AdaptiveBare,
+    AdaptiveWaveform,
+    BareLoop,
+    WaveformLoop,
+    make_loop,
+)
 from harqcomb.sim.media import Medium, make_medium
-from harqcomb.sim.tally import RunCounts, Tally
+from harqcomb.sim.tally import CHOICE, RunCounts, Tally, Volume
 from harqcomb.simd import Bytes, Integers, Mask, kernel
 
 # From settings and a batch's number to its counts. Workers must be able to import it.
@@ -39,8 +52,11 @@ def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
 
 def run_batch(settings: Settings, number: int) -> Tally:
     channel_seed, data_seed = batch_seed(settings, number).spawn(2)
+    if settings.adapt:
+        adaptive = AdaptiveBare if settings.waveform == "none" else AdaptiveWaveform
+        return _AdaptiveRun(settings, adaptive(settings, channel_seed), data_seed).finish()
     medium = (make_loop if reports_for(settings) else make_medium)(settings, channel_seed)
-    return _Run(settings, medium, data_seed).finish()
+    return _FixedRun(settings, medium, data_seed).finish()
 
 
 @kernel
@@ -59,31 +75,51 @@ def _bit_errors(table: Bytes, sent: Bytes, decoded: Bytes, links: int) -> Intege
 class _Process:
     """The sender's side of one process of every link. Arrays are (links, streams)."""
 
-    def __init__(self, settings: Settings, medium: Medium) -> None:
-        self.schedule = Schedule(settings, medium.links)
-        self.payloads = np.zeros((*medium.layout.shape, medium.layout.payload_size), np.uint8)
-        self.packets, self.errors = np.zeros((2, medium.links, settings.streams), np.int64)
+    def __init__(self, settings: Settings, links: int, shape: tuple[int, ...]) -> None:
+        self.schedule = Schedule(settings, links)
+        self.payloads = np.zeros(shape, np.uint8)
+        self.packets, self.errors, self.bits = np.zeros((3, links, settings.streams), np.int64)
         self.counted = np.zeros(self.packets.shape, bool)
 
 
-class _Run:
+class _Run(ABC):
     """Counts the packets that start early enough to have all their rounds. Choosing them by their
-    start, never by their fate, keeps the error rates unbiased."""
+    start, never by their fate, keeps the error rates unbiased.
 
-    def __init__(self, settings: Settings, medium: Medium, seed: np.random.SeedSequence) -> None:
-        self._settings, self._medium, self._rng = settings, medium, np.random.default_rng(seed)
-        self._receiver = Receiver(settings, medium.layout, medium.processes)
-        self._blocks = medium.layout.shape[0] // medium.links
-        self._packet_bits = 8 * medium.layout.payload_size * self._blocks
-        self._frames = self._missed = self._fed_back = 0
-        shape = medium.links, settings.streams
-        self._transmissions, self._slots, self._undetected = np.zeros((3, *shape), np.int64)
+    shape: of a frame's payloads, over all links.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        medium: Medium | AdaptiveBare,
+        shape: tuple[int, int, int],
+        seed: np.random.SeedSequence,
+    ) -> None:
+        self._settings, self._rng = settings, np.random.default_rng(seed)
+        self._links, self._uses, self._blocks = medium.links, medium.uses, shape[0] // medium.links
+        self._processes = [_Process(settings, medium.links, shape) for _ in range(medium.processes)]
+        self._packet_bits = 8 * shape[2] * self._blocks
+        self._frames = self._missed = 0
+        totals = np.zeros((4, medium.links, settings.streams), np.int64)
+        self._transmissions, self._slots, self._undetected, self._delivered_bits = totals
         # By round, for packets that were undecoded when the round began.
-        self._tried, self._failed, self._errors = np.zeros((3, *shape, settings.rounds), np.int64)
+        by_round = np.zeros((*totals.shape, settings.rounds), np.int64)
+        self._tried, self._failed, self._errors, self._tried_bits = by_round
+
+    @abstractmethod
+    def _choose(self, number: int, process: _Process, new: Mask) -> None:
+        """Set `process.bits` for the new packets."""
+
+    @abstractmethod
+    def _transmit(self, number: int, process: _Process) -> tuple[Mask, Bytes] | None:
+        """The packets that have passed, and what was decoded; None if the frame was missed."""
+
+    @abstractmethod
+    def _totals(self) -> dict[str, int]: ...
 
     def finish(self) -> Tally:
-        settings, medium = self._settings, self._medium
-        processes = [_Process(settings, medium) for _ in range(medium.processes)]
+        settings, processes = self._settings, self._processes
         length = run_length(settings)
         for step in range(length):
             counting = step + settings.rounds <= length
@@ -92,16 +128,17 @@ class _Run:
             ):
                 break
             for number, process in enumerate(processes):
-                self._start_packets(process, counting)
-                self._transmit(number, process)
-        frames = {"frames": self._frames * medium.links, "frames_missed": self._missed}
-        frames["feedback_cost_bits"] = self._fed_back
+                self._start_packets(number, process, counting)
+                self._settle(process, self._transmit(number, process))
+        frames = {"frames": self._frames * self._links, "frames_missed": self._missed}
         by_round = self._tried, self._failed, self._errors
         totals = self._transmissions, self._slots, self._undetected
         counts = RunCounts(*(each.sum(axis=1) for each in by_round + totals))
-        return Tally.of_runs(counts, self._packet_bits, dict(self._receiver.work) | frames)
+        bits = self._tried_bits.sum(axis=1), self._delivered_bits.sum(axis=1)
+        volume = Volume(*bits, self._uses, settings.streams)
+        return Tally.of_runs(counts, self._packet_bits, self._totals() | frames, volume)
 
-    def _start_packets(self, process: _Process, counting: bool) -> None:
+    def _start_packets(self, number: int, process: _Process, counting: bool) -> None:
         new = process.schedule.vacant()
         process.schedule.start(new)
         # Drawn for every stream, so that the generator's state does not depend on the receiver.
@@ -110,23 +147,16 @@ class _Run:
         blocks = new.repeat(self._blocks, axis=0)
         process.payloads[blocks] = drawn[blocks]
         process.packets[new], process.counted[new] = self._frames, counting
-        process.errors[new] = self._packet_bits // 2  # a packet not yet heard is a guess
+        self._choose(number, process, new)
+        process.errors[new] = process.bits[new] // 2  # a packet not yet heard is a guess
 
-    def _transmit(self, number: int, process: _Process) -> None:
-        medium, rounds = self._medium, process.schedule.rounds
-        carried = medium.carry(number, process.packets, rounds, process.payloads)
-        passed = np.zeros(rounds.shape, bool)
-        if carried:
-            blocks = self._receiver.receive(number, *carried)
-            passed = blocks.passed.reshape(medium.links, self._blocks, -1).all(axis=1)
-            process.errors = _bit_errors(
-                _BIT_COUNTS, process.payloads, blocks.payloads, medium.links
-            )
-            if isinstance(medium, BareLoop | WaveformLoop):
-                posteriors = partial(self._receiver.posteriors, number, carried[0].rounds)
-                self._fed_back += medium.answer(number, blocks.pending, posteriors)
+    def _settle(self, process: _Process, received: tuple[Mask, Bytes] | None) -> None:
+        passed = np.zeros(process.packets.shape, bool)
+        if received:
+            passed, decoded = received
+            process.errors = _bit_errors(_BIT_COUNTS, process.payloads, decoded, self._links)
         self._frames += 1
-        self._missed += not carried
+        self._missed += not received
         self._count(process, passed)
         process.schedule.settle(passed)
 
@@ -136,8 +166,76 @@ class _Run:
         self._transmissions += sent
         self._slots += process.counted  # a blanked stream still waits on its last packet
         trying = sent & ~process.schedule.acknowledged
-        self._undetected += trying & passed & (process.errors > 0)
+        accepted, wrong = trying & passed, process.errors > 0
+        self._undetected += accepted & wrong
+        self._delivered_bits += process.bits * (accepted & ~wrong)
         where = (*np.nonzero(trying), rounds[trying])
         self._tried[where] += 1
+        self._tried_bits[where] += process.bits[trying]
         self._failed[where] += ~passed[trying]
         self._errors[where] += process.errors[trying]
+
+
+class _FixedRun(_Run):
+    def __init__(self, settings: Settings, medium: Medium, seed: np.random.SeedSequence) -> None:
+        layout = medium.layout
+        super().__init__(settings, medium, (*layout.shape, layout.payload_size), seed)
+        self._medium, self._fed_back = medium, 0
+        self._receiver = Receiver(settings, layout, medium.processes)
+
+    def _choose(self, number: int, process: _Process, new: Mask) -> None:
+        process.bits.fill(self._packet_bits)
+
+    def _transmit(self, number: int, process: _Process) -> tuple[Mask, Bytes] | None:
+        medium = self._medium
+        carried = medium.carry(number, process.packets, process.schedule.rounds, process.payloads)
+        if not carried:
+            return None
+        blocks = self._receiver.receive(number, *carried)
+        if isinstance(medium, BareLoop | WaveformLoop):
+            posteriors = partial(self._receiver.posteriors, number, carried[0].rounds)
+            self._fed_back += medium.answer(number, blocks.pending, posteriors)
+        return blocks.passed.reshape(medium.links, self._blocks, -1).all(axis=1), blocks.payloads
+
+    def _totals(self) -> dict[str, int]:
+        return dict(self._receiver.work) | {"feedback_cost_bits": self._fed_back}
+
+
+class _AdaptiveRun(_Run):
+    """One link. As on the air, the feedback on a frame counts from its process's next turn."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        medium: AdaptiveBare | AdaptiveWaveform,
+        seed: np.random.SeedSequence,
+    ) -> None:
+        super().__init__(settings, medium, medium.ladder.shape, seed)
+        self._medium, self._policy = medium, Policy(medium.ladder)
+        self._receiver = AdaptiveReceiver(medium.ladder, medium.processes)
+        self._choices = [[0] * settings.streams for _ in self._processes]
+        self._feedback: dict[int, tuple[Integers, Mask, bytes]] = {}
+        self._chosen: Counter[str] = Counter()
+
+    def _choose(self, number: int, process: _Process, new: Mask) -> None:
+        if feedback := self._feedback.pop(number, None):
+            self._policy.learn(number, *feedback)
+        for stream in np.flatnonzero(new).tolist():
+            choice = self._choices[number][stream] = self._policy.choose(number, stream)
+            size = self._medium.ladder.packet_bytes[choice]
+            process.bits[0, stream], process.payloads[0, stream, size:] = 8 * size, 0
+            self._chosen[f"{CHOICE}{CHOICES[choice]}"] += int(process.counted[0, stream])
+
+    def _transmit(self, number: int, process: _Process) -> tuple[Mask, Bytes] | None:
+        rounds, choices = process.schedule.rounds[0], tuple(self._choices[number])
+        numbers = tuple(process.packets[0].tolist()), tuple(rounds.tolist())
+        header = Header(0, self._frames, number, *numbers, choices=choices)
+        heard = self._medium.hear(Frame(header, process.payloads))
+        if not heard:
+            return None
+        passed, payloads, qualities = self._receiver.receive(*heard)
+        self._feedback[number] = rounds, passed[0], qualities
+        return passed, payloads
+
+    def _totals(self) -> dict[str, int]:
+        return self._receiver.work + self._chosen

@@ -1,16 +1,20 @@
-"""Media for links whose receiver feeds back channel output or channel state."""
+"""Media for links whose receiver feeds back channel output, state or quality."""
 
 import numpy as np
 
 from harqcomb.channel.noise import branch
+from harqcomb.channel.vectors import VectorChannel
 from harqcomb.combining.linear_feedback.mixing import Mixing
+from harqcomb.harq.adaptation.ladder import Ladder, shortest_frame
 from harqcomb.harq.framing import Frame
+from harqcomb.harq.header import Header
 from harqcomb.harq.output_feedback.cells import Cells, bare_cells
 from harqcomb.harq.output_feedback.fields import Reader
 from harqcomb.harq.output_feedback.link import Follower, Shaper
 from harqcomb.harq.output_feedback.reporter import Posteriors, Reporter
 from harqcomb.harq.output_feedback.reports import Report, ReportFormat
 from harqcomb.harq.output_feedback.state import StateFormat
+from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.link import UNQUANTISED
 from harqcomb.sim.media import BareMedium, Carried, WaveformMedium, side_by_side
@@ -94,6 +98,28 @@ class WaveformLoop(WaveformMedium):
         data = self._followers[process].report(failed, posteriors)
         self._shapers[process].report = self._format.read(data) if data else None
         return 8 * len(data)
+
+
+class AdaptiveBare:
+    """One link of bare vectors, whose frame holds a whole number of blocks of every choice."""
+
+    links = processes = 1
+
+    def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
+        self.ladder = Ladder(settings, shortest_frame(settings))
+        self.uses = self.ladder.widest.vectors
+        self._channel = VectorChannel(settings, 1, self.uses, seed)
+
+    def hear(self, frame: Frame) -> tuple[Header, Observation]:
+        symbols = self.ladder.encode(frame.header, frame.payloads)
+        return frame.header, self._channel.transmit(symbols)
+
+
+class AdaptiveWaveform(WaveformMedium):
+    def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
+        super().__init__(settings, seed)
+        assert self._framing.ladder
+        self.ladder = self._framing.ladder
 
 
 def make_loop(settings: Settings, seed: np.random.SeedSequence) -> BareLoop | WaveformLoop:

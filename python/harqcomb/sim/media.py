@@ -25,11 +25,15 @@ Carried = tuple[Transmission, Observation] | None
 
 
 class Medium(Protocol):
-    """`links` independent links side by side, which share the layout's blocks equally."""
+    """`links` independent links side by side, which share the layout's blocks equally.
+
+    uses: of the channel, by one link in one transmission, whether or not blocks fill them all.
+    """
 
     layout: Layout
     links: int
     processes: int
+    uses: int
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
         """What the receiver gets of one transmission, or None if it missed the frame.
@@ -56,7 +60,7 @@ class BareMedium:
     processes = 1
 
     def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
-        length = vectors_per_block(settings)
+        self.uses = length = vectors_per_block(settings)
         entries = length * settings.tx * settings.rx
         # Enough links to hide Python's overhead, and few enough to stay in cache.
         self.links = 1 if entries > 1 << 20 else min(max((1 << 17) // entries, 4), 64)
@@ -69,11 +73,16 @@ class BareMedium:
 
 
 @lru_cache(maxsize=4)
-def _fill_lanes(settings: Settings) -> tuple[int, Layout]:
-    """Enough links for two tiles, and the layout of a frame of each."""
+def _fill_lanes(settings: Settings) -> tuple[int, Layout, int]:
+    """Enough links for two tiles, the layout of a frame of each, and a frame's channel uses."""
     framing = Framing(settings)
     links = max(2 * LANES // framing.layout.vectors, 1)
-    return links, Layout(settings, links * framing.blocks)
+    return links, Layout(settings, links * framing.blocks), _uses(framing)
+
+
+def _uses(framing: Framing) -> int:
+    """A single-carrier vector is a block of symbols from each antenna."""
+    return framing.waveform.vectors * framing.settings.layers // framing.settings.rank
 
 
 class BlockMedium:
@@ -83,7 +92,7 @@ class BlockMedium:
     processes = 1
 
     def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
-        self.links, self.layout = _fill_lanes(settings)
+        self.links, self.layout, self.uses = _fill_lanes(settings)
         rx, tx = settings.rx, settings.tx
         self._settings, self._amplitudes = settings, paths(settings)[1]
         self._fading, self._noise = Gaussian(branch(seed, 0)), Gaussian(branch(seed, 1))
@@ -123,7 +132,7 @@ class WaveformMedium:
 
     def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
         self._framing = framing = Framing(settings)
-        self.layout, self.processes = framing.layout, settings.processes
+        self.layout, self.processes, self.uses = framing.layout, settings.processes, _uses(framing)
         power, period = framing.waveform.reference_power, framing.waveform.samples
         self._emulator = Emulator(settings, reference_power=power, period=period, seed=seed)
         self._finder, self._frames = FrameFinder(framing), 0
@@ -133,15 +142,20 @@ class WaveformMedium:
         return self._send(Frame(Header(0, self._frames, process, *numbers), payloads))
 
     def _send(self, frame: Frame) -> Carried:
+        heard = self.hear(frame)
+        return heard and (heard[0].transmission(self._framing.blocks), heard[1])
+
+    def hear(self, frame: Frame) -> tuple[Header, Observation] | None:
+        """The next frame as the receiver finds it, if it does."""
         header, samples = frame.header, self._emulator.process(self._framing.modulate(frame))
         self._frames += 1
         if self._framing.settings.csi == "perfect":
-            return header.transmission(self._framing.blocks), self._observe_known(samples)
+            return header, self._observe_known(samples)
         carried = None
         for heard, observation, _ in self._finder.push(samples):
             if heard.frame != header.frame:
                 raise RuntimeError(f"frame {heard.frame} came out during frame {header.frame}")
-            carried = heard.transmission(self._framing.blocks), observation
+            carried = heard, observation
         return carried
 
     def _observe_known(self, samples: Complex) -> Observation:

@@ -22,6 +22,7 @@ MEASURES = {
     "ber": "Bit error rate of the round",
     "per": "Packet error rate",
     "throughput": "Throughput (packets per transmission)",
+    "goodput": "Goodput (bits per channel use)",
     "packets_per_frame": "Throughput (packets per frame)",
     "mean_rounds": "Mean transmissions of a packet",
     "work.iterations": "Decoder iterations per frame",
@@ -174,6 +175,8 @@ def _shared(series: Iterable[tuple[Results, str]]) -> str:
     every = [results.settings | results.receivers[receiver] for results, receiver in series]
     names = "antennas", "modulation", "code", "arq", "retransmit", "channel", "combiner", "detector"
     shared = (name for name in names if len({str(each.get(name)) for each in every}) == 1)
+    if any(each.get("adapt") for each in every):
+        shared = (name for name in shared if name not in ("modulation", "code"))
     words = iter(str(every[0].get(name)) for name in shared)
     lines = (", ".join(itertools.islice(words, 5)) for _ in range(2))
     return "\n".join(filter(None, lines))

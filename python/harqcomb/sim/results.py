@@ -125,8 +125,8 @@ def _columns(point: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in point.items():
         if name in ("receiver", "counts") or name.endswith("_ci"):
             continue
-        if name == "work":
-            yield from ((f"work_{key}", count) for key, count in value.items())
+        if name in ("work", "choices"):
+            yield from ((f"{name}_{key}", count) for key, count in value.items())
             continue
         rounds = range(1, len(value) + 1) if name in BY_ROUND else [None]
         for each in rounds:

@@ -16,6 +16,7 @@ from scipy.special import stdtrit
 from harqcomb.simd import Integers
 
 WORK = ("detections", "decodings", "iterations", "refinings", "refining_operations")
+CHOICE = "choice "  # starts the name of each total of packets that link adaptation chose for
 
 
 class RunCounts(NamedTuple):
@@ -27,6 +28,15 @@ class RunCounts(NamedTuple):
     transmissions: Integers
     slots: Integers  # transmissions, and frames in which the stream was blanked
     undetected: Integers
+
+
+class Volume(NamedTuple):
+    """Payload bits, since packets may differ in size. A row for each run."""
+
+    tried: Integers  # in the packets of `RunCounts.tried`
+    delivered: Integers
+    uses: int  # of the channel, in a frame
+    streams: int
 
 
 class Ratio(NamedTuple):
@@ -86,7 +96,11 @@ class Tally:
     totals: Counter[str] = field(default_factory=Counter)
 
     @classmethod
-    def of_runs(cls, counts: RunCounts, packet_bits: int, work: dict[str, int]) -> "Tally":
+    def of_runs(
+        cls, counts: RunCounts, packet_bits: int, work: dict[str, int], volume: Volume | None = None
+    ) -> "Tally":
+        """packet_bits: of the largest packet. Without `volume` there is no goodput."""
+        bits = volume.tried if volume else counts.tried * packet_bits
         packets = counts.tried[:, 0]
         delivered = packets - counts.failed[:, -1] - counts.undetected
         ratios = {
@@ -97,7 +111,12 @@ class Tally:
         for index, (tried, failed) in enumerate(zip(counts.tried.T, counts.failed.T, strict=True)):
             ratios[f"undecoded {index + 1}"] = Ratio.of(failed, packets)
             ratios[f"bler {index + 1}"] = Ratio.of(failed, tried)
-            ratios[f"ber {index + 1}"] = Ratio.of(counts.bit_errors[:, index], tried * packet_bits)
+            ratios[f"ber {index + 1}"] = Ratio.of(counts.bit_errors[:, index], bits[:, index])
+        if volume:
+            # Every stream has a slot in each frame.
+            ratios["goodput"] = Ratio.of(
+                volume.delivered * volume.streams, counts.slots * volume.uses
+            )
         totals = Counter(work | {"undetected": int(counts.undetected.sum())})
         return cls(1, len(packets), packet_bits, ratios, totals)
 
@@ -128,6 +147,14 @@ class Tally:
         occupancy, frames = self.ratios["occupancy"], self.totals["frames"]
         fed_back = self.totals["feedback_cost_bits"] / frames
         delivered = streams * occupancy.a / occupancy.b
+        if goodput := self.ratios.get("goodput"):
+            interval = goodput.mean_interval(self.runs)
+            result["goodput"] = goodput.value
+            result["goodput_ci"] = interval and [max(interval[0], 0.0), interval[1]]
+        if chosen := sorted(name for name in self.totals if name.startswith(CHOICE)):
+            result["choices"] = {
+                name.removeprefix(CHOICE): self.totals[name] / self.packets for name in chosen
+            }
         return result | {
             "per": result["undecoded"][-1],
             "per_ci": result["undecoded_ci"][-1],

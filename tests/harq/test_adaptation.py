@@ -1,0 +1,182 @@
+"""The quality measure, the policy and the receiver of link adaptation."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from harqcomb import Settings, SettingsError
+from harqcomb.harq.adaptation import quality
+from harqcomb.harq.adaptation.choices import CHOICES
+from harqcomb.harq.adaptation.ladder import Ladder
+from harqcomb.harq.adaptation.policy import Policy
+from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
+from harqcomb.harq.header import Header
+from harqcomb.harq.receiver import Receiver
+from harqcomb.modem.constellation import points
+from harqcomb.observation import Observation
+
+NAMES = list(map(str, CHOICES))
+
+
+@cache
+def ladder(**changes):
+    return Ladder(Settings(adapt=True, code="wimax:576:1/2", **changes), 900)
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / 2**0.5
+
+
+@pytest.mark.parametrize(("bits", "snr"), [(2, 0), (4, 8), (6, 13), (8, 21)])
+def test_the_information_is_that_of_sampled_llrs(bits, snr):
+    rng, table = np.random.default_rng(0), points(bits) * 10 ** (snr / 20)
+    sent, labels = rng.integers(len(table), size=200_000 // bits**2), np.arange(len(table))
+    metrics = -(np.abs((table[sent] + gaussian(rng, len(sent)))[:, None] - table) ** 2)
+    agree = ((sent[:, None] ^ labels) >> bit & 1 == 0 for bit in range(bits))
+    right = np.mean([logsumexp(metrics, axis=1, b=each) for each in agree])
+    sampled = 1 - (logsumexp(metrics, axis=1).mean() - right) / np.log(2)
+    assert quality.information(snr, bits) == pytest.approx(sampled, abs=0.015)
+
+
+def test_the_quality_is_the_snr_of_a_streams_worst_block():
+    sinr = np.full(ladder().widest.grid, 10**0.8, np.float32)
+    sinr[1, 288:576] = 10**0.2
+    measured = quality.read(quality.measure(sinr, ladder()))
+    assert measured == pytest.approx(np.array([[8] * 4, [2] * 4]), abs=0.26)
+
+
+@pytest.mark.parametrize("arq", ["single", "per-antenna"])
+def test_the_quality_of_a_fading_channel_is_that_of_its_mean_information(arq):
+    link = ladder(arq=arq)
+    sinr = np.random.default_rng(0).exponential(20, link.widest.grid).astype(np.float32)
+    measured = quality.read(quality.measure(sinr, link))
+    for column, layout in zip(measured.T, link.layouts[::4], strict=True):
+        bits, (blocks, streams) = layout.bits_per_symbol, layout.shape
+        each = quality.information(10 * np.log10(sinr[:, : layout.vectors]), bits)
+        worst = each.reshape(streams, -1, blocks, layout.length).mean(axis=(1, 3)).min(axis=1)
+        assert column == pytest.approx(quality.snr_for(worst, bits), abs=0.15)
+
+
+def goodput(draw, frames, *, handicap=0.0, gain=1.0):
+    """One stream and process on a model channel. Gives the policy, and for each frame the choice
+    and the bits a symbol that it delivered."""
+    link = ladder(antennas="1x1")
+    policy, sent, log = Policy(link), 0, []
+    needs = {"1/2": 0.66, "2/3A": 0.81, "3/4A": 0.87, "5/6": 0.93}
+    for frame in range(frames):
+        if not sent:
+            choice, total = policy.choose(0, 0), 0
+        total += 10 ** (draw(frame) / 10) * (gain if sent else 1)
+        snr, layout = 10 * np.log10(total), link.layouts[choice]
+        bits = layout.bits_per_symbol
+        passed = quality.information(snr - handicap, bits) > needs[CHOICES[choice].rate]
+        policy.learn(0, [sent], [passed], bytes([round(4 * (snr + 20))]) * 4)
+        log.append((choice, passed * bits * layout.code.k / layout.code.n))
+        sent = 0 if passed or sent == 3 else sent + 1
+    return policy, *np.array(log).T
+
+
+def test_the_outer_loop_finds_a_decoder_that_is_worse_than_the_quality_says():
+    rng = np.random.default_rng(0)
+    (true, _, rates), (false, _, handicapped) = (
+        goodput(lambda _, h=h: 14 + h + rng.normal(), 600, handicap=h) for h in (0, 4)
+    )
+    assert false.margins - true.margins == pytest.approx(4, abs=0.7)
+    assert handicapped[300:].mean() == pytest.approx(rates[300:].mean(), rel=0.08)
+
+
+def test_a_first_round_is_let_fail_where_the_second_brings_much_more():
+    rng = np.random.default_rng(0)
+    _, _, rates = goodput(lambda _: 3.5 + rng.normal(), 200, gain=12)
+    assert rates[100:].mean() > 1.3  # one round carries no more than 1
+
+
+def test_slow_fading_is_followed_and_fast_fading_is_not():
+    levels = 16 + 8 * np.sin(np.arange(400) / 8)
+    shuffled = np.random.default_rng(0).permutation(levels)
+    (_, slow, followed), (_, fast, blind) = (
+        goodput(each.__getitem__, 400) for each in (levels, shuffled)
+    )
+    assert np.corrcoef(slow[100:], levels[100:])[0, 1] > 0.8
+    assert abs(np.corrcoef(fast[101:], shuffled[100:-1])[0, 1]) < 0.3
+    assert followed[100:].mean() > 1.2 * blind[100:].mean()
+
+
+def exchange(link, choices, snrs, rounds, seed=0):
+    """Each round's header and observation, and the payloads. snrs: for each layer."""
+    rng, vectors = np.random.default_rng(seed), link.widest.vectors
+    payloads = rng.integers(256, size=link.shape, dtype=np.uint8)
+    for stream, choice in enumerate(choices):
+        payloads[0, stream, link.packet_bytes[choice] :] = 0
+    frames = []
+    for sent in range(rounds):
+        header = Header(1, sent, 0, (0,) * len(choices), (sent,) * len(choices), choices=choices)
+        channel = gaussian(rng, vectors, 2, 2) * 10 ** (np.array(snrs) / 20)
+        clean = np.einsum("vrt,tv->vr", channel, link.encode(header, payloads))
+        frames.append((header, Observation.whiten(clean + gaussian(rng, vectors, 2), channel, 1)))
+    return frames, payloads
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"combiner": "qr"}, {"combiner": "llr"}, {"detector": "zf"}, {"arq": "single"}],
+    ids=str,
+)
+def test_with_one_choice_it_decodes_just_what_the_fixed_receiver_does(changes):
+    link, choice = ladder(**changes), NAMES.index("64qam 2/3A")
+    layout, verdicts = link.layouts[choice], []
+    ours, fixed = AdaptiveReceiver(link, 1), Receiver(link.links[choice], layout, 1)
+    for header, seen in exchange(link, (choice,) * layout.shape[1], [12, 12], 4)[0]:
+        packets = ours.receive(header, seen)
+        blocks = fixed.receive(0, header.transmission(layout.shape[0]), seen.head(layout.vectors))
+        expected = blocks.payloads.swapaxes(0, 1).reshape(layout.shape[1], -1)
+        assert np.array_equal(packets.payloads[0, :, : expected.shape[1]], expected)
+        verdicts.append(packets.passed.all())
+    assert not verdicts[0] and verdicts[-1] and ours.work == fixed.work
+
+
+@pytest.mark.parametrize("combiner", ["kalman", "llr"])
+def test_streams_with_different_choices_arrive_and_their_quality_grows(combiner):
+    link = ladder(combiner=combiner)
+    choices = NAMES.index("qpsk 1/2"), NAMES.index("256qam 3/4A")
+    frames, payloads = exchange(link, choices, [10, 19], 4)
+    receiver = AdaptiveReceiver(link, 1)
+    results = [receiver.receive(*frame) for frame in frames]
+    assert results[0].passed.tolist() == [[True, False]] and results[-1].passed.all()
+    assert np.array_equal(results[-1].payloads, payloads)
+    assert (np.diff([quality.read(each.qualities)[1, -1] for each in results]) > 0.5).all()
+
+
+def test_cancelling_a_packet_of_another_choice_rescues_one_in_the_same_frame():
+    choices = NAMES.index("qpsk 1/2"), NAMES.index("64qam 2/3A")
+    (frame,), payloads = exchange(ladder(), choices, [16, 16], 1)
+    plain, cancelling = (
+        AdaptiveReceiver(link, 1).receive(*frame) for link in (ladder(), ladder(cancel="crc"))
+    )
+    assert plain.passed.tolist() == [[True, False]]
+    assert cancelling.passed.all() and np.array_equal(cancelling.payloads, payloads)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"code": "umts:768"},
+        {"coded_bits": 2000},
+        {"modulation": "bpsk"},
+        {"retransmit": "ir"},
+        {"rearrange": "ssa"},
+        {"precoding": "svd"},
+        {"combiner": "none"},
+        {"detector": "qrm"},
+        {"cancel": "soft"},
+        {"combiner": "llr", "refine": 1},
+        {"waveform": "single-carrier"},
+    ],
+    ids=str,
+)
+def test_other_pairings_are_refused(changes):
+    Settings(**changes)
+    with pytest.raises(SettingsError, match=r"^adapt "):
+        Settings(adapt=True, **changes)
