@@ -81,7 +81,9 @@ def main() -> None:
     parser.add_argument("--figure", default="docs/figures/adaptation.png")
     args = parser.parse_args()
     pairs = product(BITS_PER_SYMBOL, BASE_MATRICES)
-    fixed = [Settings(modulation=name, code=f"wimax:2304:{rate}") for name, rate in pairs]
+    fixed = [
+        Settings(modulation=name, code=f"wimax:2304:{rate}", cancel="none") for name, rate in pairs
+    ]
     peaks = {settings: peak(settings) for settings in fixed}
     print(
         "| SNR (dB) | Best fixed | Its goodput | Adaptive | Ratio | Chosen most | Round 1 fails |"
@@ -90,7 +92,7 @@ def main() -> None:
     curves: dict[str, list[Point]] = {"adapt": [], "best fixed setting at each SNR": []}
     for snr in args.snr:
         settings, best = best_fixed(peaks, snr, args.runs)
-        ours = measure(Settings(adapt=True, snr=snr), range(args.runs))
+        ours = measure(Settings(adapt=True, snr=snr, cancel="none"), range(args.runs))
         for points, point in zip(curves.values(), (ours, best), strict=True):
             points.append(point)
         choice, share = max(ours["choices"].items(), key=lambda pair: pair[1])

@@ -200,15 +200,16 @@ parameters:
   label: cancel
   category: Receiver
   dtype: enum
-  default: none
+  default: auto
   options:
+  - auto
   - none
   - decoded
   - cshic
   - cihic
   - crc
   - soft
-  hide: ${ 'part' if cancel == 'none' else 'none' }
+  hide: ${ 'part' if cancel == 'auto' else 'none' }
 - id: regenerate
   label: regenerate
   category: Receiver
@@ -532,7 +533,7 @@ documentation: |
   chains: Markov chains of mcmc and qrmc
   sweeps: passes of each chain over the bits
   mcmc-start: where the first chain of mcmc starts
-  cancel: interference cancellation
+  cancel: interference cancellation; auto is crc for several packets at a time on OFDM with kalman or qr, and otherwise none, which is the default in sim
   regenerate: what cshic and cihic cancel of a block that failed: the decoder's hard decisions on every bit, or its message encoded again
   passes: passes of detection and decoding with cihic, and with soft while no packet passes
   refine: depth of LLR refining; 0 is off

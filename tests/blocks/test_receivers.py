@@ -50,6 +50,9 @@ def stages_for(graph, settings, middle=None, **options):
         {"combiner": "none", "snr": 11},
         {"retransmit": "ir", "coded_bits": 1536},
         {"arq": "single"},
+        {"cancel": "none"},
+        {"cancel": "decoded", "combiner": "qr"},
+        {"snr": 9, "processes": 3},
         {"combiner": "qr", "detector": "qrm", "rearrange": "ssa,ssc"},
         {"combiner": "qr", "code": "umts:768", "coded_bits": 1500},
         {"combiner": "llr", "rearrange": "bsi"},
@@ -70,7 +73,9 @@ def test_stages_give_what_one_block_gives(changes):
     ("combiner", "detector"), [("kalman", "lmmse"), ("qr", "lmmse"), ("qr", "qrm"), ("qr", "qrmc")]
 )
 def test_staged_llrs_are_those_of_the_core_to_the_bit(combiner, detector):
-    settings = replace(SHORT, snr=6, processes=2, combiner=combiner, detector=detector)
+    settings = replace(
+        SHORT, snr=6, processes=2, cancel="none", combiner=combiner, detector=detector
+    )
     samples = fg.through_channel(settings, fg.open_loop_bursts(settings, fg.user_pdus(8)))
     listener, expected = Listener(Framing(settings)), []
     for heard in listener.push(samples):

@@ -2,6 +2,7 @@
 
 from gnuradio.harqcomb.channel import MimoChannel
 from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
+from gnuradio.harqcomb.decoders import LdpcDecoder, TurboDecoder
 from gnuradio.harqcomb.demodulator import OfdmDemodulator
 from gnuradio.harqcomb.feedback import FeedbackSink, FeedbackSource
 from gnuradio.harqcomb.logger import FrameLogger
@@ -9,10 +10,8 @@ from gnuradio.harqcomb.modulator import OfdmModulator
 from gnuradio.harqcomb.receiver import HarqReceiver
 from gnuradio.harqcomb.stages import (
     HarqFeedback,
-    LdpcDecoder,
     LlrCombiner,
     MimoDetector,
-    TurboDecoder,
 )
 from gnuradio.harqcomb.supervision import BlockError, run
 from gnuradio.harqcomb.transmitter import HarqTransmitter

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gnuradio.harqcomb.frames import FramePdu, to_observation
+from gnuradio.harqcomb.frames import FramePdu
 from gnuradio.harqcomb.pdus import Pmt
 from gnuradio.harqcomb.stage import MAX_IN_FLIGHT, Stage, staged_framing
 from harqcomb.combining.triangular import TriangularBelief
@@ -13,23 +13,27 @@ from harqcomb.harq.framing import Framing
 from harqcomb.harq.pool import Pool
 from harqcomb.harq.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transmission import History
+from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.simd import Mask
 
 
 class _Process:
-    """awaited: the sequence number of the frame whose verdict has yet to come."""
+    """awaited: the frame whose verdict has yet to come. decoded: the last verdict."""
 
     def __init__(self, framing: Framing) -> None:
         self.symbols, self.history = SymbolBuffer(framing.settings, framing.layout), History()
         self.passed = np.zeros(framing.layout.shape, bool)
-        self.awaited: int | None = None
+        self.awaited: FramePdu | None = None
+        self.decoded: FramePdu | None = None
 
 
 class _SymbolCombiner(Stage):
     """An `observation` in on `in`, a `belief` out on `out`.
 
     A frame waits for the `verdict` on the last frame of its process, and later frames wait behind
-    it. So the result does not depend on the timing of threads.
+    it. So the result does not depend on the timing of threads. With `cancel`, the verdict holds
+    the decoded blocks, and may ask for the frame's belief again.
     """
 
     COMBINER: str
@@ -57,9 +61,25 @@ class _SymbolCombiner(Stage):
     def _on_verdict(self, pdu: Pmt) -> None:
         verdict = self._format.read("verdict", pdu)
         process = self._processes[verdict.header.process]
-        if process.awaited == verdict.sequence:
-            process.passed, process.awaited = verdict.blocks, None
+        frame = process.awaited
+        if frame is None or frame.sequence != verdict.sequence:
+            return
+        process.passed, process.decoded = verdict.blocks, verdict
+        helped = self._cancel(frame, process)
+        if verdict.again:
+            self._publish_belief(frame, process, helped, again=True)
+        else:
+            process.awaited = None
             self._release(regardless=False)
+
+    def _cancel(self, frame: FramePdu, process: _Process) -> Mask:
+        """Condition on the blocks that have passed. Gives those that this may help."""
+        pending, decoded = frame.blocks & ~process.passed, process.decoded
+        news = process.passed & ~process.symbols.known & pending.any(axis=1, keepdims=True)
+        if news.any() and decoded and decoded.data is not None:
+            codewords = self._layout.codewords(decoded.data, decoded.transmission.keys)
+            process.symbols.cancel(news, codewords)
+        return pending & news.any(axis=1, keepdims=True)
 
     def _flush(self) -> None:
         self._release(regardless=True)
@@ -78,13 +98,23 @@ class _SymbolCombiner(Stage):
 
     def _combine(self, frame: FramePdu, process: _Process) -> None:
         process.passed = process.passed & (process.history.follow(frame.transmission) >= 0)
-        process.awaited = frame.sequence
-        wanted, matrices = frame.blocks & ~process.passed, None
+        # Its samples are not needed again, and would be held for as long as the verdict takes.
+        process.awaited, wanted = frame._replace(data=None), frame.blocks & ~process.passed
         if frame.data is not None and wanted.any():
-            belief = process.symbols.combine(frame.transmission, to_observation(frame.data))
-            assert isinstance(belief, TriangularBelief)
-            matrices = belief.to_matrices()
-        self._publish("out", self._format.pdu("belief", frame.meta, matrices, wanted=wanted))
+            process.symbols.combine(frame.transmission, Observation.from_matrices(frame.data))
+            if self._settings.cancellation == "crc":
+                self._cancel(frame, process)
+        self._publish_belief(frame, process, wanted)
+
+    def _publish_belief(
+        self, frame: FramePdu, process: _Process, wanted: Mask, **more: Any
+    ) -> None:
+        belief = process.symbols.belief
+        assert isinstance(belief, TriangularBelief)
+        matrices = belief.to_matrices() if wanted.any() else None
+        self._publish(
+            "out", self._format.pdu("belief", frame.meta, matrices, wanted=wanted, **more)
+        )
 
 
 class KalmanCombiner(_SymbolCombiner):

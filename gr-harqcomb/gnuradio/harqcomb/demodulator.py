@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from gnuradio.harqcomb.frames import FrameFormat, to_matrices
+from gnuradio.harqcomb.frames import FrameFormat
 from gnuradio.harqcomb.outputs import Measuring, arrival_meta
 from gnuradio.harqcomb.pdus import Pmt
 from gnuradio.harqcomb.stage import MAX_IN_FLIGHT, staged_framing
@@ -44,9 +44,9 @@ class OfdmDemodulator(Measuring):
         return self._frame_counters() | {"malformed": self.malformed}
 
     def _on_verdict(self, pdu: Pmt) -> None:
-        sequence = self._format.read("verdict", pdu).sequence
-        if self._settled <= sequence < self.published:
-            self._settled, self._active_at = sequence + 1, time.monotonic()
+        verdict = self._format.read("verdict", pdu)
+        if self._settled <= verdict.sequence < self.published and not verdict.again:
+            self._settled, self._active_at = verdict.sequence + 1, time.monotonic()
 
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
         count = min(map(len, inputs))
@@ -79,7 +79,7 @@ class OfdmDemodulator(Measuring):
             if self._connected("out"):
                 overdue = {"overdue": True} if self._overdue else {}
                 meta = arrival_meta(arrival, sequence=self.published, **overdue)
-                data = None if arrival.header.is_poll else to_matrices(arrival.observation)
+                data = None if arrival.header.is_poll else arrival.observation.to_matrices()
                 self.published += 1
                 self._publish("out", self._format.pdu("observation", meta, data))
                 self._overdue, self._active_at = False, time.monotonic()

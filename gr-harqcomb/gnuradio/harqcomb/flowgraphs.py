@@ -5,10 +5,11 @@ from typing import Any
 
 from gnuradio import gr
 from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
+from gnuradio.harqcomb.decoders import decoder_for
 from gnuradio.harqcomb.demodulator import OfdmDemodulator
 from gnuradio.harqcomb.outputs import Deliver
 from gnuradio.harqcomb.receiver import HarqReceiver
-from gnuradio.harqcomb.stages import HarqFeedback, LlrCombiner, MimoDetector, decoder_for
+from gnuradio.harqcomb.stages import HarqFeedback, LlrCombiner, MimoDetector
 from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings
 

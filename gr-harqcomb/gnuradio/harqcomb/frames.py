@@ -11,8 +11,7 @@ from gnuradio.harqcomb.pdus import MalformedError, Pmt
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import NUMBERS, Header
 from harqcomb.harq.transmission import NO_ROUND, Transmission
-from harqcomb.observation import Observation, to_tiles
-from harqcomb.simd import Complex, Mask
+from harqcomb.simd import Mask
 
 
 class FramePdu(NamedTuple):
@@ -20,7 +19,8 @@ class FramePdu(NamedTuple):
 
     sequence: the count of frames at the block that made it. blocks: (blocks, streams), the code
     blocks that are worth working on; in `packets` and `verdict`, those that have passed.
-    data: None if the frame only passes through, as a poll does.
+    data: None if the frame only passes through, as a poll does. again: in a verdict, that another
+    pass over the frame is due; in other kinds, that this is such a pass.
     """
 
     meta: Pmt
@@ -30,6 +30,7 @@ class FramePdu(NamedTuple):
     overdue: bool
     blocks: Mask
     data: np.ndarray | None
+    again: bool
 
 
 class FrameFormat:
@@ -46,7 +47,7 @@ class FrameFormat:
             "llrs": (np.float32, (*blocks, layout.coded_bits)),
             "codewords": (np.float32, (*blocks, layout.code.n)),
             "packets": (np.uint8, (*blocks, layout.payload_size)),
-            "verdict": (np.uint8, (0,)),
+            "verdict": (np.uint8, (*blocks, layout.payload_size)),
             "sent": (np.uint8, (0,)),
         }
 
@@ -67,11 +68,13 @@ class FrameFormat:
             mask = pdus.view(entries.get(key, pmt.PMT_NIL), np.uint8, self._blocks)
             blocks = blocks & (mask != 0)
         data = None
-        if blocks.any() or (kind == "packets" and not header.is_poll):
+        filled = not header.is_poll if kind == "packets" else blocks.any()
+        if pmt.length(vector) if kind == "verdict" else filled:
             data = pdus.view(vector, *self._layouts[kind])
             _check_values(data)
         sequence = _whole(entries.get("sequence"), "sequence", 0, 2**63)
-        return FramePdu(meta, header, transmission, sequence, "overdue" in entries, blocks, data)
+        overdue, again = "overdue" in entries, pmt.eq(entries.get("again", pmt.PMT_F), pmt.PMT_T)
+        return FramePdu(meta, header, transmission, sequence, overdue, blocks, data, again)
 
     def _header(self, entries: Mapping[str, Pmt]) -> Header:
         settings = self._settings
@@ -110,13 +113,3 @@ def header_meta(header: Header, **more: Any) -> Pmt:
     if not header.choices:
         del fields["choices"]
     return pdus.with_entries(pmt.make_dict(), fields | more)
-
-
-def to_matrices(observation: Observation) -> Complex:
-    """(vectors, rx, layers + 1): the channel, with what was received as one more column."""
-    received, channel = observation.arrays()
-    return np.concatenate([channel, received[..., None]], axis=2)
-
-
-def to_observation(matrices: Complex) -> Observation:
-    return Observation(to_tiles(matrices[..., -1]), to_tiles(matrices[..., :-1]), len(matrices))

@@ -8,6 +8,7 @@ from gnuradio.harqcomb import rehearsal
 from gnuradio.harqcomb.block import Block, live_settings
 from gnuradio.harqcomb.frames import FrameFormat, FramePdu
 from harqcomb.harq.framing import Framing
+from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import detects_jointly, reports_for
 
@@ -20,8 +21,10 @@ def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Fra
     reason = ""
     if settings.adapt:
         reason = "adapt changes the size of a frame's code blocks, and a PDU's is fixed"
-    elif settings.cancel != "none":
-        reason = f"cancel = {settings.cancel} takes decoded bits back to the detector"
+    elif settings.cancellation not in ("none", "decoded", "crc"):
+        reason = f"cancel = {settings.cancel} takes undecoded bits back to the detector"
+    elif settings.cancellation != "none" and not combines_symbols(settings):
+        reason = f"cancel = {settings.cancel} has no combiner stage to act in"
     elif settings.refine:
         reason = f"refine = {settings.refine} detects earlier frames again after decoding"
     elif settings.combiner == "stacked":

@@ -1,23 +1,19 @@
-"""The stages from the detector on. Each takes one PDU a frame on `in`, and keeps its metadata."""
+"""The stages that hand each PDU on `in` straight on, with its metadata."""
 
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-
-from gnuradio.harqcomb.frames import FramePdu, to_observation
+from gnuradio.harqcomb.frames import FramePdu
 from gnuradio.harqcomb.outputs import Deliver, Delivering
 from gnuradio.harqcomb.stage import Stage, staged_framing
-from harqcomb.coding.codes import find_code
-from harqcomb.coding.turbo.code import TurboCode
 from harqcomb.combining.triangular import TriangularBelief
-from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
 from harqcomb.harq.delivery import Delivery
 from harqcomb.harq.pool import Pool
 from harqcomb.harq.receiver import new_detector
 from harqcomb.harq.soft_buffer import SoftBuffer
 from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
-from harqcomb.settings import Settings, SettingsError
+from harqcomb.observation import Observation
+from harqcomb.settings import Settings
 from harqcomb.simd import aligned_zeros
 
 
@@ -41,7 +37,7 @@ class MimoDetector(Stage):
                 assert isinstance(belief, TriangularBelief)
                 belief.load_matrices(frame.data)
             else:
-                self._symbols.combine(frame.transmission, to_observation(frame.data))
+                self._symbols.combine(frame.transmission, Observation.from_matrices(frame.data))
             llrs = aligned_zeros((*self._layout.shape, self._layout.coded_bits))
             self._detector.detect(belief, frame.blocks, llrs, frame.transmission.rounds)
         self._publish("out", self._format.pdu("llrs", frame.meta, llrs))
@@ -63,57 +59,13 @@ class LlrCombiner(Stage):
         total = None
         if frame.data is not None:
             soft = self._buffers[frame.header.process]
-            soft.advance(frame.transmission)
-            soft.llrs()[...] = frame.data
+            if frame.again:
+                soft.llrs()[frame.blocks] = frame.data[frame.blocks]
+            else:
+                soft.advance(frame.transmission)
+                soft.llrs()[...] = frame.data
             total = soft.combined(frame.blocks)
         self._publish("out", self._format.pdu("codewords", frame.meta, total))
-
-
-class _Decoder(Stage):
-    """`codewords` in; `packets` on `out`, and which blocks have passed their CRC on `verdict`."""
-
-    TITLE: str
-
-    def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
-        framing = staged_framing(settings, changes)
-        code = framing.settings.code
-        if not isinstance(self, fitting := decoder_for(framing.settings)):
-            raise SettingsError(f"code = {code} needs the {fitting.TITLE}, not the {self.TITLE}.")
-        super().__init__(self.TITLE, framing, "codewords")
-        decoder = new_decoder(self._settings, self._layout)
-        self._buffers = Pool(
-            self._settings.processes, lambda: BlockDecoder(framing.layout, decoder)
-        )
-        self._add_outputs("out", "verdict")
-
-    def _take(self, frame: FramePdu) -> None:
-        passed, payloads = np.zeros(self._layout.shape, bool), None
-        if not frame.header.is_poll:
-            blocks = self._buffers[frame.header.process]
-            blocks.advance(frame.transmission)
-            wanted = blocks.pending & frame.blocks
-            if frame.data is not None and wanted.any():
-                blocks.decode(frame.data, wanted)
-            passed, payloads = blocks.passed, blocks.payloads
-        self._publish("out", self._format.pdu("packets", frame.meta, payloads, passed=passed))
-        if self._connected("verdict"):
-            self._publish("verdict", self._format.pdu("verdict", frame.meta, passed=passed))
-
-
-class LdpcDecoder(_Decoder):
-    """Decodes the LDPC code blocks of a frame that have yet to pass their CRC."""
-
-    TITLE = "LDPC Decoder"
-
-
-class TurboDecoder(_Decoder):
-    """Decodes the UMTS or 802.16e turbo code blocks of a frame that have yet to pass their CRC."""
-
-    TITLE = "Turbo Decoder"
-
-
-def decoder_for(settings: Settings) -> type[_Decoder]:
-    return TurboDecoder if isinstance(find_code(settings.code), TurboCode) else LdpcDecoder
 
 
 class HarqFeedback(Stage, Delivering):

@@ -12,7 +12,7 @@ from harqcomb.simd import Bits, Floats, Mask
 
 def new_decoder(settings: Settings, layout: Layout) -> Decoder:
     iterations = settings.iterations
-    if settings.cancel == "cihic":
+    if settings.cancellation == "cihic":
         # As in Park 2024, the passes share one budget of iterations.
         iterations = max(iterations // settings.passes, 1)
     return layout.code.decoder(settings.decoder, iterations, settings.min_sum_scale)

@@ -66,7 +66,9 @@ class Delivery:
                     continue
                 verdict |= int(whole[stream]) << stream
                 if self._count(header, stream, bool(whole[stream])):
-                    pdus += self._counted(self._reassembler.add(payloads[:, stream].tobytes()))
+                    # `tobytes` alone would go through a strided view one byte at a time.
+                    packet = payloads[:, stream].copy().tobytes()
+                    pdus += self._counted(self._reassembler.add(packet))
         self.counters.feedback_cost_bits += 8 * len(report)
         feedback = self._verdicts(header, verdict, qualities or self._no_qualities)
         return Outcome(pdus, feedback._replace(report=report).pack())

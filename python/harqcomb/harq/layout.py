@@ -136,11 +136,14 @@ class Layout:
         sent = np.take_along_axis(llrs, self.positions[rounds], axis=1)
         return sent if self.signs is None else sent * self.signs[rounds]
 
+    def codewords(self, payloads: Bytes, keys: Integers) -> Bits:
+        """(blocks, streams, payload_size) bytes to (blocks, streams, n) bits."""
+        messages = pack(payloads.reshape(keys.size, -1), keys.ravel(), self.code.k)
+        return self.code.encode(messages).reshape(*self.shape, -1)
+
     def encode(self, payloads: Bytes, transmission: Transmission) -> Complex:
         """(blocks, streams, payload_size) bytes to (layers, vectors) symbols."""
-        keys = transmission.keys.ravel()
-        codewords = self.code.encode(pack(payloads.reshape(len(keys), -1), keys, self.code.k))
-        symbols = self.modulate(codewords.reshape(*self.shape, -1), transmission.rounds)
+        symbols = self.modulate(self.codewords(payloads, transmission.keys), transmission.rounds)
         symbols = symbols[:, : self.vectors]
         return self.shifts.apply(symbols, transmission.rounds) if self.shifts else symbols
 

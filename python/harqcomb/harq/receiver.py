@@ -71,7 +71,7 @@ class Receiver:
         soft.advance(transmission)
         parts = self._settings, self._layout, self._detector, self.work
         reception = Reception(*parts, transmission, observation, symbols, soft, blocks)
-        SCHEMES[self._settings.cancel](reception)
+        SCHEMES[self._settings.cancellation](reception)
         if refiner:
             refiner.refine(reception)
         return blocks

@@ -29,7 +29,7 @@ class Refiner:
             useful = (going_on & sent).any(axis=1, keepdims=True)
             changed = reception.cancel(symbols, passed & sent & useful).any(axis=1, keepdims=True)
             # Wrong decisions may have been cancelled from the newest LLRs, even if none passed.
-            wanted = going_on & sent & (changed | (age == 0 and settings.cancel != "none"))
+            wanted = going_on & sent & (changed | (age == 0 and settings.cancellation != "none"))
             if not wanted.any():
                 continue
             reception.detector.detect(

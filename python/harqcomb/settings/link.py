@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from harqcomb.settings import values
-from harqcomb.settings.pairings import check_pairings
+from harqcomb.settings.pairings import automatic_cancellation, check_pairings
 from harqcomb.settings.plugins import or_plugin
 from harqcomb.settings.values import Parser, SettingsError, integer, number
 
@@ -145,9 +145,10 @@ class Settings:
     )
     cancel: str = _option(
         "receiver",
-        "none",
-        ("none", "decoded", "cshic", "cihic", "crc", "soft"),
-        "interference cancellation",
+        "auto",
+        ("auto", "none", "decoded", "cshic", "cihic", "crc", "soft"),
+        "interference cancellation; auto is crc for several packets at a time on OFDM with kalman "
+        "or qr, and otherwise none, which is the default in sim",
     )
     regenerate: str = _option(
         "receiver",
@@ -277,7 +278,7 @@ class Settings:
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any], *, simulation: bool = False) -> "Settings":
         """Settings from names spelt with hyphens or underscores, on the live or sim defaults."""
-        ideal: dict[str, Any] = {"waveform": "none", "feedback_bits": UNQUANTISED}
+        ideal: dict[str, Any] = {"waveform": "none", "feedback_bits": UNQUANTISED, "cancel": "none"}
         return cls(**(ideal if simulation else {}) | keywords(given))
 
     def to_mapping(self, *groups: str) -> dict[str, Any]:
@@ -295,6 +296,11 @@ class Settings:
     def rx(self) -> int:
         """Receive antennas."""
         return int(self.antennas.partition("x")[2])
+
+    @property
+    def cancellation(self) -> str:
+        """`cancel`, with `auto` worked out. It stays `auto` there, to follow later changes."""
+        return automatic_cancellation(self) if self.cancel == "auto" else self.cancel
 
     @property
     def bits_per_symbol(self) -> int:

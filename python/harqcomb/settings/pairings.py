@@ -52,6 +52,12 @@ def detects_jointly(settings: Any) -> bool:
     return rearranges_bits(settings) and settings.combiner not in ("none", "llr")
 
 
+def automatic_cancellation(s: Any) -> str:
+    """What `cancel = auto` means: `crc` wherever the stage blocks can do it too."""
+    plain = s.waveform == "ofdm" and not detects_jointly(s) and not reports_for(s)
+    return "crc" if plain and s.streams > 1 and s.combiner in ("kalman", "qr") else "none"
+
+
 def _link(s: Any) -> Iterator[str]:
     if s.rank % s.antennas_per_packet:
         what = "transmit antennas" if s.precoding == "none" else "precoded layers"
@@ -78,7 +84,7 @@ def _adaptation(s: Any) -> Iterator[str]:
         yield "adapt predicts how rounds add up with combiner = kalman, qr or llr, and no other."
     if s.detector not in ("lmmse", "zf"):
         yield "adapt mixes constellations in a vector, which only detector = lmmse or zf can take."
-    if s.cancel not in ("none", "crc") or s.refine:
+    if s.cancellation not in ("none", "crc") or s.refine:
         yield (
             "adapt gives streams code blocks of different lengths, which only cancel = crc can "
             "cancel from each other: use that or none, and no refine."
@@ -137,29 +143,29 @@ def _rearrangement(s: Any) -> Iterator[str]:
 
 
 def _plugins(s: Any) -> Iterator[str]:
-    if isinstance(s.detector, Plugin) and (s.cancel == "soft" or detects_jointly(s)):
+    if isinstance(s.detector, Plugin) and (s.cancellation == "soft" or detects_jointly(s)):
         yield "your own detector gets no priors and one R: no cancel = soft or joint detection."
     if not isinstance(s.combiner, Plugin):
         return
-    if s.detector != "lmmse" or s.cancel not in ("none", "decoded", "crc"):
+    if s.detector != "lmmse" or s.cancellation not in ("none", "decoded", "crc"):
         yield "your own combiner needs detector = lmmse, and cancel = none, decoded or crc."
-    if s.cancel != "none" and not hasattr(s.combiner.target, "condition"):
+    if s.cancellation != "none" and not hasattr(s.combiner.target, "condition"):
         yield f"cancel = {s.cancel} needs your combiner to have the method condition."
 
 
 def _receiver(s: Any) -> Iterator[str]:
     if s.detector == "zf" and s.rx < s.rank:
         yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
-    if s.streams == 1 and (s.cancel not in ("none", "soft") or s.refine):
+    if s.streams == 1 and (s.cancellation not in ("none", "soft") or s.refine):
         name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
         yield f"{name} cancels one packet from another, but this link sends one at a time."
-    if s.cancel == "cihic" and s.layers_per_packet > 1:
+    if s.cancellation == "cihic" and s.layers_per_packet > 1:
         yield f"cancel = cihic detects each antenna alone, so it cannot take arq = {s.arq}."
-    if s.cancel == "soft" and s.detector == "zf":
+    if s.cancellation == "soft" and s.detector == "zf":
         yield "cancel = soft gives the detector priors, and zf uses none: use detector = lmmse."
-    if s.cancel == "cihic" and s.detector not in ("lmmse", "zf"):
+    if s.cancellation == "cihic" and s.detector not in ("lmmse", "zf"):
         yield f"cancel = cihic detects linearly, not with {s.detector}: use cancel = soft."
-    if s.cancel == "decoded" and s.combiner in ("none", "llr"):
+    if s.cancellation == "decoded" and s.combiner in ("none", "llr"):
         yield "cancel = decoded acts on combined symbols. With combiner = llr, refine does that."
     if s.refine and s.combiner != "llr":
         yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
@@ -171,7 +177,7 @@ def _receiver(s: Any) -> Iterator[str]:
                 f"combiner = stacked grows without bound with arq = {s.arq}: "
                 "set restart, such as --restart 20, or use combiner = kalman."
             )
-        if s.cancel != "none":
+        if s.cancellation != "none":
             yield f"combiner = stacked is a linear reference, and cannot do cancel = {s.cancel}."
 
 

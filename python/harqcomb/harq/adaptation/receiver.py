@@ -101,7 +101,7 @@ class AdaptiveReceiver:
         for choice, chain in process.chains.items():
             chain.advance(parts[choice])
             chain.decode(self._likelihoods, chain.blocks.pending, self.work)
-        if self._settings.cancel == "crc":
+        if self._settings.cancellation == "crc":
             self._redetect(process)
         payloads = np.zeros(self._ladder.shape, np.uint8)
         passed = np.zeros(payloads.shape[:2], bool)
