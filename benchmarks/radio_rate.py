@@ -49,7 +49,7 @@ def trial(rate: float, seconds: float, flags: list[str]) -> dict[str, Any]:
         link = f"--radio uhd:{device} --frequency 433M --sample-rate {rate}M --tx-gain 32"
         link += f" --feedback none --rounds 1 --json {' '.join(flags)}"
         with Path(folder, "zeros").open("wb") as file:
-            file.truncate(round(seconds * rate * 1e6 * bytes_per_sample(flags)))
+            file.truncate(round(seconds * rate * 1e6 * bytes_per_sample(rate, flags)))
         receiver = host.harqcomb(f"rx {link} --timeout 8")
         wait_for_line(receiver, "waiting")
         # Its warnings must not fill a pipe that nobody reads.
@@ -77,10 +77,12 @@ def trial(rate: float, seconds: float, flags: list[str]) -> dict[str, Any]:
     return result
 
 
-def bytes_per_sample(flags: list[str]) -> float:
+def bytes_per_sample(rate: float, flags: list[str]) -> float:
     parser = argparse.ArgumentParser()
     add_settings(parser)
-    framing = Framing(Settings(**given_settings(parser.parse_args(flags))))
+    framing = Framing(
+        Settings(**given_settings(parser.parse_args([*flags, f"--sample-rate={rate}M"])))
+    )
     return framing.packet_bytes * framing.settings.streams / framing.waveform.samples
 
 

@@ -65,7 +65,7 @@ def test_a_receiver_that_stalls_loses_whole_frames_and_does_not_hold_the_radio_u
     heard, counters = receive(samples, backlog=8 * length, watcher=stall)
     assert counters["samples_shed"] >= 10 * length and "cannot keep up" in capfd.readouterr().err
     assert counters["samples"] + counters["samples_shed"] == samples.shape[1]
-    assert heard[:7] == list(range(7)) and counters["crc_errors"] == 0
+    assert heard[:6] == list(range(6)) and counters["crc_errors"] == 0
 
 
 def wifi(symbols, random):

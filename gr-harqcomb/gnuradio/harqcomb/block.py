@@ -113,6 +113,11 @@ class Block(gr.basic_block):
         produced = self._guarded(self._work, inputs, outputs)
         return WORK_DONE if produced is None else produced
 
+    def _offer_room_in(self, step: int) -> None:
+        """A block without input has its forecast asked for again at each halving of the room, down
+        to this step. Each time takes Python's lock from the other blocks."""
+        self.set_output_multiple(step)
+
     def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """An exception that reached GNU Radio would kill the thread and hang the flowgraph."""
         if self.error is None:

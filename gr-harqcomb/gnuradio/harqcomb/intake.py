@@ -28,8 +28,10 @@ class Intake(Block):
 
     def __init__(self, antennas: int, rate: float, backlog: int) -> None:
         super().__init__("USRP Source", antennas, antennas, backlog)
-        # The scheduler offers at most half a buffer, and never calls a block with a full output.
-        self._rate, self._enough_room, self._reserve = rate, backlog * 3 // 8, backlog // 32
+        step = backlog // 16
+        self._offer_room_in(step)
+        # The scheduler offers at most half a buffer, and calls no block that has less than a step.
+        self._rate, self._enough_room, self._reserve = rate, 5 * step, 3 * step // 2
         self._origin: int | None = None
         self._missing = self._overflows = self._lost = self._shed = 0
         self._shedding = self._finishing = False

@@ -49,6 +49,7 @@ class BurstTimer(Block):
 
     def __init__(self, antennas: int, rate: float, lead: float, clock: Callable[[], float]) -> None:
         super().__init__("USRP Sink", antennas, antennas, _BUFFER)
+        self._offer_room_in(_BUFFER // 4)
         self._rate, self._lead, self._clock = rate, lead, clock
         self._pieces: list[Complex] = []
         self._burst: Complex | None = None

@@ -13,7 +13,7 @@ from harqcomb.settings import Settings
 from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.waveform import make_waveform
 
-_PIECE_SECONDS = 0.002
+_PIECE_SECONDS = 0.005
 
 
 class _Usrp(gr.hier_block2):
