@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from support.linear_algebra import GrowingSystem, gaussian
 
 from harqcomb import KalmanCombiner, QrCombiner, StackedCombiner
 from harqcomb.combining.base import CERTAIN, NEW, REPEATED, SILENT, ZERO_FORCING_PRIOR
@@ -8,6 +7,7 @@ from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
 from harqcomb.observation import Observation
+from support.linear_algebra import GrowingSystem, gaussian
 
 RECURSIVE = [KalmanCombiner, QrCombiner]
 BELIEFS = [KalmanBelief, QrBelief, StackedBelief]
