@@ -90,15 +90,17 @@ def run(
         top_block.wait()
         ended.set()
 
-    top_block.start()
-    threading.Thread(target=wait, daemon=True).start()
+    waiter = threading.Thread(target=wait, daemon=True)
     try:
+        top_block.start()
+        waiter.start()
         members = _members(top_block) or list(vars(top_block).get("_harqcomb_blocks", ()))
         while not ended.wait(interval) and not watch():
             pass
     finally:
         top_block.stop()
-        ended.wait()
+        # Ctrl-C can come while the flowgraph starts, before anything waits for it.
+        (ended.wait if waiter.ident else top_block.wait)()
     errors = [error for error in _unclaimed if any(error is each.error for each in members)]
     for error in errors:
         _unclaimed.remove(error)
