@@ -40,3 +40,9 @@ def test_intervals_match_the_scatter_between_seeds_of_a_real_link():
     low, high = np.transpose([point["undecoded_ci"][1] for point in points])
     assert np.mean((low < shares.mean()) & (shares.mean() < high)) >= 0.85
     assert np.mean(high - low) < 1.5 * 2 * 1.96 * shares.std()
+
+
+def test_a_few_fades_without_errors_do_not_pass_for_many_packets():
+    link = {"waveform": "ofdm", "doppler": 0, "frame_symbols": 6, "processes": 1, "rounds": 1}
+    (point,) = simulate(60, packets=1, workers=1, **link).points
+    assert point["per"] == 0 and point["packets"] == 80 and point["per_ci"][1] > 0.5

@@ -9,6 +9,7 @@ import pytest
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
 from harqcomb import KalmanCombiner, Settings, SettingsError, simulate
+from harqcomb.settings.plugins import _parameters
 
 PAGE = (Path(__file__).parents[2] / "docs/your-own.md").read_text()
 LINK = {"code": "wimax:576:1/2", "packets": 1, "restart": 8, "workers": 1}
@@ -66,3 +67,12 @@ def test_wrong_shapes_and_names_in_text_are_refused():
         undecoded(detector=lambda r, z, points: np.zeros(z.shape))
     with pytest.raises(SettingsError, match="only Python"):
         Settings(detector="custom:os.system:0")
+
+
+def test_the_same_code_with_other_parameters_has_another_digest():
+    def digest(damping):
+        names = {"DAMPING": damping}
+        exec("class Mine:\n    def detect(self, r, z, points): return DAMPING", names)
+        return _parameters(names["Mine"]().detect)
+
+    assert digest(0.5) == digest(0.5) != digest(0.7)

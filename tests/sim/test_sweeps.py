@@ -156,6 +156,8 @@ def test_a_file_keeps_its_points_and_is_never_mixed_or_clobbered(tmp_path):
     before = out.read_bytes()
     with pytest.raises(SettingsError, match="combiner = kalman, not llr"):
         simulate(0, out=out, combiner="llr", **call)
+    with pytest.raises(SettingsError, match="seed = 0, not 1"):
+        simulate(0, out=out, seed=1, compare={"llr": {"combiner": "llr"}}, **call)
     assert out.read_bytes() == before
     assert len(simulate(0, out=out, combiner="llr", overwrite=True, **call).points) == 1
     for name in ("notes.txt", "notes.csv"):

@@ -26,6 +26,8 @@ def live_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Sett
     if settings is not None and not isinstance(settings, Settings):
         raise TypeError(f"settings must be harqcomb.Settings, not {type(settings).__name__}")
     base = keywords(settings.to_mapping()) if settings else {}
+    if settings and settings.prefix == settings.fft_size // 8:
+        base["prefix"] = None  # the default, which follows a new FFT size
     result = Settings(**base | keywords(changes))
     check_live(result)
     coded_bits(result)  # refuses a bad code before any time goes into compiling

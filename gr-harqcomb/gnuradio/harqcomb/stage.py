@@ -11,6 +11,7 @@ from harqcomb.harq.framing import Framing
 from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import detects_jointly, reports_for
+from harqcomb.settings.plugins import Plugin
 
 MAX_IN_FLIGHT = 64
 
@@ -25,6 +26,8 @@ def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Fra
         reason = f"cancel = {settings.cancel} takes undecoded bits back to the detector"
     elif settings.cancellation != "none" and not combines_symbols(settings):
         reason = f"cancel = {settings.cancel} has no combiner stage to act in"
+    elif isinstance(settings.combiner, Plugin):
+        reason = "your own combiner has no stage block"
     elif settings.refine:
         reason = f"refine = {settings.refine} detects earlier frames again after decoding"
     elif settings.combiner == "stacked":

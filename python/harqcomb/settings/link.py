@@ -12,8 +12,8 @@ from harqcomb.settings.values import Parser, SettingsError, integer, number
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 BLOCK_SYMBOLS = 64  # data symbols of one antenna in a single-carrier block
 UNQUANTISED = 32  # the feedback-bits that stand for float32
-_PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
-_CHANNELS = ("awgn", "iid", "block", *_PROFILES)
+PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
+_CHANNELS = ("awgn", "iid", "block", *PROFILES)
 
 
 def _option(

@@ -104,7 +104,9 @@ def _reports(s: Any) -> Iterator[str]:
         yield f"precoding = {s.precoding} needs two or more transmit antennas."
     if s.rank < s.tx and s.detector not in ("lmmse", "zf"):
         yield f"precoding = {s.precoding} on {s.antennas} antennas needs detector = lmmse or zf."
-    if s.feedback_noise and s.retransmit == "linear-feedback":
+    if s.feedback_noise and s.retransmit != "linear-feedback":
+        yield "feedback-noise acts on channel outputs, not on the channel state of precoding."
+    elif s.feedback_noise:
         if s.waveform != "none" or s.feedback_bits <= 8:
             yield (
                 "feedback-noise models analogue feedback, so it needs sim's waveform = none and "
@@ -160,7 +162,8 @@ def _receiver(s: Any) -> Iterator[str]:
         name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
         yield f"{name} cancels one packet from another, but this link sends one at a time."
     if s.cancellation == "cihic" and s.layers_per_packet > 1:
-        yield f"cancel = cihic detects each antenna alone, so it cannot take arq = {s.arq}."
+        cause = f"arq = {s.arq}" if s.layers == s.tx else f"waveform = {s.waveform}"
+        yield f"cancel = cihic detects each symbol alone, so it cannot take {cause}."
     if s.cancellation == "soft" and s.detector == "zf":
         yield "cancel = soft gives the detector priors, and zf uses none: use detector = lmmse."
     if s.cancellation == "cihic" and s.detector not in ("lmmse", "zf"):

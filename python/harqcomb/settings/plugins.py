@@ -7,7 +7,7 @@ from typing import Any
 
 from harqcomb.settings.values import Parser, SettingsError
 
-_PREFIX = "custom:"
+PREFIX = "custom:"
 
 
 class Plugin(str):
@@ -26,7 +26,7 @@ def or_plugin(parse: Parser) -> Parser:
     def parse_any(value: Any) -> Any:
         if isinstance(value, Plugin):
             return value
-        if str(value).startswith(_PREFIX):
+        if str(value).startswith(PREFIX):
             raise SettingsError("is someone's own code, which only Python can pass")
         return _wrap(value) if callable(value) else parse(value)
 
@@ -38,9 +38,21 @@ def _wrap(target: Callable[..., Any]) -> Plugin:
         source = inspect.getsource(target)
     except (OSError, TypeError):
         source = repr(target)
-    captured = [cell.cell_contents for cell in getattr(target, "__closure__", None) or ()]
-    source += repr((captured, getattr(target, "__defaults__", None)))
+    source += repr(_parameters(target))
     name = getattr(target, "__name__", type(target).__name__)
-    plugin = Plugin(f"{_PREFIX}{name}:{zlib.crc32(source.encode()):08x}")
+    plugin = Plugin(f"{PREFIX}{name}:{zlib.crc32(source.encode()):08x}")
     plugin.target = target
     return plugin
+
+
+def _parameters(target: Any) -> list[Any]:
+    """What a function or method reads besides its arguments, as far as that is plain to see."""
+    if not inspect.isroutine(target) or inspect.isbuiltin(target):
+        return []
+    found = inspect.getclosurevars(target)
+    plain = {
+        name: v for name, v in found.globals.items() if not (callable(v) or inspect.ismodule(v))
+    }
+    owner = getattr(getattr(target, "__self__", None), "__dict__", None)
+    defaults = [each.default for each in inspect.signature(target).parameters.values()]
+    return [found.nonlocals, sorted(plain.items()), owner, defaults]

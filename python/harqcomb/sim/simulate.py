@@ -9,7 +9,7 @@ import numpy as np
 
 from harqcomb.harq.receiver import Receiver
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.link import keywords
+from harqcomb.settings.link import flag, keywords
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.settings.values import integer, listed, number
 from harqcomb.sim.media import make_medium
@@ -54,7 +54,8 @@ def simulate(
     count = worker_count(workers, scheduler)
     common = keywords(read_preset(preset) if preset is not None else {}) | keywords(settings)
     receivers = check_receivers(common, compare or {"default": {}})
-    study = Study(receivers, out, overwrite)
+    varied = {flag(name) for each in (compare or {}).values() for name in keywords(each)}
+    study = Study(receivers, out, overwrite, varied=varied)
     with ExitStack() as stack:
         pool = LazyWorkers(stack, count, scheduler)
         return run_study(study, list(receivers), snrs, stop, pool, "sim" if progress else None)

@@ -1,17 +1,21 @@
 """The points of a sweep, and the file that keeps them as they grow."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.link import PROFILES
+from harqcomb.settings.plugins import PREFIX
 from harqcomb.sim.batch import Batch, run_batch
 from harqcomb.sim.results import Results, is_csv
 from harqcomb.sim.sweep import Point
 from harqcomb.sim.tally import Tally
 from harqcomb.version import __version__
+from harqcomb.waveform import make_waveform
 
 _SAVE_SECONDS = 1.0
 _START_OVER = "Give another name, or --overwrite."
@@ -27,8 +31,10 @@ class Study:
         out: str | Path | None,
         overwrite: bool,
         batch: Batch = run_batch,
+        varied: Collection[str] | None = None,
     ) -> None:
-        self._receivers, self._batch = dict(receivers), batch
+        """varied: if given, the only settings in which new receivers may differ from all stored."""
+        self._receivers, self._batch, self._varied = dict(receivers), batch, varied
         self._points: dict[tuple[str, float], Point] = {}
         self._paths = [] if out is None else [Path(out)]
         if self._paths and is_csv(self._paths[0]):
@@ -48,8 +54,10 @@ class Study:
             stored = Results.load(path)
             if stored.version != __version__:
                 raise SettingsError(f"{path} is from version {stored.version}, not {__version__}.")
+            first = _described(next(iter(self._receivers.values())))
             for label, differences in stored.receivers.items():
                 self._adopt(path, label, stored.settings | differences)
+            self._check_common(path, first, [self._receivers[each] for each in stored.receivers])
             for each in stored.points:
                 point = self.point(each["receiver"], each["snr_db"])
                 point.tally, point.seconds = Tally.from_json(each["counts"]), float(each["seconds"])
@@ -59,11 +67,25 @@ class Study:
         except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError):
             raise SettingsError(f"{path} has damaged counts. {_START_OVER}") from None
 
+    def _check_common(self, path: Path, ours: dict[str, Any], stored: list[Settings]) -> None:
+        """Curves in one file look comparable, so only what was asked to vary may."""
+        if self._varied is None:
+            return
+        theirs = list(map(_described, stored))
+        for name, value in ours.items():
+            if name not in self._varied and all(each[name] != value for each in theirs):
+                raise SettingsError(
+                    f"{path} holds results for {name} = {theirs[0][name]}, not {value}."
+                )
+
     def _adopt(self, path: Path, label: str, stored: dict[str, Any]) -> None:
         stored.pop("snr", None)
         # The file has only the text of a user's own detector or combiner. Ours has the code.
         given = self._receivers[label].to_mapping() if label in self._receivers else {}
         stored |= {name: value for name, value in given.items() if stored.get(name) == value}
+        for value in stored.values():
+            if type(value) is str and value.startswith(PREFIX):
+                raise SettingsError(f"{path} holds results for {value}: pass that code as {label}.")
         theirs = Settings.from_mapping(stored, simulation=True)
         ours = _described(self._receivers.setdefault(label, theirs))
         for name, value in _described(theirs).items():
@@ -103,10 +125,18 @@ def _described(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in settings.to_mapping().items() if name != "snr"}
 
 
+def _fade_frames(settings: Settings) -> float:
+    """How many frames pass in half a period of the largest Doppler shift, if they share fades."""
+    if settings.waveform == "none" or settings.channel not in PROFILES:
+        return 1
+    periods = settings.doppler * make_waveform(settings).samples / settings.sample_rate
+    return max(0.5 / periods, 1) if periods else math.inf
+
+
 def _summary(point: Point) -> dict[str, Any]:
     settings, tally = point.settings, point.tally
     return (
         {"receiver": point.receiver, "snr_db": settings.snr}
-        | tally.measures(settings.rounds, settings.streams)
+        | tally.measures(settings.rounds, settings.streams, _fade_frames(settings))
         | {"seconds": point.seconds, "counts": tally.to_json()}
     )

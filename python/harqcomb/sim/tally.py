@@ -61,7 +61,7 @@ class Ratio(NamedTuple):
         scatter = self.aa * self.b**2 - 2 * self.ab * self.a * self.b + self.bb * self.a**2
         return scatter / self.b**4 * runs / (runs - 1)
 
-    def share_interval(self, runs: int, clump: int) -> list[float] | None:
+    def share_interval(self, runs: int, clump: float) -> list[float] | None:
         """A 95% Wilson interval on the effective sample size, with Student's quantile.
 
         clump: how many of the things counted may fail as one. It stands in for the variance when
@@ -135,10 +135,14 @@ class Tally:
     def undecoded(self, after_round: int) -> int:
         return self.ratios.get(f"undecoded {after_round}", Ratio()).a
 
-    def measures(self, rounds: int, streams: int) -> dict[str, Any]:
-        """The documented keys of a point. A rate with nothing to count is None."""
+    def measures(self, rounds: int, streams: int, fade: float = 1) -> dict[str, Any]:
+        """The documented keys of a point. A rate with nothing to count is None.
+
+        fade: the frames that one fade lasts.
+        """
+        together = streams * min(fade, self.totals["frames"] / self.runs)
         result: dict[str, Any] = {"packets": self.packets}
-        clumps = {"undecoded": streams, "bler": streams, "ber": streams * self.packet_bits}
+        clumps = {"undecoded": together, "bler": together, "ber": together * self.packet_bits}
         for name, clump in clumps.items():
             ratios = [self.ratios[f"{name} {index + 1}"] for index in range(rounds)]
             result[name] = [ratio.value for ratio in ratios]
@@ -159,7 +163,7 @@ class Tally:
             "per": result["undecoded"][-1],
             "per_ci": result["undecoded_ci"][-1],
             "throughput": throughput.value,
-            "throughput_ci": throughput.share_interval(self.runs, streams),
+            "throughput_ci": throughput.share_interval(self.runs, together),
             "packets_per_frame": delivered,
             "mean_rounds": mean_rounds.value,
             "mean_rounds_ci": mean_rounds.mean_interval(self.runs),
