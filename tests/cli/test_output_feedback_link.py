@@ -13,7 +13,7 @@ LINEAR = "--retransmit", "linear-feedback"
 
 def test_a_file_needs_fewer_transmissions_than_with_chase_even_if_feedback_is_lost(capfd, tmp_path):
     file, copy, results = random_file(tmp_path / "file", 60_000), tmp_path / "copy", []
-    for flags in ((), LINEAR, (*LINEAR, "--feedback-loss", 0.2)):
+    for flags in (("--cancel", "none"), LINEAR, (*LINEAR, "--feedback-loss", 0.2)):
         files = "--send", file, "--receive", copy
         ran = command(capfd, "loopback", "--json", "--snr", 2, *SHORT, *files, *flags)
         assert ran.status == 0 and copy.read_bytes() == file.read_bytes()

@@ -87,7 +87,7 @@ def _print_table(results: Results) -> None:
             f": {receiver}" if len(results.receivers) > 1 else ""
         )
         table = Table(title=Text(title), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for name in ("SNR dB", "packets", *rounds, "throughput", "undetected"):
+        for name in ("SNR dB", "packets", *rounds, "throughput", "goodput", "undetected"):
             table.add_column(name, justify="right", overflow="fold")
         for point in points:
             table.add_row(*_row(point))
@@ -101,5 +101,6 @@ def _row(point: dict[str, Any]) -> list[str]:
         str(point["packets"]),
         *(f"{share:.3g}" for share in point["undecoded"]),
         f"{point['throughput']:.3f} ±{(high - low) / 2:.3f}",
+        f"{point['goodput']:.2f}",
         str(point["undetected"]),
     ]
