@@ -14,13 +14,22 @@ def tile_count(vectors: int) -> int:
 
 @kernel
 def _transpose(rows: Floats, places: Integers, tiles: Floats, into_tiles: bool) -> None:
-    for vector in range(np.uint64(len(rows))):
-        tile, lane = vector // np.uint64(LANES), vector % np.uint64(LANES)
-        for slot in range(np.uint64(len(places))):
+    flat, width = rows.reshape(-1), np.uint64(rows.shape[1])
+    for tile in range(len(rows) // LANES):
+        for slot in range(len(places)):
+            first, lanes = np.uint64(tile * LANES) * width + places[slot], tiles[tile, slot]
             if into_tiles:
-                tiles[tile, slot, lane] = rows[vector, places[slot]]
+                for lane in range(LANES):
+                    lanes[lane] = flat[first + np.uint64(lane) * width]
             else:
-                rows[vector, places[slot]] = tiles[tile, slot, lane]
+                for lane in range(LANES):
+                    flat[first + np.uint64(lane) * width] = lanes[lane]
+    for vector in range(len(rows) // LANES * LANES, len(rows)):
+        for slot in range(len(places)):
+            if into_tiles:
+                tiles[-1, slot, vector % LANES] = rows[vector, places[slot]]
+            else:
+                rows[vector, places[slot]] = tiles[-1, slot, vector % LANES]
 
 
 def move_lanes(values: Complex, places: ArrayLike, tiles: Floats, *, into_tiles: bool) -> None:
@@ -111,20 +120,17 @@ class Observation:
         """Received (vectors, rx) and channel (vectors, rx, layers), with unit noise variance."""
         return from_tiles(self.received, self.vectors), from_tiles(self.channel, self.vectors)
 
-    def to_matrices(self) -> Complex:
-        """(vectors, rx, layers + 1): the channel, with what was received as one more column."""
-        matrices = np.empty((self.vectors, self.rx, self.layers + 1), np.complex64)
-        self._move(matrices, into_tiles=False)
-        return matrices
+    def to_matrices(self, out: Complex) -> None:
+        """out: (vectors, rx, layers + 1), the channel with what was received as one more column."""
+        self._move(out, into_tiles=False)
 
-    @classmethod
-    def from_matrices(cls, matrices: Complex) -> "Observation":
-        vectors, rx, columns = matrices.shape
-        result = cls.zeros(vectors, rx, columns - 1)
-        result._move(matrices, into_tiles=True)
-        return result
+    def load_matrices(self, matrices: Complex) -> None:
+        """The inverse of `to_matrices`."""
+        self._move(matrices, into_tiles=True)
 
     def _move(self, matrices: Complex, *, into_tiles: bool) -> None:
+        if matrices.shape != (self.vectors, self.rx, self.layers + 1):
+            raise ValueError(f"{matrices.shape} is not (vectors, rx, layers + 1)")
         places = np.arange(2 * matrices[0].size).reshape(self.rx, -1, 2)
         move_lanes(matrices, places[:, -1], self.received, into_tiles=into_tiles)
         move_lanes(matrices, places[:, :-1], self.channel, into_tiles=into_tiles)

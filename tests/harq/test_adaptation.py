@@ -153,7 +153,8 @@ def test_cancelling_a_packet_of_another_choice_rescues_one_in_the_same_frame():
     choices = NAMES.index("qpsk 1/2"), NAMES.index("64qam 2/3A")
     (frame,), payloads = exchange(ladder(), choices, [16, 16], 1)
     plain, cancelling = (
-        AdaptiveReceiver(link, 1).receive(*frame) for link in (ladder(), ladder(cancel="crc"))
+        AdaptiveReceiver(link, 1).receive(*frame)
+        for link in (ladder(cancel="none"), ladder(cancel="crc"))
     )
     assert plain.passed.tolist() == [[True, False]]
     assert cancelling.passed.all() and np.array_equal(cancelling.payloads, payloads)

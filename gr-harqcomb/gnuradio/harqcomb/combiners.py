@@ -13,7 +13,6 @@ from harqcomb.harq.framing import Framing
 from harqcomb.harq.pool import Pool
 from harqcomb.harq.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transmission import History
-from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Mask
 
@@ -101,7 +100,7 @@ class _SymbolCombiner(Stage):
         # Its samples are not needed again, and would be held for as long as the verdict takes.
         process.awaited, wanted = frame._replace(data=None), frame.blocks & ~process.passed
         if frame.data is not None and wanted.any():
-            process.symbols.combine(frame.transmission, Observation.from_matrices(frame.data))
+            process.symbols.combine(frame.transmission, self._observation(frame.data))
             if self._settings.cancellation == "crc":
                 self._cancel(frame, process)
         self._publish_belief(frame, process, wanted)
@@ -111,10 +110,12 @@ class _SymbolCombiner(Stage):
     ) -> None:
         belief = process.symbols.belief
         assert isinstance(belief, TriangularBelief)
-        matrices = belief.to_matrices() if wanted.any() else None
-        self._publish(
-            "out", self._format.pdu("belief", frame.meta, matrices, wanted=wanted, **more)
-        )
+        if wanted.any():
+            pdu, matrices = self._format.blank("belief", frame.meta, wanted=wanted, **more)
+            belief.to_matrices(matrices)
+        else:
+            pdu = self._format.pdu("belief", frame.meta, wanted=wanted, **more)
+        self._publish("out", pdu)
 
 
 class KalmanCombiner(_SymbolCombiner):

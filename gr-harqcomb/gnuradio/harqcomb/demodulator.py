@@ -79,8 +79,12 @@ class OfdmDemodulator(Measuring):
             if self._connected("out"):
                 overdue = {"overdue": True} if self._overdue else {}
                 meta = arrival_meta(arrival, sequence=self.published, **overdue)
-                data = None if arrival.header.is_poll else arrival.observation.to_matrices()
+                if arrival.header.is_poll:
+                    pdu = self._format.pdu("observation", meta)
+                else:
+                    pdu, matrices = self._format.blank("observation", meta)
+                    arrival.observation.to_matrices(matrices)
                 self.published += 1
-                self._publish("out", self._format.pdu("observation", meta, data))
+                self._publish("out", pdu)
                 self._overdue, self._active_at = False, time.monotonic()
             self._measure(arrival)

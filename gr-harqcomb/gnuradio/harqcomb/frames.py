@@ -1,6 +1,8 @@
 """The PDU that carries one frame between blocks. docs/blocks.md describes the layouts."""
 
+import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,9 @@ from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import NUMBERS, Header
 from harqcomb.harq.transmission import NO_ROUND, Transmission
 from harqcomb.simd import Mask
+
+# Every stage needs the same one.
+_transmission = lru_cache(maxsize=64)(Header.transmission)
 
 
 class FramePdu(NamedTuple):
@@ -55,13 +60,18 @@ class FrameFormat:
         vector = pdus.to_vector(np.empty(0, self._layouts[kind][0]) if data is None else data)
         return pmt.cons(pdus.with_entries(meta, {"kind": kind, **more}), vector)
 
+    def blank(self, kind: str, meta: Pmt, **more: Any) -> tuple[Pmt, np.ndarray]:
+        """A PDU of zeros, and a view to fill it through, which saves copying a large array."""
+        vector, data = pdus.new_vector(*self._layouts[kind])
+        return pmt.cons(pdus.with_entries(meta, {"kind": kind, **more}), vector), data
+
     def read(self, kind: str, pdu: Pmt) -> FramePdu:
         meta, vector = pdus.split(pdu)
         entries = pdus.entries(meta)
         if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pmt.intern(kind)):
             raise MalformedError(f"is not of kind {kind}")
         header = self._header(entries)
-        transmission = header.transmission(self._blocks[0])
+        transmission = _transmission(header, self._blocks[0])
         blocks, decoded = transmission.active, kind in ("packets", "verdict")
         key = "passed" if decoded else "wanted"
         if decoded or key in entries:
@@ -101,10 +111,14 @@ def _whole(value: Pmt | None, key: str, low: int, high: int) -> int:
     return int(pmt.to_long(value))
 
 
+def _is_finite(values: np.ndarray) -> bool:
+    return math.isfinite(values.max()) and math.isfinite(values.min())
+
+
 def _check_values(data: np.ndarray) -> None:
-    if data.dtype == np.complex64 and not np.isfinite(data.view(np.float32)).all():
+    if data.dtype == np.complex64 and not _is_finite(data.view(np.float32)):
         raise MalformedError("holds values that are not finite")
-    if data.dtype == np.float32 and np.isnan(data).any():
+    if data.dtype == np.float32 and math.isnan(data.max()):
         raise MalformedError("holds LLRs that are not numbers")
 
 

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from gnuradio.harqcomb import rehearsal
@@ -9,9 +10,11 @@ from gnuradio.harqcomb.block import Block, live_settings
 from gnuradio.harqcomb.frames import FrameFormat, FramePdu
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.symbol_buffer import combines_symbols
+from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import detects_jointly, reports_for
 from harqcomb.settings.plugins import Plugin
+from harqcomb.simd import Complex
 
 MAX_IN_FLIGHT = 64
 
@@ -54,6 +57,15 @@ class Stage(Block):
         self._settings, self._layout = framing.settings, framing.layout
         self._format = FrameFormat(framing)
         self._add_input("in", lambda pdu: self._take(self._format.read(takes, pdu)))
+
+    @cached_property
+    def _seen(self) -> Observation:
+        return Observation.zeros(self._layout.vectors, self._settings.rx, self._layout.layers)
+
+    def _observation(self, matrices: Complex) -> Observation:
+        """The data of an `observation` PDU. The next call overwrites the result."""
+        self._seen.load_matrices(matrices)
+        return self._seen
 
     @abstractmethod
     def _take(self, frame: FramePdu) -> None: ...

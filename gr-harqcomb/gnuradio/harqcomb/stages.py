@@ -12,9 +12,8 @@ from harqcomb.harq.pool import Pool
 from harqcomb.harq.receiver import new_detector
 from harqcomb.harq.soft_buffer import SoftBuffer
 from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
-from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.simd import aligned_zeros
+from harqcomb.simd import Floats
 
 
 class MimoDetector(Stage):
@@ -31,16 +30,18 @@ class MimoDetector(Stage):
         self._add_outputs("out")
 
     def _take(self, frame: FramePdu) -> None:
-        belief, llrs = self._symbols.belief, None
-        if frame.data is not None:
-            if self._takes_beliefs:
-                assert isinstance(belief, TriangularBelief)
-                belief.load_matrices(frame.data)
-            else:
-                self._symbols.combine(frame.transmission, Observation.from_matrices(frame.data))
-            llrs = aligned_zeros((*self._layout.shape, self._layout.coded_bits))
-            self._detector.detect(belief, frame.blocks, llrs, frame.transmission.rounds)
-        self._publish("out", self._format.pdu("llrs", frame.meta, llrs))
+        if frame.data is None:
+            self._publish("out", self._format.pdu("llrs", frame.meta))
+            return
+        belief = self._symbols.belief
+        if self._takes_beliefs:
+            assert isinstance(belief, TriangularBelief)
+            belief.load_matrices(frame.data)
+        else:
+            self._symbols.combine(frame.transmission, self._observation(frame.data))
+        pdu, llrs = self._format.blank("llrs", frame.meta)
+        self._detector.detect(belief, frame.blocks, llrs, frame.transmission.rounds)
+        self._publish("out", pdu)
 
 
 class LlrCombiner(Stage):
@@ -59,13 +60,17 @@ class LlrCombiner(Stage):
         total = None
         if frame.data is not None:
             soft = self._buffers[frame.header.process]
-            if frame.again:
-                soft.llrs()[frame.blocks] = frame.data[frame.blocks]
-            else:
-                soft.advance(frame.transmission)
-                soft.llrs()[...] = frame.data
-            total = soft.combined(frame.blocks)
+            total = frame.data if soft.changes_nothing else self._add(soft, frame, frame.data)
         self._publish("out", self._format.pdu("codewords", frame.meta, total))
+
+    @staticmethod
+    def _add(soft: SoftBuffer, frame: FramePdu, llrs: Floats) -> Floats:
+        if frame.again:
+            soft.llrs()[frame.blocks] = llrs[frame.blocks]
+        else:
+            soft.advance(frame.transmission)
+            soft.llrs()[...] = llrs
+        return soft.combined(frame.blocks)
 
 
 class HarqFeedback(Stage, Delivering):

@@ -66,6 +66,8 @@ def _dispatch(words: Sequence[str]) -> int:
         raise SettingsError(f"there is no command {name!r:.60}.{hint}")
     # By default GNU Radio logs to standard output, which may hold a command's JSON.
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    # All our matrices are small, and a BLAS's idle threads would spin on the receiver's cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         command = importlib.import_module(f"harqcomb.cli.{name}")
     except ModuleNotFoundError as error:

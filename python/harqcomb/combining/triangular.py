@@ -130,9 +130,13 @@ class TriangularBelief(Belief):
         twin.state[:] = self.state
         return twin
 
-    def to_matrices(self) -> Complex:
-        """The state as (vectors, layers, layers + 1): the triangle, then the extra column."""
-        matrices = np.zeros((self.vectors, self.layers, self.layers + 1), np.complex64)
+    def to_matrices(self, zeros: Complex | None = None) -> Complex:
+        """The state as (vectors, layers, layers + 1): the triangle, then the extra column.
+
+        zeros: an array to write it to.
+        """
+        shape = self.vectors, self.layers, self.layers + 1
+        matrices = np.zeros(shape, np.complex64) if zeros is None else zeros.reshape(shape)
         move_lanes(matrices, self._places(), self.state, into_tiles=False)
         return matrices
 

@@ -27,8 +27,9 @@ class SoftBuffer:
         #: Transmissions of each block that were heard, this one included.
         self.heard = np.zeros(layout.shape, np.int64)
         in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
-        self._ready = self.depth == 1 and in_order and bool(layout.repeats.all())
-        self._ready &= layout.signs is None
+        #: The newest LLRs are already the decoder's input.
+        self.changes_nothing = self.depth == 1 and in_order and bool(layout.repeats.all())
+        self.changes_nothing &= layout.signs is None
         self._symbol_level = combines_symbols(settings)
 
     def advance(self, transmission: Transmission) -> None:
@@ -43,7 +44,7 @@ class SoftBuffer:
 
     def combined(self, wanted: Mask) -> Floats:
         """(blocks, streams, n) for the decoder. Only the wanted blocks are meaningful."""
-        if self._ready:
+        if self.changes_nothing:
             return self.llrs()
         if wanted.shape != self._layout.shape or self._rounds.max() >= len(self._layout.positions):
             raise ValueError(f"expected rounds of this link for {self._layout.shape} blocks")

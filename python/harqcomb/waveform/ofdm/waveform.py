@@ -13,9 +13,11 @@ from harqcomb.waveform.head.format import HeadFormat
 from harqcomb.waveform.ofdm.known import observe_known
 from harqcomb.waveform.ofdm.layout import Layout
 from harqcomb.waveform.ofdm.modulator import Modulator
-from harqcomb.waveform.ofdm.priors import delay_basis
+from harqcomb.waveform.ofdm.priors import delay_basis, span_class
 from harqcomb.waveform.ofdm.receiver import Receiver
 from harqcomb.waveform.stream import StreamDemodulator
+
+_LONGEST_PREPARED = 100  # samples of delay spread
 
 
 class Ofdm:
@@ -26,7 +28,7 @@ class Ofdm:
         self._layout = layout = Layout(settings)
         self._head = HeadFormat(settings.tx)
         self._modulator, self._modulating = Modulator(layout, self._head), Lock()
-        self._basis = lru_cache(maxsize=16)(partial(delay_basis, layout.grid))
+        self._basis = lru_cache(maxsize=32)(partial(delay_basis, layout.grid))
         self.vectors, self.samples = layout.vectors, layout.samples
         self.reference_power, self.header_bytes = layout.reference_power, self._head.header_bytes
 
@@ -35,6 +37,9 @@ class Ofdm:
             return self._modulator.modulate(header, symbols)
 
     def demodulator(self) -> Demodulator:
+        # Each takes longer than a frame, which a live receiver cannot spare.
+        for span in range(min(self._layout.grid.prefix + 20, _LONGEST_PREPARED)):
+            self._basis(span_class(span))
         body = Receiver(self._layout, self._rx, self._sample_rate, self._basis)
         return StreamDemodulator(self._head, body, self._rx)
 
