@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import gc
 import inspect
 import os
 import re
@@ -91,6 +92,9 @@ def run(
         ended.set()
 
     waiter = threading.Thread(target=wait, daemon=True)
+    # GNU Radio leaves cycles at every call, and a full collection over numba's objects would hold
+    # every block up for dozens of frames.
+    gc.freeze()
     try:
         top_block.start()
         waiter.start()
@@ -98,6 +102,7 @@ def run(
         while not ended.wait(interval) and not watch():
             pass
     finally:
+        gc.unfreeze()
         top_block.stop()
         # Ctrl-C can come while the flowgraph starts, before anything waits for it.
         (ended.wait if waiter.ident else top_block.wait)()

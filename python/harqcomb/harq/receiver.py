@@ -1,8 +1,10 @@
 """The one receiver, for the simulator and the air."""
 
 from collections import Counter
+from functools import partial
 from typing import NamedTuple
 
+from harqcomb.coding.base import Decoder
 from harqcomb.detection.base import Detector
 from harqcomb.detection.choice import make_detector
 from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
@@ -30,6 +32,17 @@ class _Process(NamedTuple):
     refiner: Refiner | None
 
 
+def _new_process(
+    settings: Settings, layout: Layout, decoder: Decoder, shared: SymbolBuffer | None
+) -> _Process:
+    return _Process(
+        shared or SymbolBuffer(settings, layout),
+        SoftBuffer(settings, layout),
+        BlockDecoder(layout, decoder),
+        Refiner(settings.refine) if settings.refine else None,
+    )
+
+
 class Receiver:
     """Combiner, detector, LLR buffer, decoder and CRC, for each of a bounded pool of processes.
 
@@ -43,20 +56,12 @@ class Receiver:
         check_memory(settings, layout, processes)
         self._settings, self._layout = settings, layout
         self._detector = detector or new_detector(settings, layout)
-        self._decoder = new_decoder(settings, layout)
         # A belief that remembers nothing can serve every process, and then stays in cache.
-        self._shared = None if combines_symbols(settings) else SymbolBuffer(settings, layout)
-        self._processes = Pool(processes, self._new_process)
+        shared = None if combines_symbols(settings) else SymbolBuffer(settings, layout)
+        # Not a method: that would be a cycle, and keep the buffers until the next collection.
+        make = partial(_new_process, settings, layout, new_decoder(settings, layout), shared)
+        self._processes = Pool(processes, make)
         self.work: Counter[str] = Counter()
-
-    def _new_process(self) -> _Process:
-        settings, layout = self._settings, self._layout
-        return _Process(
-            self._shared or SymbolBuffer(settings, layout),
-            SoftBuffer(settings, layout),
-            BlockDecoder(layout, self._decoder),
-            Refiner(settings.refine) if settings.refine else None,
-        )
 
     def receive(
         self, process: int, transmission: Transmission, observation: Observation

@@ -18,6 +18,11 @@ from harqcomb.sim.tally import Tally
 from harqcomb.version import __version__
 
 _CONNECT_SECONDS = 10
+_LOCAL_CONFIGURATION = {
+    # Dask would have malloc return every freed array to the system, and fault it in again.
+    "distributed.nanny.pre-spawn-environ": {"OPENBLAS_NUM_THREADS": 1},
+    "distributed.worker.profile.enabled": False,
+}
 _libraries = cache(ThreadpoolController)
 
 
@@ -111,12 +116,13 @@ def open_workers(count: int, scheduler: str | None) -> Iterator[Workers]:
     if scheduler is None and count == 1:
         yield _ThisProcess()
         return
+    import dask
     from distributed import Client, LocalCluster
 
     with ExitStack() as stack:
         address = scheduler
         if address is None:
-            with _main_hidden():
+            with _main_hidden(), dask.config.set(_LOCAL_CONFIGURATION):
                 cluster = LocalCluster(
                     n_workers=count,
                     threads_per_worker=1,
