@@ -98,16 +98,19 @@ def feedback(run: Run, result: Result) -> None:
     length = framing.waveform.samples
     ends = np.array(_frame_starts(recording, framing)) + length
     result.work = (
-        f"the recording of rx, played at half the speed of rx in pieces of {_PIECE} samples, "
+        f"the recording of rx, at half and a quarter of its speed, in pieces of {_PIECE} samples, "
         "with feedback over TCP on loopback"
     )
     result.method = (
         f"{len(ends)} frames in each of {run.repeats} passes, pooled, after one to warm up"
     )
-    passes = [_answer_times(recording, rate) for _ in range(1 + run.repeats)][1:]
-    if any(len(times) != len(ends) for times in passes):
-        raise BenchError(f"not every one of {len(ends)} frames was answered once")
-    delays = (np.array(passes) - ends) / length
-    result.add("sample rate", rate / 1e6, "MS/s", frame_milliseconds=1e3 * length / rate)
-    result.add("median delay", float(np.median(delays)), "frame lengths", longest=delays.max())
-    result.at_most("99th percentile in frame lengths", float(np.percentile(delays, 99)), 3)
+    _answer_times(recording, rate)
+    for name, each in (("half", rate), ("a quarter", rate / 2)):
+        passes = [_answer_times(recording, each) for _ in range(run.repeats)]
+        if any(len(times) != len(ends) for times in passes):
+            raise BenchError(f"not every one of {len(ends)} frames was answered once")
+        median, tail = np.percentile((np.array(passes) - ends) / length, [50, 99]).tolist()
+        details = {"megasamples_a_second": each / 1e6, "percentile_99": tail}
+        result.add(f"median delay at {name} load", median, "frame lengths", **details)
+        if each == rate:
+            result.at_most("99th percentile in frame lengths at half load", tail, 3)
