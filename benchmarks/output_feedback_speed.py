@@ -1,6 +1,6 @@
 """Speed and memory of `harqcomb loopback` with linear feedback, beside Chase.
 
-    .venv/bin/python benchmarks/output_feedback_speed.py [--megabytes 3] [--repeats 3] [FLAGS]
+    .venv/bin/python benchmarks/output_feedback_speed.py [--megabytes 0.5] [--repeats 3] [FLAGS]
 
 The SNR is so low that nearly every packet is sent again, and most frames carry a report.
 """
@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-LINK = "--antennas 2x2 --modulation 16qam --code wimax:2304:1/2 --arq per-antenna --combiner kalman"
+LINK = "--antennas 2x2 --modulation 16qam --code wimax:2304:1/2 --combiner kalman --cancel none"
 SNR_DB = 3
 SCHEMES = "chase", "linear-feedback"
 
@@ -36,7 +36,7 @@ def loopback(*words: object) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
-    parser.add_argument("--megabytes", type=float, default=3, help="size of the smaller file")
+    parser.add_argument("--megabytes", type=float, default=0.5, help="size of the smaller file")
     parser.add_argument("--repeats", type=int, default=3)
     args, flags = parser.parse_known_args()
     with tempfile.TemporaryDirectory() as name:

@@ -4,6 +4,7 @@ import statistics
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,37 +80,42 @@ def _timed(sweep: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, points
 
 
-def _add_workers(run: Run, result: Result, count: int, packets: int) -> tuple[float, list[float]]:
-    """Packets a second, and the share undecoded after each round."""
+def _sweep(pool: LazyWorkers, snrs: list[float], packets: int) -> list[dict[str, Any]]:
     receivers = check_receivers(_LINK, {"default": {}})
+    study, stop = Study(receivers, None, False), Stop.given(packets, None, None)
+    return run_study(study, list(receivers), snrs, stop, pool, None).points
+
+
+def _compare_workers(result: Result, packets: int, repeats: int) -> None:
+    """The two take turns, because a shared machine's speed drifts by more than the difference."""
     with ExitStack() as stack:
-        pool = LazyWorkers(stack, count, None)
-
-        def sweep(snrs: list[float], least: int) -> list[dict[str, Any]]:
-            study, stop = Study(receivers, None, False), Stop.given(least, None, None)
-            return run_study(study, list(receivers), snrs, stop, pool, None).points
-
-        # Enough points to reach every worker, so that each has loaded its kernels.
-        start_up, _ = _timed(lambda: sweep([_SNR - step for step in range(2 * count)], 1))
-        runs = [_timed(lambda: sweep([_SNR], packets)) for _ in range(run.repeats)]
-    seconds, (point,) = min(runs, key=lambda each: each[0])
-    details = {"first_round_error_rate": point["undecoded"][0], "start_up_seconds": start_up}
-    rate = result.add(f"workers = {count}", point["packets"] / seconds, "packets/s", **details)
-    return rate, point["undecoded"]
+        pools = [LazyWorkers(stack, count, None) for count in (1, 2)]
+        for pool in pools:
+            # Enough points to reach every worker, so that each has loaded its kernels.
+            _sweep(pool, [_SNR - step for step in range(4)], 1)
+        runs = [
+            [_timed(partial(_sweep, pool, [_SNR], packets)) for pool in pools]
+            for _ in range(repeats)
+        ]
+    points = [point for pair in runs for _, (point,) in pair]
+    if any(point["counts"] != points[0]["counts"] for point in points):
+        raise BenchError("two workers gave other counts than one")
+    seconds = np.array([[taken for taken, _ in pair] for pair in runs])
+    for count, taken in enumerate(np.median(seconds, axis=0), 1):
+        result.add(f"workers = {count}", points[0]["packets"] / taken, "packets/s")
+    result.at_least(
+        "ratio of two workers to one", float(np.median(seconds[:, 0] / seconds[:, 1])), 1.7
+    )
 
 
 def workers(run: Run, result: Result) -> None:
-    packets = run.size(200_000, 40_000)
+    packets, repeats = run.size(250_000, 40_000), run.size(5, 2)
     result.work = f"{packets} packets of {', '.join(_LINK.values())} at {_SNR:g} dB, with HARQ"
-    result.method = f"by the clock once the workers are up, best of {run.repeats}"
-    one, counts = _add_workers(run, result, 1, packets)
+    result.method = f"by the clock once the workers are up, median of {repeats} pairs of runs"
     if available_cores() < 2:
         result.skipped.append("two workers need two cores")
     else:
-        two, same = _add_workers(run, result, 2, packets)
-        if same != counts:
-            raise BenchError("two workers gave other error rates than one")
-        result.at_least("ratio of two workers to one", two / one, 1.7)
+        _compare_workers(result, packets, repeats)
     peaks = []
     for count in (packets // 10, packets):
         ran = command("sim", *flags(_LINK | {"snr": _SNR, "packets": count, "workers": 1}))

@@ -21,7 +21,11 @@ _CONNECT_SECONDS = 10
 _LOCAL_CONFIGURATION = {
     # Dask would have malloc return every freed array to the system, and fault it in again.
     "distributed.nanny.pre-spawn-environ": {"OPENBLAS_NUM_THREADS": 1},
+    # Its monitors feed a dashboard that is not shown, and take time from the workers' cores.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "500ms",
 }
 _libraries = cache(ThreadpoolController)
 
