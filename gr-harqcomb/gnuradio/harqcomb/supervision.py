@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import gc
 import inspect
 import os
 import re
