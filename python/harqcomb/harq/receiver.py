@@ -56,10 +56,11 @@ class Receiver:
         check_memory(settings, layout, processes)
         self._settings, self._layout = settings, layout
         self._detector = detector or new_detector(settings, layout)
+        self._decoder = new_decoder(settings, layout)
         # A belief that remembers nothing can serve every process, and then stays in cache.
         shared = None if combines_symbols(settings) else SymbolBuffer(settings, layout)
         # Not a method: that would be a cycle, and keep the buffers until the next collection.
-        make = partial(_new_process, settings, layout, new_decoder(settings, layout), shared)
+        make = partial(_new_process, settings, layout, self._decoder, shared)
         self._processes = Pool(processes, make)
         self.work: Counter[str] = Counter()
 
