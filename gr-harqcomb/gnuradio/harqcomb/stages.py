@@ -7,9 +7,9 @@ from gnuradio.harqcomb.frames import FramePdu
 from gnuradio.harqcomb.outputs import Deliver, Delivering
 from gnuradio.harqcomb.stage import Stage, staged_framing
 from harqcomb.combining.triangular import TriangularBelief
+from harqcomb.detection.choice import make_detector
 from harqcomb.harq.delivery import Delivery
 from harqcomb.harq.pool import Pool
-from harqcomb.harq.receiver import new_detector
 from harqcomb.harq.soft_buffer import SoftBuffer
 from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
 from harqcomb.settings import Settings
@@ -26,7 +26,7 @@ class MimoDetector(Stage):
             "MIMO Detector", framing, "belief" if self._takes_beliefs else "observation"
         )
         self._symbols = SymbolBuffer(self._settings, self._layout)
-        self._detector = new_detector(self._settings, self._layout)
+        self._detector = make_detector(self._settings, self._layout.vectors)
         self._add_outputs("out")
 
     def _take(self, frame: FramePdu) -> None:

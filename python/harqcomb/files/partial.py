@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from harqcomb.files.atomic import same_file
 from harqcomb.settings import SettingsError
 
 
@@ -57,6 +58,5 @@ def check_distinct(
 
 
 def _same(one: Path, other: Path) -> bool:
-    if one.exists() and other.exists():
-        return one.samefile(other)
-    return os.path.realpath(one) == os.path.realpath(other)
+    """An output need not exist yet, so where the names lead counts too."""
+    return same_file(one, other) or os.path.realpath(one) == os.path.realpath(other)

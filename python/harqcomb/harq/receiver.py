@@ -21,10 +21,6 @@ from harqcomb.settings import Settings
 from harqcomb.simd import Floats, Integers, Mask
 
 
-def new_detector(settings: Settings, layout: Layout) -> Detector:
-    return make_detector(settings, layout.vectors)
-
-
 class _Process(NamedTuple):
     symbols: SymbolBuffer
     soft: SoftBuffer
@@ -55,7 +51,7 @@ class Receiver:
     ) -> None:
         check_memory(settings, layout, processes)
         self._settings, self._layout = settings, layout
-        self._detector = detector or new_detector(settings, layout)
+        self._detector = detector or make_detector(settings, layout.vectors)
         self._decoder = new_decoder(settings, layout)
         # A belief that remembers nothing can serve every process, and then stays in cache.
         shared = None if combines_symbols(settings) else SymbolBuffer(settings, layout)

@@ -9,8 +9,8 @@ import numpy as np
 
 from harqcomb.combining.base import ZERO_FORCING_PRIOR
 from harqcomb.combining.qr import QrBelief
+from harqcomb.detection.choice import make_detector
 from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
-from harqcomb.harq.receiver import new_detector
 from harqcomb.harq.soft_buffer import SoftBuffer
 from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
 from harqcomb.harq.transmission import NO_ROUND
@@ -41,7 +41,7 @@ def forced_batch(packet: str, regularised: bool, settings: Settings, number: int
     prior = 1.0 if regularised else ZERO_FORCING_PRIOR
     symbols.belief = QrBelief(layout.vectors, layout.layers, prior)
     blocks = BlockDecoder(layout, new_decoder(settings, layout))
-    detector = new_detector(settings, layout)
+    detector = make_detector(settings, layout.vectors)
     last, counted = (np.tile(each, (medium.links, 1)) for each in PACKETS[packet])
     failed, errors, undetected = np.zeros((3, medium.links), np.int64)
     for episode in range(_EPISODES):
