@@ -8,10 +8,10 @@ from scipy.special import logsumexp
 
 from harqcomb import Settings, SettingsError
 from harqcomb.harq.adaptation import quality
-from harqcomb.harq.adaptation.choices import CHOICES
 from harqcomb.harq.adaptation.ladder import Ladder
 from harqcomb.harq.adaptation.policy import Policy
 from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
+from harqcomb.harq.choices import CHOICES
 from harqcomb.harq.header import Header
 from harqcomb.harq.receiver import Receiver
 from harqcomb.modem.constellation import points

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harqcomb import Settings, SettingsError
-from harqcomb.harq.adaptation.choices import CHOICES
 from harqcomb.harq.adaptation.pieces import PieceReassembler
+from harqcomb.harq.choices import CHOICES
 from harqcomb.harq.delivery import Delivery
 from harqcomb.harq.feedback import Feedback, FeedbackError
 from harqcomb.harq.framing import Framing

@@ -9,7 +9,7 @@ import numpy as np
 from numba.core import event
 
 from gnuradio.harqcomb.supervision import say
-from harqcomb.harq.adaptation.choices import CHOICES, RATES
+from harqcomb.harq.choices import CHOICES, RATES
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import Header
 from harqcomb.harq.listener import Listener

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harqcomb.harq.adaptation.choices import CHOICES, no_uses
 from harqcomb.harq.adaptation.pieces import PieceReassembler
 from harqcomb.harq.adaptation.quality import QUALITY_BYTES
+from harqcomb.harq.choices import CHOICES, no_uses
 from harqcomb.harq.feedback import HEARD, Feedback
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import Header, distance

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.coding.codes import link_code
-from harqcomb.harq.adaptation.choices import CHOICES, RATES, code_family
+from harqcomb.harq.choices import CHOICES, RATES, code_family
 from harqcomb.harq.layout import coded_bits
 from harqcomb.harq.transmission import NO_ROUND, Transmission
 from harqcomb.settings import Settings

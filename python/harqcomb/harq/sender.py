@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from harqcomb.harq.adaptation.choices import CHOICES, no_uses
 from harqcomb.harq.adaptation.pieces import PieceSegmenter
 from harqcomb.harq.adaptation.policy import Policy
 from harqcomb.harq.adaptation.quality import QUALITY_BYTES
+from harqcomb.harq.choices import CHOICES, no_uses
 from harqcomb.harq.feedback import HEARD, Feedback, FeedbackError
 from harqcomb.harq.framing import Frame, Framing
 from harqcomb.harq.header import NUMBERS, Header, distance

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from harqcomb.harq.adaptation.choices import CHOICES
 from harqcomb.harq.adaptation.policy import Policy
 from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
+from harqcomb.harq.choices import CHOICES
 from harqcomb.harq.framing import Frame
 from harqcomb.harq.header import Header
 from harqcomb.harq.receiver import Receiver

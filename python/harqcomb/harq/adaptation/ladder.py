@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harqcomb.harq.adaptation.choices import CHOICES, RATES
+from harqcomb.harq.choices import CHOICES, RATES
 from harqcomb.harq.frame_layout import frame_layout
 from harqcomb.harq.header import Header
 from harqcomb.harq.layout import vectors_per_block

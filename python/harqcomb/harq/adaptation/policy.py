@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harqcomb.harq.adaptation import quality
-from harqcomb.harq.adaptation.choices import CHOICES, MODULATIONS, first_choice
 from harqcomb.harq.adaptation.ladder import Ladder
+from harqcomb.harq.choices import CHOICES, MODULATIONS, first_choice
 from harqcomb.harq.layout import Layout
 from harqcomb.simd import Floats, Integers, Mask
 

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harqcomb.harq.adaptation.choices import MODULATIONS, RATES
 from harqcomb.harq.adaptation.ladder import Ladder
+from harqcomb.harq.choices import MODULATIONS, RATES
 from harqcomb.modem.constellation import levels
 from harqcomb.simd import Floats, Integers, kernel
 
