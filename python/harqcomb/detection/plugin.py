@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from harqcomb.arrays import checked_array
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Priors
 from harqcomb.modem.constellation import points
@@ -30,11 +31,15 @@ class PluginDetector:
             each[blocks.repeat(belief.vectors // len(blocks))]
             for each in belief.triangular().arrays()
         )
-        found = np.asarray(self._function(r, z, points(self._bits).copy()), np.float32)
-        if found.shape != (*z.shape, self._bits) or np.isnan(found).any():
+        given = self._function(r, z, points(self._bits).copy())
+        found = checked_array("your detector's LLRs", given, "real numbers")
+        if found.shape != (*z.shape, self._bits):
             raise ValueError(
-                f"a detector must give {(*z.shape, self._bits)} LLRs without NaN, not {found.shape}"
+                f"your detector must give LLRs of shape {(*z.shape, self._bits)}, not {found.shape}"
             )
-        by_block = found.reshape(blocks.sum(), -1, belief.layers, self._bits).transpose(0, 2, 1, 3)
+        if np.isnan(found).any():
+            raise ValueError("your detector's LLRs must not be NaN")
         # Infinities of both signs would add up to NaN in the LLR buffer.
-        llrs[wanted] = by_block.reshape(-1, *llrs.shape[1:])[wanted[blocks]].clip(-1e6, 1e6)
+        found = found.astype(float).clip(-1e6, 1e6)
+        by_block = found.reshape(blocks.sum(), -1, belief.layers, self._bits).transpose(0, 2, 1, 3)
+        llrs[wanted] = by_block.reshape(-1, *llrs.shape[1:])[wanted[blocks]]

@@ -2,7 +2,7 @@
 
 import io
 import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,9 @@ from matplotlib.lines import Line2D
 
 from harqcomb.files.atomic import write_atomically
 from harqcomb.settings import SettingsError
+from harqcomb.settings.values import integer, listed
 from harqcomb.sim.results import BY_ROUND, Results
+from harqcomb.sim.stopping import checked
 
 MEASURES = {
     "undecoded": "Share of packets undecoded",
@@ -118,7 +120,7 @@ def plot(
     results: Results | Mapping[str, Results],
     measure: str = "undecoded",
     *,
-    rounds: Sequence[int] | None = None,
+    rounds: int | Iterable[int] | None = None,
     title: str | None = None,
     out: str | Path | None = None,
 ) -> Figure:
@@ -129,12 +131,13 @@ def plot(
     """
     if measure not in MEASURES:
         raise SettingsError(f"measure = {measure!r:.60} must be one of {', '.join(MEASURES)}.")
-    named = {"": results} if isinstance(results, Results) else dict(results)
+    named = results if isinstance(results, Mapping) else {"": results}
+    if not all(isinstance(each, Results) for each in named.values()):
+        raise SettingsError("plot takes Results, or a mapping of names to them: see Results.load.")
     series = _series(named)
     most = max(len(point["undecoded"]) for each in named.values() for point in each.points)
-    chosen = list(rounds or range(1, most + 1)) if measure in BY_ROUND else [1]
-    if not all(1 <= each <= most for each in chosen):
-        raise SettingsError(f"rounds must be from 1 to {most}.")
+    asked = checked("rounds", rounds, listed(integer(1, most))) or range(1, most + 1)
+    chosen = list(dict.fromkeys(asked)) if measure in BY_ROUND else [1]
     with rc_context(STYLE):
         figure = Figure(figsize=(5.2, 4.0), layout="constrained")
         axes, entries = figure.add_subplot(), {}
@@ -163,7 +166,7 @@ def _series(named: Mapping[str, Results]) -> dict[str, tuple[Results, str]]:
     series = {}
     for name, results in named.items():
         for receiver in dict.fromkeys(point["receiver"] for point in results.points):
-            parts = [name] if len(named) > 1 else []
+            parts = [str(name)] if len(named) > 1 else []
             parts += [receiver] if len(results.receivers) > 1 or not parts else []
             series[": ".join(parts)] = results, receiver
     if not series:

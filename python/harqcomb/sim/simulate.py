@@ -39,7 +39,7 @@ def simulate(
     progress: bool = False,
     **settings: Any,
 ) -> Results:
-    """Measure error rates and throughput. The arguments are the flags of `harqcomb sim`.
+    """Measure error rates and throughput. The arguments are named as the flags of `harqcomb sim`.
 
     snr: in dB; numbers, or text such as "0:10:0.5".
     packets, errors, seconds: a point ends at the first of these that is given.
@@ -52,6 +52,11 @@ def simulate(
     """
     snrs, stop = snr_values(snr), Stop.given(packets, errors, seconds)
     count = worker_count(workers, scheduler)
+    if compare is not None and not (
+        isinstance(compare, Mapping)
+        and all(isinstance(k, str) and isinstance(v, Mapping) for k, v in compare.items())
+    ):
+        raise SettingsError('compare must map labels to settings, as {"QR": {"combiner": "qr"}}.')
     common = keywords(read_preset(preset) if preset is not None else {}) | keywords(settings)
     receivers = check_receivers(common, compare or {"default": {}})
     varied = {flag(name) for each in (compare or {}).values() for name in keywords(each)}
@@ -113,7 +118,7 @@ def check_receivers(
         if "snr" in own:
             raise SettingsError(f"{label} cannot have its own snr: the sweep sets it.")
         merged = {name: value for name, value in (dict(common) | own).items() if name != "snr"}
-        settings = receivers[str(label)] = Settings.from_mapping(merged, simulation=True)
+        settings = receivers[label] = Settings.from_mapping(merged, simulation=True)
         medium = make_medium(settings, np.random.SeedSequence(0))
         Receiver(settings, medium.layout, medium.processes)
     return receivers
