@@ -46,9 +46,13 @@ install(DIRECTORY gr-harqcomb/gnuradio/harqcomb DESTINATION "${GR_PYTHON_DIR}/gn
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks
         FILES_MATCHING PATTERN *.yml PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY apps/ DESTINATION share/gnuradio/examples/harqcomb
-        FILES_MATCHING PATTERN *.grc PATTERN *.toml PATTERN __pycache__ EXCLUDE)
+        FILES_MATCHING PATTERN *.grc PATTERN __pycache__ EXCLUDE)
 
-get_filename_component(PACKAGES "${GR_PYTHON_DIR}" ABSOLUTE BASE_DIR "${CMAKE_INSTALL_PREFIX}")
+# The command finds the packages from its own place, so that `cmake --install --prefix` works.
+set(PACKAGES "${GR_PYTHON_DIR}")
+if(NOT IS_ABSOLUTE "${PACKAGES}")
+    set(PACKAGES "\${command%/bin/*}/${PACKAGES}")
+endif()
 get_filename_component(PYTHON "${PYTHON_EXECUTABLE}" ABSOLUTE)
 configure_file(cmake/harqcomb.in harqcomb @ONLY)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/harqcomb" DESTINATION bin)

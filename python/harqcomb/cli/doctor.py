@@ -16,12 +16,13 @@ from harqcomb.cli import interrupts
 from harqcomb.cli.grc import companion_folders
 from harqcomb.cli.main import FAILED
 from harqcomb.cli.options import add_radio_settings, add_settings, given_settings, print_json
+from harqcomb.installation import gnuradio_problem
 from harqcomb.settings import SettingsError
 
 OK, WARNING, PROBLEM = "ok", "warning", "problem"
 _LISTEN_SECONDS = 1.0
 _SOCKET_BYTES = 25_000_000
-_SETUP = "Run ./run setup."
+_SETUP = "Install gr-harqcomb again with pip, or in a checkout delete .venv."
 # The module, how bad its absence is, and the remedy.
 _MODULES = {
     "NumPy": ("numpy", PROBLEM, _SETUP),
@@ -29,11 +30,7 @@ _MODULES = {
     "pyFFTW": ("pyfftw", PROBLEM, _SETUP),
     "sigmf": ("sigmf", PROBLEM, _SETUP),
     "pyzmq": ("zmq", PROBLEM, _SETUP),
-    "GNU Radio": (
-        "gnuradio.gr",
-        PROBLEM,
-        "Install the system's gnuradio, and use its Python with its major version of NumPy.",
-    ),
+    "GNU Radio": ("gnuradio.gr", PROBLEM, ""),
     "blocks": ("gnuradio.harqcomb", PROBLEM, _SETUP),
     "UHD": ("gnuradio.uhd", WARNING, "A USRP needs GNU Radio with gr-uhd."),
     "Qt": ("PyQt5.QtWidgets", WARNING, "--gui needs python3-pyqt5."),
@@ -65,6 +62,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _modules() -> Iterator[Finding]:
     yield Finding("Python", OK, f"{platform.python_version()} at {sys.executable}")
     for name, (path, severity, remedy) in _MODULES.items():
+        if path.startswith("gnuradio") and (problem := gnuradio_problem()):
+            yield Finding(name, severity, problem if name == "GNU Radio" else "needs GNU Radio.")
+            continue
         try:
             module = importlib.import_module(path)
         except Exception as error:  # a build for another NumPy raises all kinds
@@ -75,6 +75,18 @@ def _modules() -> Iterator[Finding]:
         yield Finding(name, OK, str(version))
         if path == "zmq" and not module.has("curve"):
             yield Finding("CURVE", WARNING, "ZeroMQ lacks it, so --key cannot work.")
+
+
+def _cache() -> Iterator[Finding]:
+    from numba import njit
+
+    try:
+        folder = Path(njit(cache=True)(lambda: None).stats.cache_path)
+    except RuntimeError:
+        yield Finding("kernels", WARNING, "no folder can keep them. Set NUMBA_CACHE_DIR to one.")
+    else:
+        root = folder.parents[1] if folder.name == "__pycache__" else folder.parent
+        yield Finding("kernels", OK, f"kept under {root}")
 
 
 def _companion() -> Iterator[Finding]:
@@ -155,6 +167,7 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError(f"doctor takes --radio uhd:ARGS, not {args.radio!r:.60}.")
     checks: list[tuple[str, Callable[[], Iterator[Finding]]]] = [
         ("software", _modules),
+        ("kernels", _cache),
         ("Companion", _companion),
         ("host", _host),
     ]

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 from harqcomb.cli.main import FAILED, say
+from harqcomb.installation import gnuradio_problem
 from harqcomb.settings import SettingsError
 
 # Block definitions and examples, in a checkout and below the prefix of an installation.
@@ -37,6 +38,10 @@ def _flowgraph(name: str, examples: Path) -> str:
 
 
 def run(args: argparse.Namespace) -> int:
+    # Companion would start, and take the HARQ blocks' errors for the flowgraph's.
+    if problem := gnuradio_problem():
+        say(problem)
+        return FAILED
     folders, companion = companion_folders(), shutil.which("gnuradio-companion")
     if not folders or not companion:
         say(f"{'the block definitions are' if companion else 'Companion is'} not installed.")
