@@ -3,11 +3,9 @@
 import io
 import sys
 from contextlib import redirect_stderr
-from functools import cache
 from importlib import import_module, metadata
 
 
-@cache
 def gnuradio_problem() -> str | None:
     """Why GNU Radio cannot be imported and what to do about it, or None if it can."""
     # NumPy prints pages about a module that was built for another major version.

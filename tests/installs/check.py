@@ -61,7 +61,8 @@ def photograph_companion(install, picture, flowgraph="staged"):
         line = [install.prefix / "bin/harqcomb", "grc", flowgraph]
         options = install.options(DISPLAY=display, NO_AT_BRIDGE=1, PYTHONUNBUFFERED=1)
         with running(line, stdout=subprocess.PIPE, text=True, **options) as companion:
-            assert any(">>> Done" in each for each in companion.stdout), "Companion ended"
+            verdict = next((each for each in companion.stdout if each.startswith(">>>")), "ended")
+            assert "Done" in verdict, f"Companion: {verdict}"
             time.sleep(10)
             execute("import", "-display", display, "-window", "root", picture)
 

@@ -123,5 +123,6 @@ class Install:
         assert all((self.home / f"{each.stem}.py").is_file() for each in examples)
         lines = b"".join(b"%09d\n" % line for line in range(20000))
         for name in names:
-            self.script(f"{name}.py", "--output", name, "--feedback-address", "ipc://feedback")
-            assert (self.home / name).read_bytes() == lines
+            flags = "--output", f"{name}.txt", "--feedback-address", "ipc://feedback"
+            self.script(f"{name}.py", *flags)
+            assert (self.home / f"{name}.txt").read_bytes() == lines

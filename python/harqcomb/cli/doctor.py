@@ -61,8 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _modules() -> Iterator[Finding]:
     yield Finding("Python", OK, f"{platform.python_version()} at {sys.executable}")
+    problem = gnuradio_problem()
     for name, (path, severity, remedy) in _MODULES.items():
-        if path.startswith("gnuradio") and (problem := gnuradio_problem()):
+        if problem and path.startswith("gnuradio"):
             yield Finding(name, severity, problem if name == "GNU Radio" else "needs GNU Radio.")
             continue
         try:
