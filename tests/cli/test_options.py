@@ -25,7 +25,8 @@ def test_every_setting_has_a_flag():
 
 
 def test_flags_beat_the_file_and_the_file_beats_the_preset(tmp_path, monkeypatch):
-    monkeypatch.setattr(options, "read_preset", lambda _: {"snr": 1, "fft-size": 64, "rounds": 1})
+    preset = {"snr": 1, "fft-size": 64, "rounds": 1}
+    monkeypatch.setattr(options, "preset_scenario", lambda _: preset)
     (tmp_path / "link.toml").write_text("fft_size = 128\nrounds = 2\n")
     merged = given("--rounds", "3", "--config", str(tmp_path / "link.toml"), "--preset", "any")
     assert merged == {"snr": 1, "fft_size": 128, "rounds": "3"}

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pytest
 
-from harqcomb.files.partial import check_distinct
+from harqcomb.files.distinct import check_distinct
 from harqcomb.files.transfer import CHUNK_BYTES, Assembler, Chunks
 from harqcomb.settings import SettingsError
 

@@ -14,6 +14,7 @@ from harqcomb.harq.layout import coded_bits
 from harqcomb.settings import Settings
 from harqcomb.settings.link import keywords
 from harqcomb.settings.pairings import check_live
+from harqcomb.settings.unused import warn_of_unused
 from harqcomb.simd import Complex
 
 WORK_DONE = -1
@@ -31,6 +32,7 @@ def live_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Sett
     result = Settings(**base | keywords(changes))
     check_live(result)
     coded_bits(result)  # refuses a bad code before any time goes into compiling
+    warn_of_unused([result])
     return result
 
 

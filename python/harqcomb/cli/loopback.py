@@ -15,7 +15,6 @@ from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from harqcomb.cli import live, outputs, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
-from harqcomb.files.partial import check_distinct
 from harqcomb.files.transfer import Assembler, Chunks, open_input
 from harqcomb.settings import Settings
 
@@ -86,11 +85,11 @@ def _connect_feedback(
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
     settings = live_settings(None, given_settings(args))
-    check_distinct([args.send, args.config], outputs.output_paths(args))
+    outputs.check_paths(args, settings, [args.send])
     with ExitStack() as stack:
         file = stack.enter_context(_input(args, settings))
         assembler = stack.enter_context(Assembler(args.receive))
-        recording = outputs.open_recording(args, stack, settings, settings.to_mapping())
+        kept = outputs.open_outputs(args, stack, settings, settings.to_mapping())
         graph = gr.top_block("loopback")
         receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
         size, session = live.file_size(file), live.repeatable_session(file, settings)
@@ -107,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
         window = outputs.open_window(
             args, settings, receiver, lambda: assembler.size, channel.set_snr
         )
-        outputs.connect_outputs(graph, args, settings, channel, receiver, recording)
+        outputs.connect_outputs(graph, settings, channel, receiver, kept)
         _connect_feedback(graph, args, settings, transmitter, channel, receiver)
         if args.send is None and size:
             say(

@@ -5,10 +5,13 @@ import importlib
 import os
 import re
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from harqcomb.settings import SettingsError
+from harqcomb.settings.unused import UnusedSettingWarning
 from harqcomb.settings.values import suggestion
 from harqcomb.version import __version__
 
@@ -88,10 +91,28 @@ def say(message: object) -> None:
     print("harqcomb:", " ".join(str(message).splitlines()), file=sys.stderr, flush=True)
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Show each warning about the settings once, as a line like any other."""
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is not UnusedSettingWarning:
+            usual(message, category, *rest, **more)
+        elif str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=UnusedSettingWarning):
+        warnings.showwarning = show
+        yield
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     try:
-        status = _dispatch(sys.argv[1:] if argv is None else argv)
+        with _plain_warnings():
+            status = _dispatch(sys.argv[1:] if argv is None else argv)
         sys.stdout.flush()
         return status
     except SettingsError as error:
@@ -100,6 +121,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("interrupted.")
         return INTERRUPTED
+    except MemoryError:
+        say("out of memory. Use fewer antennas, processes or workers, or a shorter frame.")
+        return FAILED
     except BrokenPipeError:
         # Python flushes standard output again on exit, and would complain a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

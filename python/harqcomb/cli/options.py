@@ -8,17 +8,16 @@ from typing import Any
 
 from harqcomb.files.logs import plain
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.link import flag, keywords
-from harqcomb.settings.radio import PRESETS as RADIO_PRESETS
+from harqcomb.settings.link import flag
 from harqcomb.settings.radio import Radio, split_radio
-from harqcomb.settings.scenarios import preset_names, read_preset, read_scenario
+from harqcomb.settings.scenarios import preset_names, preset_scenario, read_scenario
 
 _PREFIX = "setting_"  # keeps a setting apart from a command's own flag of the same name
 
 
 def add_settings(parser: argparse.ArgumentParser, skip: Collection[str] = ()) -> None:
     """Add --preset, --config, --json, and a flag for every setting whose name is not in `skip`."""
-    presets = ", ".join([*preset_names(), *sorted(RADIO_PRESETS)])
+    presets = ", ".join(preset_names())
     parser.add_argument("--preset", metavar="NAME", help=f"start from a scenario: {presets}")
     parser.add_argument("--config", metavar="FILE", help="TOML file that overrides the preset")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -67,10 +66,8 @@ def given_radio(args: argparse.Namespace) -> dict[str, Any]:
 
 def _given(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
     layers = []
-    if args.preset in RADIO_PRESETS:
-        layers.append((args.preset, read_scenario(RADIO_PRESETS[args.preset])))
-    elif args.preset is not None:
-        layers.append((args.preset, read_preset(args.preset)))
+    if args.preset is not None:
+        layers.append((args.preset, preset_scenario(args.preset)))
     if args.config is not None:
         # A pipe can be read only once.
         if "scenario" not in vars(args):
@@ -82,8 +79,8 @@ def _given(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
     link: dict[str, Any] = {}
     for source, layer in layers:
         try:
-            of_radio, rest = split_radio(layer)
-            radio, link = radio | of_radio, link | keywords(rest)
+            of_radio, of_link = split_radio(layer)
+            radio, link = radio | of_radio, link | of_link
         except SettingsError as error:
             raise SettingsError(f"{source}: {error}") from None
     return radio, link

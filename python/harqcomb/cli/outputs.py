@@ -1,17 +1,20 @@
 """What `loopback` and `rx` can keep or show of the signal, besides the file."""
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gnuradio import gr
 from gnuradio.harqcomb import FrameLogger
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.samples import SampleSink
+from harqcomb.files.distinct import check_distinct
+from harqcomb.files.logs import held_back
 from harqcomb.settings import Settings
+from harqcomb.settings.code_names import code_path
 from harqcomb.waveform import make_waveform
 
 
@@ -24,47 +27,55 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gui", action="store_true", help="show the link in a window")
 
 
-def output_paths(args: argparse.Namespace) -> list[str | Path | None]:
+class Outputs(NamedTuple):
+    """recording: a `RecordingWriter`, or None. The others are names for the logger to write to."""
+
+    recording: Any
+    log: str | Path | None
+    log_channel: str | Path | None
+
+
+def check_paths(
+    args: argparse.Namespace, settings: Settings, inputs: Iterable[str | Path | None]
+) -> None:
+    """inputs: the files that the command reads, besides those that give its settings."""
     paths = [args.receive, args.log, args.log_channel]
     if args.record is not None:
         from harqcomb.files.datasets import recording_paths
 
         paths += recording_paths(args.record)
-    return paths
+    check_distinct([*inputs, args.config, code_path(settings.code)], paths)
 
 
-def open_recording(
+def open_outputs(
     args: argparse.Namespace,
     stack: ExitStack,
     settings: Settings,
     described: Mapping[str, Any],
     radio: Mapping[str, Any] | None = None,
-) -> Any:
-    """The writer that --record asks for, or None."""
+) -> Outputs:
+    """They replace earlier files only when the stack closes."""
+    logs = [stack.enter_context(held_back(path)) for path in (args.log, args.log_channel)]
     if args.record is None:
-        return None
+        return Outputs(None, *logs)
     from harqcomb.files.recording import RecordingWriter
 
-    return stack.enter_context(RecordingWriter(args.record, settings.rx, described, radio))
+    writer = RecordingWriter(args.record, settings.rx, described, radio)
+    return Outputs(stack.enter_context(writer), *logs)
 
 
 def connect_outputs(
-    graph: gr.top_block,
-    args: argparse.Namespace,
-    settings: Settings,
-    source: Any,
-    receiver: ReceivingEnd,
-    recording: Any,
+    graph: gr.top_block, settings: Settings, source: Any, receiver: ReceivingEnd, kept: Outputs
 ) -> None:
     note = None
-    if recording:
+    if recording := kept.recording:
         recorder = SampleSink("Recorder", settings.rx, recording.write, recording.skip)
         connect_streams(graph, source, recorder, settings.rx)
         note = partial(recording.annotate, length=make_waveform(settings).samples)
-    if note or args.log or args.log_channel:
-        logger = FrameLogger(args.log, args.log_channel, note=note)
+    if note or kept.log or kept.log_channel:
+        logger = FrameLogger(kept.log, kept.log_channel, note=note)
         graph.msg_connect(receiver.first, "measurements", logger, "measurements")
-        if args.log_channel:
+        if kept.log_channel:
             graph.msg_connect(receiver.first, "channel", logger, "channel")
 
 

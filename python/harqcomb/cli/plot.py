@@ -4,11 +4,11 @@ import argparse
 from pathlib import Path
 
 from harqcomb.cli.options import print_json
-from harqcomb.files.atomic import same_file
+from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import integer, listed
 from harqcomb.sim.plotting import MEASURES, plot
-from harqcomb.sim.results import Results, is_csv
+from harqcomb.sim.results import FORMAT, Results, stored_paths
 from harqcomb.sim.stopping import checked
 
 
@@ -28,14 +28,13 @@ def run(args: argparse.Namespace) -> int:
     distinct = len({path.stem for path in paths}) == len(paths)
     named = {path.stem if distinct else str(path): _load(path) for path in paths}
     out = Path(args.out or paths[0].with_suffix(".png"))
-    if any(same_file(path, out) for path in paths):
-        raise SettingsError(f"the figure would overwrite the results in {out}: give another --out.")
+    check_distinct([each for path in paths for each in stored_paths(path)], [out])
     if not out.parent.is_dir():
         raise SettingsError(f"cannot write {out}: its folder is missing.")
     rounds = checked("rounds", args.rounds, listed(integer(1, 100)))
     plot(named, args.measure, rounds=rounds, title=args.title, out=out)
     if args.json:
-        print_json({"figure": str(out)})
+        print_json({"format": FORMAT, "figure": str(out)})
     else:
         print(out)
     return 0
@@ -43,5 +42,5 @@ def run(args: argparse.Namespace) -> int:
 
 def _load(path: Path) -> Results:
     """`sim` keeps the JSON of a CSV beside it."""
-    twin = path.with_suffix(".json") if is_csv(path) else path
+    twin = stored_paths(path)[0]
     return Results.load(twin if twin.exists() else path)

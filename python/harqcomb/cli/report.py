@@ -10,7 +10,9 @@ from typing import Any
 
 from harqcomb.cli.main import FAILED, say
 from harqcomb.cli.options import print_json
+from harqcomb.files import transfer
 from harqcomb.files.transfer import Assembler
+from harqcomb.harq import feedback
 from harqcomb.settings import Settings
 
 FORMAT = 1
@@ -57,6 +59,12 @@ def radio_trouble(counters: Mapping[str, Any]) -> str:
 
 def sender_trouble(reason: str, counters: Mapping[str, Any]) -> str:
     """reason: why the transmitter gave up."""
+    if not counters["feedback_received"] and counters["feedback_malformed"]:
+        return (
+            f"{reason}. {counters['feedback_malformed']} messages came that are not feedback of "
+            f"format {feedback.VERSION} for this link: the receiver is of a later release, or has "
+            "other settings."
+        )
     if not counters["feedback_received"]:
         return (
             f"{reason}, after {counters['polls']} polls. The receiver hears no frame, has other "
@@ -70,7 +78,10 @@ def sender_trouble(reason: str, counters: Mapping[str, Any]) -> str:
 
 def what_arrived(assembler: Assembler) -> str:
     if assembler.foreign and not assembler.size:
-        return f"The {assembler.foreign} PDUs that arrived are not parts of a file."
+        return (
+            f"The {assembler.foreign} PDUs that arrived are not parts of a file "
+            f"in transfer format {transfer.VERSION}."
+        )
     if assembler.size == assembler.expected:
         arrived = f"{assembler.size} bytes arrived, but their checksum is wrong"
     else:

@@ -18,6 +18,7 @@ from harqcomb.settings.values import suggestion
 from harqcomb.sim.papers import PAPERS
 from harqcomb.sim.papers.claims import Claim
 from harqcomb.sim.papers.lab import Lab
+from harqcomb.sim.results import FORMAT
 from harqcomb.sim.simulate import LazyWorkers, worker_count
 
 _VERDICTS = {True: ("yes", "green"), False: ("no", "red"), None: ("unknown", "yellow")}
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
             if not args.json:
                 _print_claims(paper.CITATION, claims, folder)
     if args.json:
-        print_json({"papers": report})
+        print_json({"format": FORMAT, "papers": report})
     return 0
 
 

@@ -17,7 +17,6 @@ from gnuradio.harqcomb.samples import SampleSource
 from harqcomb.cli import live, outputs, radio, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
-from harqcomb.files.partial import check_distinct
 from harqcomb.files.transfer import Assembler
 from harqcomb.settings.pairings import check_open_loop
 from harqcomb.simd import Complex
@@ -96,7 +95,6 @@ def _failure(counters: Mapping[str, Any], mismatch: str, assembler: Assembler, e
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
     given, feedback = given_settings(args), radio.feedback_socket(args)
-    check_distinct([args.config, args.key], outputs.output_paths(args))
     with ExitStack() as stack:
         usrp = socket = replay = None
         ending = "the sender stopped before the end, or frames were lost."
@@ -104,10 +102,10 @@ def run(args: argparse.Namespace) -> int:
             from harqcomb.files.recording import RecordingReader
 
             replay = stack.enter_context(closing(RecordingReader(args.radio, args.sample_format)))
-            check_distinct(replay.paths, outputs.output_paths(args))
             given = replay.settings | given
             ending = "the recording ends before the file does, or frames were lost."
         settings = live_settings(None, given)
+        outputs.check_paths(args, settings, [args.key, *(replay.paths if replay else ())])
         if not feedback:
             check_open_loop(settings)
         if replay:
@@ -119,7 +117,7 @@ def run(args: argparse.Namespace) -> int:
             settings = usrp.settings
         assembler = stack.enter_context(Assembler(args.receive))
         described = settings.to_mapping("link", "receiver", "waveform")
-        recording = outputs.open_recording(
+        kept = outputs.open_outputs(
             args, stack, settings, described, usrp.described if usrp else None
         )
         graph, source = gr.top_block("rx"), cast(Any, usrp)
@@ -130,7 +128,7 @@ def run(args: argparse.Namespace) -> int:
             source = _socket_source(socket, settings.rx, assembler, args.timeout)
         connect_streams(graph, source, receiver.first, settings.rx)
         window = outputs.open_window(args, settings, receiver, lambda: assembler.size)
-        outputs.connect_outputs(graph, args, settings, source, receiver, recording)
+        outputs.connect_outputs(graph, settings, source, receiver, kept)
         if feedback:
             sink = blocks.FeedbackSink(**feedback, receipt=assembler.receipt)
             graph.msg_connect(receiver.last, "feedback", sink, "in")

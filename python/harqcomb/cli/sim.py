@@ -10,9 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from harqcomb.cli.options import add_settings, given_settings, print_json
-from harqcomb.files.atomic import same_file
+from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import SettingsError
-from harqcomb.sim.results import Results
+from harqcomb.sim.results import Results, stored_paths
 from harqcomb.sim.simulate import simulate
 from harqcomb.sim.stopping import DEFAULT_ERRORS, DEFAULT_PACKETS
 
@@ -49,8 +49,7 @@ def run(args: argparse.Namespace) -> int:
     settings.pop("snr", None)
     if snr is None:
         raise SettingsError("give the SNRs to simulate, such as --snr 0:10:0.5.")
-    if args.config and args.out and same_file(args.config, args.out):
-        raise SettingsError(f"--out would overwrite the scenario file {args.config}.")
+    check_distinct([args.config], stored_paths(args.out))
     names = "packets", "errors", "seconds", "workers", "scheduler", "out", "overwrite"
     compare = {text: _differences(text) for text in args.compare or ()}
     options = {name: getattr(args, name) for name in names}
@@ -67,6 +66,8 @@ def _differences(text: str) -> dict[str, str]:
     differences: dict[str, str] = {}
     for piece in text.split(","):
         name, equals, value = piece.partition("=")
+        if equals and name in differences:
+            raise SettingsError(f"--compare {text!r:.60} gives {name:.60} twice.")
         if equals:
             differences[name] = value
         elif differences:

@@ -16,9 +16,10 @@ from harqcomb.cli import live, radio, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.cli.upload import CANNOT_REWIND, Upload
-from harqcomb.files.partial import check_distinct
+from harqcomb.files.distinct import check_distinct
 from harqcomb.files.transfer import open_input
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.code_names import code_path
 from harqcomb.settings.link import keywords
 from harqcomb.settings.pairings import check_open_loop
 
@@ -37,7 +38,8 @@ def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> 
     from harqcomb.files.datasets import recording_paths
     from harqcomb.files.recording import RecordingWriter
 
-    check_distinct([args.send, args.config], recording_paths(args.radio))
+    inputs = args.send, args.config, args.key, code_path(settings.code)
+    check_distinct(inputs, recording_paths(args.radio))
     if emulated:
         return RecordingWriter(args.radio, settings.rx, settings.to_mapping())
     # It holds what each antenna sent, as if over a cable to a receiver of the same size.

@@ -8,7 +8,8 @@ from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.coding.ldpc.wimax import WimaxCode
 from harqcomb.coding.turbo.ctc import CtcCode
 from harqcomb.coding.turbo.umts import UmtsCode
-from harqcomb.settings import Settings, SettingsError, values
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.code_names import code_name
 
 _FAMILIES: dict[str, type[WimaxCode | NrCode | UmtsCode | CtcCode | FileCode]] = {
     "wimax": WimaxCode,
@@ -28,7 +29,7 @@ def find_code(name: str) -> Code:
     """The code that the `code` setting names, such as `wimax:576:2/3A`."""
     try:
         # With its digest in the name, a file that was edited is not taken from the cache.
-        pinned = values.code(name) if name.startswith("file:") else name
+        pinned = code_name(name) if name.startswith("file:") else name
     except SettingsError as error:
         raise SettingsError(f"code = {name!r:.60} {error}.") from None
     return _build(pinned)

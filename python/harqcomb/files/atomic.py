@@ -1,28 +1,20 @@
 """Writing a file so that a full disk or a kill leaves the old one whole."""
 
-import os
 from pathlib import Path
+
+from harqcomb.files.partial import PartialFile, is_stream
 
 
 def write_atomically(path: str | Path, content: bytes) -> None:
     """Replace a file, or the file that a link points to. A device or pipe is simply written."""
-    if Path(path).exists() and not Path(path).is_file():
+    if is_stream(path):
         Path(path).write_bytes(content)
         return
-    target = Path(path).resolve()
-    temporary = target.with_name(f".{target.name[:200]}.{os.getpid()}.tmp")
+    partial = PartialFile(Path(path))
     try:
-        with temporary.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def same_file(first: str | Path, second: str | Path) -> bool:
-    """Whether two names, links included, lead to one existing file."""
-    return Path(first).exists() and Path(second).exists() and Path(first).samefile(second)
+        partial.write(content)
+        partial.commit()
+    except BaseException:
+        partial.discard()
+        raise
+    partial.close()

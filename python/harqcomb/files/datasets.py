@@ -17,7 +17,7 @@ from sigmf import sigmffile
 from harqcomb.files.interleaving import PIECE, SAMPLE, deinterleave
 from harqcomb.files.transfer import open_input
 from harqcomb.settings import SettingsError
-from harqcomb.settings.scenarios import read_text
+from harqcomb.settings.text import read_text
 from harqcomb.simd import Complex
 
 TYPES = "cf32", "cf64", "ci32", "ci16", "ci8", "cu32", "cu16", "cu8"

@@ -15,10 +15,12 @@ from sigmf import sigmffile
 from harqcomb.files.datasets import Dataset, is_dataset, recording_paths
 from harqcomb.files.interleaving import PIECE, interleave
 from harqcomb.files.logs import plain
-from harqcomb.files.partial import PartialFile
+from harqcomb.files.partial import PartialFile, commit_pair
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import keywords
+from harqcomb.settings.text import check_format
 from harqcomb.simd import Complex
+from harqcomb.version import __version__
 
 FORMAT = 1
 
@@ -27,7 +29,8 @@ class RecordingWriter:
     """A recording that replaces any earlier one only when the `with` block ends without an error.
 
     described: settings, as `Settings.to_mapping` gives them. radio: those of the radio that the
-    samples come from. They cannot be had again, so Ctrl-C then keeps the recording too.
+    samples come from. They cannot be had again, so Ctrl-C then keeps the recording too, and an
+    error leaves its partial files.
     """
 
     def __init__(
@@ -45,19 +48,20 @@ class RecordingWriter:
             "core:recorder": "gr-harqcomb",
             "core:extensions": [extension],
             "harqcomb:format": FORMAT,
+            "harqcomb:version": __version__,
             "harqcomb:settings": dict(described),
         }
         self._tuning = {"core:frequency": radio["frequency"]} if radio else {}
         if radio:
             about |= {"core:hw": radio["model"], "harqcomb:radio": dict(radio)}
         self._about = sigmffile.SigMFFile(global_info=about).get_global_info()
-        self._paths, self._keeps_interrupted = recording_paths(name), bool(radio)
+        self._paths, self._from_radio = recording_paths(name), bool(radio)
         self._samples = self._lost = 0
 
     def write(self, rows: Sequence[Complex]) -> int:
         """rows: an array for each channel. Gives their length."""
         for start in range(0, len(rows[0]), PIECE):
-            self._data.file.write(interleave([row[start:] for row in rows]).data)
+            self._data.write(interleave([row[start:] for row in rows]).data)
         self._samples += len(rows[0])
         return len(rows[0])
 
@@ -82,22 +86,29 @@ class RecordingWriter:
 
     def _write_metadata(self, about: Mapping[str, Any]) -> None:
         file = self._meta.file
-        file.seek(0)
-        file.write(b'{"global": ' + json.dumps(about, indent=2, sort_keys=True).encode())
-        for name, spool in self._lists.items():
-            file.write(f',\n"{name}": ['.encode())
-            spool.seek(0)
-            shutil.copyfileobj(spool, file)
-            file.write(b"\n]")
-        file.write(b"}\n")
+        with self._meta.named_errors():
+            file.seek(0)
+            file.write(b'{"global": ' + json.dumps(about, indent=2, sort_keys=True).encode())
+            for name, spool in self._lists.items():
+                file.write(f',\n"{name}": ['.encode())
+                spool.seek(0)
+                shutil.copyfileobj(spool, file)
+                file.write(b"\n]")
+            file.write(b"}\n")
         self._meta.sync()
+
+    def _let_go(self, part: PartialFile) -> None:
+        if self._from_radio and self._samples:
+            part.close()
+        else:
+            part.discard()
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
             self._meta = PartialFile(self._paths[0])
-            stack.callback(self._meta.discard)
+            stack.callback(self._let_go, self._meta)
             self._data = PartialFile(self._paths[1])
-            stack.callback(self._data.discard)
+            stack.callback(self._let_go, self._data)
             # The lists grow with the run, so they wait on the disk.
             self._lists = {
                 name: stack.enter_context(tempfile.TemporaryFile(dir=self._meta.path.parent))
@@ -111,10 +122,9 @@ class RecordingWriter:
 
     def __exit__(self, kind: object, error: object, trace: TracebackType | None) -> None:
         with self._stack:
-            if kind is None or (kind is KeyboardInterrupt and self._keeps_interrupted):
+            if kind is None or (kind is KeyboardInterrupt and self._from_radio):
                 self._write_metadata(self._about | {"harqcomb:samples": self._samples})
-                self._data.commit()
-                self._meta.commit()
+                commit_pair(self._data, self._meta)
 
 
 class RecordingReader:
@@ -168,9 +178,8 @@ class RecordingReader:
 
 
 def _stored_settings(path: Path, about: Mapping[str, Any]) -> dict[str, Any]:
-    version, stored = about.get("harqcomb:format", FORMAT), about.get("harqcomb:settings", {})
-    if version != FORMAT:
-        raise SettingsError(f"{path} has format {version!r:.20}; this release reads {FORMAT}.")
+    check_format(path, about.get("harqcomb:format", FORMAT), FORMAT)
+    stored = about.get("harqcomb:settings", {})
     if not isinstance(stored, dict):
         raise SettingsError(f"{path}: harqcomb:settings is not an object.")
     try:

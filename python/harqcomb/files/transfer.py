@@ -9,11 +9,12 @@ import hashlib
 import secrets
 import struct
 from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, NamedTuple, Self
 
-from harqcomb.files.partial import PartialFile
+from harqcomb.files.partial import PartialFile, is_stream, write_error
 from harqcomb.settings import SettingsError
 
 VERSION = 1
@@ -82,7 +83,7 @@ class Assembler:
     If the sender starts again, so does this. With no target, the file is only verified.
 
     size: bytes that arrived. expected: the file's size, once known. kept: the partial file, if
-    one was left. foreign: PDUs that are not part of a file.
+    one was left. foreign: PDUs that are not part of a file in this version of the format.
     """
 
     def __init__(self, target: str | Path | None) -> None:
@@ -93,11 +94,11 @@ class Assembler:
         self.complete, self.foreign = False, 0
         self.kept: Path | None = None
         self._name = secrets.randbits(32)
-        if self._target and self._target.exists() and not self._target.is_file():
+        if self._target and is_stream(self._target):
             try:
                 self._device = self._target.open("wb")
             except OSError as error:
-                raise SettingsError(f"cannot write {target}: {error.strerror}.") from None
+                raise write_error(self._target, error) from None
         self._begin()
 
     def _begin(self) -> None:
@@ -122,7 +123,7 @@ class Assembler:
         if self._partial:
             if offset != self._next:
                 self._partial.file.seek(offset)
-            self._partial.file.write(body)
+            self._partial.write(body)
         elif self._device and offset == self.size:
             self._device.write(body)
         self._digest.update(body)
@@ -145,13 +146,14 @@ class Assembler:
         partial, self._partial = self._partial, None
         if partial is None:
             return
-        if self.complete:
-            partial.commit()
-        elif self.size:
-            partial.file.close()
-        else:
+        if not (self.complete or self.size):
             partial.discard()
             return
+        with closing(partial):
+            if self.complete:
+                partial.commit()
+            else:
+                partial.sync()
         # Only the last attempt is kept, however often the sender starts again.
         if self.kept:
             self.kept.unlink(missing_ok=True)

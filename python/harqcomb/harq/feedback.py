@@ -52,7 +52,9 @@ class Feedback(NamedTuple):
         if not _PREFIX.size + _CHECK.size < len(data) <= MAX_BYTES:
             raise FeedbackError(f"{len(data)} bytes is not the size of a feedback message")
         magic, version, kind, session, frame, size = _PREFIX.unpack_from(data)
-        if (magic, version) != (_MAGIC, VERSION) or kind not in _KINDS:
+        if magic == _MAGIC and version != VERSION:
+            raise FeedbackError(f"the feedback has format {version}; this release reads {VERSION}")
+        if magic != _MAGIC or kind not in _KINDS:
             raise FeedbackError(f"not a feedback message of format {VERSION}")
         body, check = data[: -_CHECK.size], data[-_CHECK.size :]
         end = _PREFIX.size + size

@@ -97,8 +97,12 @@ class HeaderFormat:
 
     def unpack(self, data: bytes) -> Header:
         settings = self._settings
-        if len(data) != self.size or data[0] != VERSION:
-            raise ForeignHeaderError(f"the transmitter does not use frame format {VERSION}")
+        if data and data[0] != VERSION:
+            raise ForeignHeaderError(
+                f"the transmitter uses frame format {data[0]}, and this release reads {VERSION}"
+            )
+        if len(data) != self.size:
+            raise ForeignHeaderError("the transmitter has another number of antennas")
         _, process, session, frame = _COMMON.unpack_from(data)
         if process >= settings.processes:
             raise ForeignHeaderError(f"the transmitter has over {settings.processes} processes")

@@ -1,10 +1,11 @@
 """The link described as data. One definition serves flags, files, Python and Companion."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from harqcomb.settings import values
+from harqcomb.settings.code_names import code_name
 from harqcomb.settings.pairings import automatic_cancellation, check_pairings
 from harqcomb.settings.plugins import or_plugin
 from harqcomb.settings.values import Parser, SettingsError, integer, number
@@ -13,6 +14,8 @@ BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 BLOCK_SYMBOLS = 64  # data symbols of one antenna in a single-carrier block
 UNQUANTISED = 32  # the feedback-bits that stand for float32
 PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
+#: Where the defaults of `sim` differ from those of a live link.
+SIMULATION_DEFAULTS = {"waveform": "none", "feedback_bits": UNQUANTISED, "cancel": "none"}
 _CHANNELS = ("awgn", "iid", "block", *PROFILES)
 
 
@@ -23,6 +26,7 @@ def _option(
     choices = parse if isinstance(parse, tuple) else ()
     parser = values.choice(*parse) if isinstance(parse, tuple) else parse
     parser = or_plugin(parser) if plugin else parser
+    parser = values.or_automatic(parser) if default is None else parser
     about = {"group": group, "parse": parser, "choices": choices, "help": text}
     return field(default=default, metadata=about)
 
@@ -40,7 +44,7 @@ class Settings:
     antennas: str = _option("link", "2x2", values.antennas, "TXxRX, such as 2x2 or 16x32")
     modulation: str = _option("link", "16qam", tuple(BITS_PER_SYMBOL), "constellation")
     code: str = _option(
-        "link", "wimax:2304:1/2", values.code, "wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH"
+        "link", "wimax:2304:1/2", code_name, "wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH"
     )
     coded_bits: int | None = _option(
         "link",
@@ -252,16 +256,7 @@ class Settings:
     seed: int = _option("channel", 0, integer(0, 2**32 - 1), "seed of all randomness")
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = getattr(self, option.name)
-            automatic = value is None or (isinstance(value, str) and value in ("", "auto"))
-            if option.default is None and automatic:
-                object.__setattr__(self, option.name, None)
-                continue
-            try:
-                object.__setattr__(self, option.name, option.metadata["parse"](value))
-            except SettingsError as error:
-                raise SettingsError(f"{flag(option.name)} = {value!r:.60} {error}.") from None
+        parse_fields(self)
         for name, default in self._dependent_defaults().items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, default)
@@ -278,8 +273,8 @@ class Settings:
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any], *, simulation: bool = False) -> "Settings":
         """Settings from names spelt with hyphens or underscores, on the live or sim defaults."""
-        ideal: dict[str, Any] = {"waveform": "none", "feedback_bits": UNQUANTISED, "cancel": "none"}
-        return cls(**(ideal if simulation else {}) | keywords(given))
+        defaults: dict[str, Any] = SIMULATION_DEFAULTS if simulation else {}
+        return cls(**defaults | keywords(given))
 
     def to_mapping(self, *groups: str) -> dict[str, Any]:
         """The settings of some groups, by default all, as JSON or TOML would hold them."""
@@ -336,14 +331,26 @@ def flag(name: str) -> str:
     return name.replace("_", "-")
 
 
-def keywords(given: Mapping[str, Any]) -> dict[str, Any]:
-    """The same mapping with Python's names for keys. An unknown name is refused."""
+def parse_fields(frozen: Any) -> None:
+    """Put each field of a dataclass of settings into its canonical form."""
+    for option in fields(frozen):
+        given = getattr(frozen, option.name)
+        value = values.checked(flag(option.name), given, option.metadata["parse"])
+        object.__setattr__(frozen, option.name, value)
+
+
+def keywords(given: Mapping[str, Any], others: Iterable[str] = ()) -> dict[str, Any]:
+    """The same mapping with Python's names for keys. An unknown name is refused.
+
+    others: more names that a misspelt one may have meant.
+    """
     known = {flag(option.name): option.name for option in fields(Settings)}
     result = {}
     for key, value in given.items():
         name = flag(str(key).strip().lower())
         if name not in known:
-            raise SettingsError(f"{key!r:.60} is not a setting.{values.suggestion(name, known)}")
+            hint = values.suggestion(name, [*known, *others])
+            raise SettingsError(f"{key!r:.60} is not a setting.{hint}")
         if known[name] in result:
             raise SettingsError(f"{name} is given twice.")
         result[known[name]] = value

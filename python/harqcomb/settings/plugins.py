@@ -26,7 +26,7 @@ def or_plugin(parse: Parser) -> Parser:
     def parse_any(value: Any) -> Any:
         if isinstance(value, Plugin):
             return value
-        if str(value).startswith(PREFIX):
+        if isinstance(value, str) and value.startswith(PREFIX):
             raise SettingsError("is someone's own code, which only Python can pass")
         return _wrap(value) if callable(value) else parse(value)
 

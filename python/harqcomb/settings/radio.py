@@ -2,15 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 from harqcomb.settings import values
-from harqcomb.settings.link import flag
+from harqcomb.settings.link import flag, keywords, parse_fields
 from harqcomb.settings.values import Parser, SettingsError, number
-
-#: The scenario files for kinds of radio, by name.
-PRESETS = {path.stem: path for path in Path(__file__).parent.glob("presets/radios/*.toml")}
 
 
 def _option(default: Any, parse: Parser, text: str) -> Any:
@@ -48,12 +44,7 @@ class Radio:
     )
 
     def __post_init__(self) -> None:
-        for option in fields(self):
-            value = getattr(self, option.name)
-            try:
-                object.__setattr__(self, option.name, option.metadata["parse"](value))
-            except SettingsError as error:
-                raise SettingsError(f"{flag(option.name)} = {value!r:.60} {error}.") from None
+        parse_fields(self)
 
     def each(self, name: str, count: int) -> tuple[Any, ...]:
         """A list setting with a value for each of `count` channels or boards, or with none."""
@@ -64,7 +55,7 @@ class Radio:
 
 
 def split_radio(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The radio's settings by Python keyword, and the rest as they were."""
+    """The radio's settings by Python keyword, and the link's. An unknown name is refused."""
     known = {flag(option.name): option.name for option in fields(Radio)}
     radio, rest = {}, {}
     for key, value in given.items():
@@ -75,7 +66,7 @@ def split_radio(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any
             raise SettingsError(f"{flag(name)} is given twice.")
         else:
             radio[name] = value
-    return radio, rest
+    return radio, keywords(rest, known)
 
 
 def join_arguments(*texts: str) -> str:

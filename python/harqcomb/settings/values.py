@@ -1,17 +1,16 @@
 """Parsers for the values of settings. Each takes text or a Python value, as people write them."""
 
 import difflib
-import hashlib
+import itertools
 import math
 import numbers
 import re
-from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 Parser = Callable[[Any], Any]
 MAX_ANTENNAS = 64
-_LARGEST_CODE_FILE = 16 << 20
+_LONGEST_LIST = 1000
 _MULTIPLIERS = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 
 
@@ -19,14 +18,37 @@ class SettingsError(ValueError):
     """Settings or input that cannot work. The message is one line that names the cause."""
 
 
+def shown(value: Any) -> str:
+    """The start of a value, for a message."""
+    try:
+        return f"{value!r:.60}"
+    except (ValueError, RecursionError):  # Python prints no integer of over 4300 digits
+        return "..."
+
+
+def checked(name: str, value: Any, parse: Parser) -> Any:
+    """A value parsed, or an error that starts with its name."""
+    try:
+        return parse(value)
+    except SettingsError as error:
+        raise SettingsError(f"{name} = {shown(value)} {error}.") from None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """' Did you mean ...?', or nothing if no known word is close."""
-    close = difflib.get_close_matches(word, list(known), n=1)
+    close = difflib.get_close_matches(str(word)[:100].lower(), list(known), n=1)
     return f" Did you mean {close[0]}?" if close else ""
 
 
+def _text(value: Any) -> str:
+    try:
+        return str(value).strip().lower()
+    except (ValueError, RecursionError):
+        raise SettingsError("is too large") from None
+
+
 def _bare(word: Any) -> str:
-    return re.sub(r"[-_\s]", "", str(word)).lower()
+    return re.sub(r"[-_\s]", "", _text(word))
 
 
 def choice(*words: str) -> Parser:
@@ -46,7 +68,7 @@ def _finite(value: Any) -> float:
         if isinstance(value, str):
             text = value.strip().replace("\N{MINUS SIGN}", "-")
             scale = _MULTIPLIERS.get(text[-1:])
-            result = float(f"{text[:-1]}e{math.log10(scale):.0f}" if scale else text)
+            result = float(f"{text[:-1].rstrip()}e{math.log10(scale):.0f}" if scale else text)
         elif isinstance(value, numbers.Real) and not isinstance(value, bool):
             result = float(value)
         else:
@@ -104,7 +126,11 @@ def listed(item: Parser) -> Parser:
     def parse(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
             value = [] if _bare(value) in ("", "none") else value.split(",")
-        return tuple(map(item, value if isinstance(value, Iterable) else [value]))
+        several = isinstance(value, Iterable) and not isinstance(value, Mapping)
+        items = tuple(itertools.islice(value, _LONGEST_LIST + 1)) if several else (value,)
+        if len(items) > _LONGEST_LIST:
+            raise SettingsError(f"must have at most {_LONGEST_LIST} values")
+        return tuple(map(item, items))
 
     return parse
 
@@ -123,7 +149,7 @@ def counted(words: tuple[str, ...], name: str, most: int) -> Parser:
     """One of the words, or `name:N`."""
 
     def parse(value: Any) -> str:
-        head, colon, count = str(value).partition(":")
+        head, colon, count = _text(value).partition(":")
         if colon and _bare(head) == name:
             return f"{name}:{integer(1, most)(count)}"
         return str(choice(*words, f"{name}:N")(value))
@@ -139,55 +165,6 @@ def antennas(value: Any) -> str:
     return f"{int(match[1])}x{int(match[2])}"
 
 
-class CodeFile(NamedTuple):
-    """What follows `file:` in a code's name: `PATH[:OPTION][#DIGEST]`."""
-
-    path: str
-    option: str
-    digest: str
-
-    @classmethod
-    def parse(cls, text: str) -> "CodeFile":
-        form = r"(.*?)(?::(z[0-9]{1,9}|rows-first|columns-first))?(?:#([0-9a-f]{8}))?"
-        match = re.fullmatch(form, text.strip(), re.IGNORECASE | re.DOTALL)
-        assert match
-        path, option, digest = match.groups("")
-        if path.startswith("~/"):
-            path = str(Path.home() / path[2:])
-        return cls(str(Path(path).absolute()), option.lower(), digest.lower())
-
-    def read(self) -> bytes:
-        try:
-            if not Path(self.path).is_file():
-                raise SettingsError("is not a file")
-            with Path(self.path).open("rb") as file:
-                data = file.read(_LARGEST_CODE_FILE + 1)
-        except OSError as error:
-            raise SettingsError(f"cannot be read: {error.strerror}") from None
-        if len(data) > _LARGEST_CODE_FILE:
-            raise SettingsError(f"is larger than the limit of {_LARGEST_CODE_FILE >> 20} MiB")
-        if self.digest not in ("", _digest(data)):
-            raise SettingsError(f"has changed: its digest is {_digest(data)}, not {self.digest}")
-        return data
-
-    def pinned(self) -> str:
-        """The name that means this content in any working directory, to workers and results."""
-        option = self.option and f":{self.option}"
-        return f"file:{self.path}{option}#{self.digest or _digest(self.read())}"
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:8]
-
-
-def code(value: Any) -> str:
-    """A code's name in its usual spelling. The coding package checks that it exists."""
-    family, _, path = str(value).partition(":")
-    if _text(family) == "file":
-        return CodeFile.parse(path).pinned()
-    family, *rest = _text(value).replace(" ", "").split(":")
-    return ":".join([family, *(part.upper() for part in rest)])
-
-
-def _text(value: Any) -> str:
-    return str(value).strip().lower()
+def or_automatic(parse: Parser) -> Parser:
+    """As `parse`, and gives None for None, empty text and `auto`."""
+    return lambda value: None if value is None or _text(value) in ("", "auto") else parse(value)

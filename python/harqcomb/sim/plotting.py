@@ -15,7 +15,8 @@ from matplotlib.lines import Line2D
 from harqcomb.files.atomic import write_atomically
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import integer, listed
-from harqcomb.sim.results import BY_ROUND, Results
+from harqcomb.sim.points import BY_ROUND
+from harqcomb.sim.results import Results
 from harqcomb.sim.stopping import checked
 
 MEASURES = {

@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,13 +12,13 @@ import numpy as np
 
 from harqcomb.files.atomic import write_atomically
 from harqcomb.settings import SettingsError
-from harqcomb.settings.scenarios import read_text
-from harqcomb.settings.values import suggestion
+from harqcomb.settings.text import check_format, read_text
+from harqcomb.sim import points as keys
 from harqcomb.simd import Floats
 
 FORMAT = 1
 _MAX_BYTES = 256 << 20
-BY_ROUND = ("undecoded", "bler", "ber")
+_KINDS = {"version": str, "settings": dict, "receivers": dict, "points": list}
 
 
 @dataclass(frozen=True)
@@ -48,93 +47,75 @@ class Results:
         if receiver not in self.receivers:
             raise SettingsError(f"receiver must be one of {', '.join(self.receivers)}.")
         points = [point for point in self.points if point["receiver"] == receiver]
-        values = [_value(point, measure, round) for point in points]
+        values = [keys.value(point, measure, round) for point in points]
         return np.array([point["snr_db"] for point in points], float), np.array(values, float)
 
     def to_json(self) -> dict[str, Any]:
-        return {"format": FORMAT} | {
-            name: getattr(self, name) for name in ("version", "settings", "receivers", "points")
-        }
+        return {"format": FORMAT} | {name: getattr(self, name) for name in _KINDS}
 
     def save(self, path: str | Path) -> None:
         """Write CSV if the name ends in .csv, and JSON otherwise. It is all or nothing."""
-        if is_csv(path):
-            write_atomically(path, self._csv().encode("utf-8-sig"))
+        if _is_csv(path):
+            write_atomically(path, self._csv().encode("utf-8-sig", "replace"))
         else:
             write_atomically(path, f"{json.dumps(self.to_json(), allow_nan=False)}\n".encode())
 
     @classmethod
     def load(cls, path: str | Path) -> "Results":
         """Read the JSON that `save` or `sim --out` wrote."""
+        text, start = read_text(path, _MAX_BYTES), f"{path} is not a JSON results file"
         try:
-            stored = json.loads(read_text(path, _MAX_BYTES))
-            if stored["format"] != FORMAT:
-                raise SettingsError(
-                    f"{path} has format {stored['format']!r:.20}, and this release reads {FORMAT}."
-                )
-            receivers = {label: dict(each) for label, each in stored["receivers"].items()}
-            results = cls(dict(stored["settings"]), receivers, stored["points"], stored["version"])
-            results._check()
-        except SettingsError:
-            raise
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError, OverflowError):
-            raise SettingsError(f"{path} is not a JSON results file of harqcomb sim.") from None
-        return results
-
-    def _check(self) -> None:
-        if not isinstance(self.points, list) or not self.receivers:
-            raise TypeError
-        for point in self.points:
-            if point["receiver"] not in self.receivers or not math.isfinite(point["snr_db"]):
-                raise ValueError
-            if not point["undecoded"]:
-                raise ValueError
-            np.array([value for _, value in _columns(point)], float)
+            stored = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise SettingsError(f"{start}: {error}.") from None
+        if not isinstance(stored, dict) or "format" not in stored:
+            raise SettingsError(f"{start} of harqcomb sim.")
+        check_format(path, stored["format"], FORMAT)
+        if problem := next(_problems(stored), None):
+            raise SettingsError(f"{start} of harqcomb sim: {problem}.")
+        return cls(**{name: stored[name] for name in _KINDS})
 
     def _csv(self) -> str:
         rows = []
         for point in self.points:
             settings = self.settings | self.receivers[point["receiver"]] | {"version": self.version}
             described = {name: _cell(value) for name, value in settings.items() if name != "snr"}
-            rows.append({"receiver": _cell(point["receiver"])} | dict(_columns(point)) | described)
+            numbers = dict(keys.columns(point))
+            rows.append({"receiver": _cell(point["receiver"])} | numbers | described)
         text = io.StringIO()
         writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
-        writer.writeheader()
+        writer.writerow({name: _cell(name) for name in writer.fieldnames})
         writer.writerows(rows)
         return text.getvalue()
 
 
-def is_csv(path: str | Path) -> bool:
+def _is_csv(path: str | Path) -> bool:
     return Path(path).suffix.lower() == ".csv"
 
 
-def _value(point: dict[str, Any], measure: str, round: int | None) -> Any:
-    known = point | {f"work.{name}": value for name, value in point["work"].items()}
-    if measure not in known or isinstance(known[measure], dict | str):
-        raise SettingsError(f"there is no measure {measure!r}.{suggestion(measure, known)}")
-    value = known[measure]
-    if measure.removesuffix("_ci") in BY_ROUND:
-        if round is not None and not 1 <= round <= len(value):
-            raise SettingsError(f"round = {round} must be from 1 to {len(value)}.")
-        value = value[(round or 0) - 1]
-    return [None, None] if value is None and measure.endswith("_ci") else value
+def stored_paths(out: str | Path | None) -> list[Path]:
+    """The files of `sim --out`, the JSON first. A CSV has its JSON beside it, to resume from."""
+    if out is None:
+        return []
+    return [Path(out).with_suffix(".json"), Path(out)] if _is_csv(out) else [Path(out)]
 
 
-def _columns(point: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """A point's numbers, with a flat name for each."""
-    for name, value in point.items():
-        if name in ("receiver", "counts") or name.endswith("_ci"):
-            continue
-        if name in ("work", "choices"):
-            yield from ((f"{name}_{key}", count) for key, count in value.items())
-            continue
-        rounds = range(1, len(value) + 1) if name in BY_ROUND else [None]
-        for each in rounds:
-            column = f"{name}_{each}" if each else name
-            yield column, _value(point, name, each)
-            if f"{name}_ci" in point:
-                low, high = _value(point, f"{name}_ci", each)
-                yield from ((f"{column}_low", low), (f"{column}_high", high))
+def _problems(stored: dict[str, Any]) -> Iterator[str]:
+    """Only the first may be asked for."""
+    for name, kind in _KINDS.items():
+        if not isinstance(stored.get(name), kind):
+            yield f"its {name} is missing or of the wrong type"
+    receivers = stored["receivers"]
+    if not receivers or not all(isinstance(each, dict) for each in receivers.values()):
+        yield "its receivers are not objects of settings"
+    shapes: dict[str, int] = {}
+    for number, point in enumerate(stored["points"], 1):
+        if wrong := keys.wrong_key(point):
+            yield f"in point {number}, {wrong} is missing or damaged"
+        if point["receiver"] not in receivers:
+            yield f"point {number} is of {point['receiver']!r:.60}, which is not in its receivers"
+        if shapes.setdefault(point["receiver"], len(point["undecoded"])) != len(point["undecoded"]):
+            yield f"point {number} differs in its rounds from others of its receiver"
 
 
 def _cell(value: Any) -> Any:

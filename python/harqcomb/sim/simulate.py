@@ -11,6 +11,7 @@ from harqcomb.harq.receiver import Receiver
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import flag, keywords
 from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.unused import warn_of_unused
 from harqcomb.settings.values import integer, listed, number
 from harqcomb.sim.media import make_medium
 from harqcomb.sim.progress import show_progress
@@ -61,6 +62,7 @@ def simulate(
     receivers = check_receivers(common, compare or {"default": {}})
     varied = {flag(name) for each in (compare or {}).values() for name in keywords(each)}
     study = Study(receivers, out, overwrite, varied=varied)
+    warn_of_unused(receivers.values(), simulation=True)
     with ExitStack() as stack:
         pool = LazyWorkers(stack, count, scheduler)
         return run_study(study, list(receivers), snrs, stop, pool, "sim" if progress else None)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from harqcomb.settings import SettingsError
+from harqcomb.settings import values
 from harqcomb.settings.values import Parser, integer, number
 from harqcomb.sim.tally import Tally
 
@@ -15,10 +15,7 @@ _FEWEST_RUNS = 4  # for an interval that means something
 
 def checked(name: str, value: Any, parse: Parser) -> Any:
     """An optional argument, parsed."""
-    try:
-        return None if value is None else parse(value)
-    except SettingsError as error:
-        raise SettingsError(f"{name} = {value!r:.60} {error}.") from None
+    return None if value is None else values.checked(name, value, parse)
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.code_names import code_path
 from harqcomb.settings.link import PROFILES
 from harqcomb.settings.plugins import PREFIX
 from harqcomb.sim.batch import Batch, run_batch
-from harqcomb.sim.results import Results, is_csv
+from harqcomb.sim.results import Results, stored_paths
 from harqcomb.sim.sweep import Point
 from harqcomb.sim.tally import Tally
 from harqcomb.version import __version__
@@ -23,7 +25,7 @@ _START_OVER = "Give another name, or --overwrite."
 
 class Study:
     """Receivers by label, and their points. With `out`, it resumes from that file and keeps all
-    that the file holds, asked for now or not. A CSV has its JSON beside it, to resume from."""
+    that the file holds, asked for now or not."""
 
     def __init__(
         self,
@@ -36,9 +38,8 @@ class Study:
         """varied: if given, the only settings in which new receivers may differ from all stored."""
         self._receivers, self._batch, self._varied = dict(receivers), batch, varied
         self._points: dict[tuple[str, float], Point] = {}
-        self._paths = [] if out is None else [Path(out)]
-        if self._paths and is_csv(self._paths[0]):
-            self._paths.insert(0, self._paths[0].with_suffix(".json"))
+        self._paths = stored_paths(out)
+        check_distinct([code_path(each.code) for each in receivers.values()], self._paths)
         self._next_save = 0.0
         for path in self._paths:
             if not path.parent.is_dir() or path.is_dir():
@@ -61,7 +62,8 @@ class Study:
             for each in stored.points:
                 point = self.point(each["receiver"], each["snr_db"])
                 point.tally, point.seconds = Tally.from_json(each["counts"]), float(each["seconds"])
-            self.results()
+                if _counted(_summary(point)) != _counted(each):
+                    raise ValueError
         except SettingsError as error:
             raise SettingsError(f"{error} {_START_OVER}") from None
         except (ArithmeticError, AttributeError, KeyError, TypeError, ValueError):
@@ -123,6 +125,10 @@ class Study:
 
 def _described(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in settings.to_mapping().items() if name != "snr"}
+
+
+def _counted(point: dict[str, Any]) -> list[Any]:
+    return [point[name] for name in ("packets", "undecoded", "bler", "ber", "throughput")]
 
 
 def _fade_frames(settings: Settings) -> float:

@@ -184,4 +184,7 @@ class Tally:
         ratios = {name: Ratio(*map(int, sums)) for name, sums in stored["ratios"].items()}
         totals = Counter({name: int(count) for name, count in stored["totals"].items()})
         sizes = (int(stored[name]) for name in ("batches", "runs", "packet_bits"))
-        return cls(next(sizes), next(sizes), next(sizes), ratios, totals)
+        tally = cls(next(sizes), next(sizes), next(sizes), ratios, totals)
+        if not 0 < tally.batches <= tally.runs:
+            raise ValueError("every batch has a run")
+        return tally

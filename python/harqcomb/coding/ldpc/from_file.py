@@ -11,7 +11,7 @@ from harqcomb.coding.ldpc.graph import BaseMatrix, expand
 from harqcomb.coding.ldpc.mapped import mapped
 from harqcomb.coding.ldpc.matrix_file import read_matrix
 from harqcomb.settings import SettingsError
-from harqcomb.settings.values import CodeFile
+from harqcomb.settings.code_names import CodeFile
 from harqcomb.simd import Bits, Integers
 
 _SHORTEST = 40  # the CRC and one byte

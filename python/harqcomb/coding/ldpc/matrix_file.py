@@ -4,7 +4,6 @@ docs/codes.md describes the formats. Nothing ambiguous is guessed.
 """
 
 import io
-import json
 import re
 from collections.abc import Iterator
 from itertools import chain
@@ -14,6 +13,7 @@ import numpy as np
 
 from harqcomb.coding.ldpc.graph import BaseMatrix, Checks
 from harqcomb.settings import SettingsError
+from harqcomb.settings.text import decode
 from harqcomb.simd import Mask
 
 _MOST_COLUMNS = _MOST_ROWS = 1 << 16
@@ -23,6 +23,9 @@ _LIFTING_SIZE = re.compile(
     r"[#%/\s]*zc?\s*[=:]\s*([0-9]{1,9})[\s;,]*([#%].*)?", re.IGNORECASE | re.S
 )
 _EMPTY_CELL = re.compile(r"(^|[,;])\s*[,;]\s*[-\w]")
+# What a spreadsheet writes for a cell that it cannot work out. It would pass for a comment.
+_ERROR_CELL = re.compile(r"#(N/A|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!|NAME\?)")
+_SEPARATOR_LINE = re.compile(r'"?sep=.?"?\s*')
 _NUMBER = re.compile(r"[-+]?[0-9]{1,9}(\.[0-9]*)?([eE]\+?0?[0-9])?")
 _PLAIN = str.maketrans(
     dict.fromkeys(',;[]{}"\x1a\ufeff', " ")
@@ -64,15 +67,19 @@ class _Lines:
         self.lifting_sizes: list[_Line] = []
         self._last = 1
         # Comments come in any code page, and all else is ASCII.
-        self._rest = self._parse(data.decode(json.detect_encoding(data), "replace"))
+        self._rest = self._parse(decode(data, "replace"))
         self.next = next(self._rest, None)
 
     def _parse(self, text: str) -> Iterator[_Line]:
-        for self._last, line in enumerate(io.StringIO(text, newline=None), 1):
+        for self._last, line in enumerate(io.StringIO(text), 1):
             if len(line) < 200 and (stated := _LIFTING_SIZE.fullmatch(line)):
                 self.lifting_sizes.append(_Line(self._last, [int(stated[1])]))
                 continue
+            if self._last == 1 and _SEPARATOR_LINE.fullmatch(line):
+                continue
             content = _COMMENT.split(line, maxsplit=1)[0]
+            if cell := _ERROR_CELL.match(line, len(content)):
+                raise _error(self._last, f"a cell holds the spreadsheet error {cell[0]}")
             words = content.translate(_PLAIN).split(maxsplit=_MOST_COLUMNS)
             if len(words) > _MOST_COLUMNS:
                 raise _error(self._last, f"over {_MOST_COLUMNS} numbers")

@@ -1,0 +1,86 @@
+"""A setting that has no effect is pointed out."""
+
+from dataclasses import replace
+
+import pytest
+
+from harqcomb import Settings
+from harqcomb.settings.unused import NEEDS, UnusedSettingWarning, unmet_need, warn_of_unused
+from harqcomb.sim.batch import run_batch
+from support.commands import SHORT, command
+
+LINK = {"modulation": "qpsk", "code": "wimax:576:1/2", "snr": -2, "restart": 4}
+SIM = "sim --snr 0 --modulation qpsk --code wimax:576:1/2 --packets 1 --workers 1 --json"
+OTHER_VALUES = {
+    "retransmit": "ir",
+    "rearrange": "ssc",
+    "feedback_bits": 2,
+    "feedback_share": 0.5,
+    "feedback_rest": "silent",
+    "feedback_noise": 0.5,
+    "gamma": 0.5,
+    "codebook_bits": 1,
+    "bundling": True,
+    "blanking": True,
+    "survivors": 1,
+    "later_survivors": 1,
+    "ordering": "code-first",
+    "chains": 1,
+    "sweeps": 1,
+    "mcmc_start": "random",
+    "regenerate": "message",
+    "passes": 1,
+    "min_sum_scale": 0.5,
+    "fft_size": 1024,
+    "allocation": "pusc",
+    "prefix": 16,
+    "processes": 2,
+    "frame_symbols": 12,
+    "backoff": 30,
+    "doppler": 900,
+    "sample_rate": 1e6,
+    "tx_correlation": 0.9,
+    "rx_correlation": 0.9,
+}
+
+
+def warned(capfd, line):
+    ran = command(capfd, *line.split())
+    assert ran.status == 0 and ran.result
+    return [each for each in ran.err.splitlines() if "no effect" in each]
+
+
+def test_what_is_said_to_have_no_effect_changes_no_count():
+    shown = set()
+    for changes in ({}, {"rounds": 1, "arq": "single", "channel": "awgn"}):
+        plain = Settings.from_mapping(LINK | changes, simulation=True)
+        counts = run_batch(plain, 0)
+        for name, value in OTHER_VALUES.items():
+            other = replace(plain, **{name: value})
+            if unmet_need(other, name):
+                assert run_batch(other, 0) == counts, name
+                with pytest.warns(UnusedSettingWarning) as caught:
+                    warn_of_unused([other], simulation=True)
+                assert str(caught[0].message).startswith(name.replace("_", "-"))
+                shown.add(name)
+    assert shown == {name for names, *_ in NEEDS for name in names.split()}
+
+
+def test_sim_warns_and_runs(capfd):
+    assert warned(capfd, SIM) == []
+    assert warned(capfd, f"{SIM} --allocation pusc --feedback-noise 0.1") == [
+        "harqcomb: warning: allocation = pusc has no effect without waveform = ofdm.",
+        "harqcomb: warning: feedback-noise = 0.1 has no effect without "
+        "retransmit = linear-feedback.",
+    ]
+
+
+def test_a_shared_setting_needs_only_one_receiver_that_uses_it(capfd):
+    compare = f"{SIM} --compare decoder=min-sum --compare"
+    assert warned(capfd, f"{compare} decoder=fixed --min-sum-scale 1") == []
+    assert len(warned(capfd, f"{compare} min-sum-scale=1")) == 1
+
+
+def test_a_flowgraph_of_many_blocks_warns_once(capfd):
+    line = f"loopback --send /dev/null --json --survivors 4 {' '.join(SHORT)}"
+    assert len(warned(capfd, line)) == 1
