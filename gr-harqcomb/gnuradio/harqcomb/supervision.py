@@ -66,6 +66,7 @@ def fail(block: Any, cause: Exception) -> BlockError:
     error.__cause__ = cause
     say(str(error))
     _unclaimed.append(error)
+    gc.unfreeze()  # `run` has frozen the flowgraph, and frozen objects are not listed
     for each in gc.get_objects():
         if (
             issubclass(type(each), gr.top_block)
