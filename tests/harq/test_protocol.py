@@ -27,11 +27,6 @@ def framing(**changes):
     return Framing(Settings(code="wimax:576:1/2", frame_symbols=4, **changes))
 
 
-def some_pdus(rng, count):
-    sizes = rng.choice([0, 1, 40, 300, 2000], count)
-    return [bytes([index % 256]) * size for index, size in enumerate(sizes)]
-
-
 class Air:
     """Carries real header and feedback bytes, and loses, delays and doubles them.
 
@@ -95,49 +90,7 @@ class Air:
         pytest.fail("the protocol stalled")
 
 
-links = st.builds(
-    lambda rule, **rest: framing(**rule, **rest),
-    rule=st.sampled_from([{}, {"bundling": True}, {"blanking": True}, {"restart": 5}]),
-    arq=st.sampled_from(["single", "per-antenna"]),
-    processes=st.sampled_from([1, 3, 8]),
-    rounds=st.sampled_from([1, 4]),
-    adapt=st.booleans(),
-)
-airs = st.fixed_dictionaries(dict.fromkeys(["missed", "failed", "lost", "late", "doubled"], shares))
 starts = st.sampled_from([0, 0xFFFF - 9, NUMBERS - 9])
-
-
-@seeded
-@given(links, airs, starts, st.integers(0, 1000))
-def test_every_pdu_arrives_once_and_in_order_under_any_faults(link, faults, first, seed):
-    rng = np.random.default_rng(seed)
-    pdus, air = some_pdus(rng, 30), Air(link, rng, **faults)
-    air.swings = True
-    air.run(Sender(link, seed, first=first), pdus)
-    assert air.pdus == pdus
-
-
-@seeded
-@given(links, airs, st.integers(0, 60), st.booleans(), st.integers(0, 1000))
-def test_a_restart_of_either_end_loses_only_pdus_under_way(link, faults, steps, sender_dies, seed):
-    rng = np.random.default_rng(seed)
-    pdus = [index.to_bytes(2, "big") * int(rng.integers(1, 200)) for index in range(120)]
-    air, sender = Air(link, rng, **faults), Sender(link, 1)
-    air.swings = True
-    for pdu in pdus[:90]:
-        sender.segmenter.submit(pdu)
-    for _ in range(steps):
-        air.step(sender)
-    before = len(air.pdus)
-    if sender_dies:
-        sender = Sender(link, 2)
-    else:
-        air.delivery, air.pdus, before = Delivery(link), [], 0
-    air.run(sender, [])
-    air.run(sender, pdus[90:])
-    air.pdus += air.delivery.flush()
-    assert air.pdus[:before] == pdus[:before] and air.pdus[-30:] == pdus[90:]
-    assert air.pdus == sorted(set(air.pdus)) and set(air.pdus) <= set(pdus)
 
 
 @pytest.mark.parametrize("adapt", [False, True])

@@ -12,6 +12,8 @@ from harqcomb.harq.header import Header, distance
 from harqcomb.harq.segmentation import Reassembler
 from harqcomb.simd import Bytes, Mask
 
+SESSIONS_REMEMBERED = 8
+
 
 @dataclass
 class DeliveryCounters:
@@ -33,7 +35,11 @@ class Outcome(NamedTuple):
 
 
 class Delivery:
-    """Takes frames in the order they were heard. A new session replaces the last."""
+    """Takes frames in the order they were heard.
+
+    A frame of another session sets the last aside, with what waits behind its gaps. It may come
+    back, as after a stray frame of a second sender, and must then neither skip nor repeat a PDU.
+    """
 
     def __init__(self, framing: Framing) -> None:
         self._framing, settings = framing, framing.settings
@@ -44,6 +50,7 @@ class Delivery:
         self._reassembler = self._new_reassembler(framing.packet_bytes)
         self._no_qualities = bytes(settings.adapt * settings.streams * QUALITY_BYTES)
         self._feedback: Feedback | None = None
+        self._set_aside: dict[int, Reassembler] = {}  # by session, the latest last
         # For each process and stream, its latest packet and whether that was delivered.
         self._packets: dict[tuple[int, int], tuple[int, bool]] = {}
 
@@ -57,7 +64,9 @@ class Delivery:
     ) -> Outcome:
         """passed: (blocks, streams). payloads: (blocks, streams, bytes). Both None for a poll, or
         a frame that was of no use. report, qualities: to go with the verdicts."""
-        pdus = self.flush() if self._feedback and self._feedback.session != header.session else []
+        if not self._feedback or self._feedback.session != header.session:
+            self._enter(header.session)
+        pdus: list[bytes] = []
         verdict = 0
         if passed is not None and payloads is not None:
             verdict, whole = HEARD, passed.all(axis=0)
@@ -74,12 +83,27 @@ class Delivery:
         return Outcome(pdus, feedback._replace(report=report).pack())
 
     def flush(self) -> list[bytes]:
-        """The session has ended: give what waited behind a lost packet."""
+        """The stream has ended: give what waited behind a lost packet, and forget every session."""
         pdus = self._counted(self._reassembler.flush())
-        self.counters.packets_dropped += sum(not done for _, done in self._packets.values())
-        self._reassembler = self._new_reassembler(self._framing.packet_bytes)
-        self._feedback, self._packets = None, {}
+        self._set_session_aside()
+        self._forget_sessions(keep=0)
         return pdus
+
+    def _enter(self, session: int) -> None:
+        self._set_session_aside()
+        earlier = self._set_aside.pop(session, None)
+        self._reassembler = earlier or self._new_reassembler(self._framing.packet_bytes)
+        self._forget_sessions(keep=SESSIONS_REMEMBERED)
+
+    def _set_session_aside(self) -> None:
+        if self._feedback:
+            self._set_aside[self._feedback.session] = self._reassembler
+        self.counters.packets_dropped += sum(not done for _, done in self._packets.values())
+        self._feedback, self._packets = None, {}
+
+    def _forget_sessions(self, keep: int) -> None:
+        while len(self._set_aside) > keep:
+            self.counters.segments_lost += self._set_aside.pop(next(iter(self._set_aside))).held_up
 
     def _counted(self, pdus: list[bytes]) -> list[bytes]:
         self.counters.pdus_delivered += len(pdus)

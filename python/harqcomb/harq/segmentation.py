@@ -135,6 +135,11 @@ class Reassembler:
     def _keep(self, number: int, content: bytes) -> None:
         self._waiting[number] = content
 
+    @property
+    def held_up(self) -> int:
+        """Segments from the first that is missing to the last that has come."""
+        return max(self._waiting) + 1 - (self._expected or 0) if self._waiting else 0
+
     def flush(self) -> list[bytes]:
         """The stream has ended: stop waiting for what is missing."""
         return self._release(max(self._waiting)) if self._waiting else []
