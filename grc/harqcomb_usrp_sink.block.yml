@@ -17,11 +17,11 @@ parameters:
     label: Frequency (Hz)
     dtype: real
     default: '0'
--   id: gain
+-   id: tx_gain
     label: Gain (dB)
     dtype: raw
     default: '()'
--   id: antenna
+-   id: tx_antenna
     label: Antenna
     dtype: string
     default: TX/RX
@@ -73,8 +73,8 @@ templates:
             ${settings},
             device=${device},
             frequency=${frequency},
-            tx_gain=${gain},
-            tx_antenna=${antenna},
+            tx_gain=${tx_gain},
+            tx_antenna=${tx_antenna},
             subdev=${subdev},
             clock_source='${clock_source}',
             time_source='${time_source}',

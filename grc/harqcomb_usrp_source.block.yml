@@ -17,11 +17,11 @@ parameters:
     label: Frequency (Hz)
     dtype: real
     default: '0'
--   id: gain
+-   id: rx_gain
     label: Gain (dB)
     dtype: raw
     default: '()'
--   id: antenna
+-   id: rx_antenna
     label: Antenna
     dtype: string
     default: RX2
@@ -68,8 +68,8 @@ templates:
             ${settings},
             device=${device},
             frequency=${frequency},
-            rx_gain=${gain},
-            rx_antenna=${antenna},
+            rx_gain=${rx_gain},
+            rx_antenna=${rx_antenna},
             subdev=${subdev},
             clock_source='${clock_source}',
             time_source='${time_source}',

@@ -151,7 +151,7 @@ def test_a_stage_that_spoils_frames_does_not_stall_the_rest(monkeypatch, capfd):
     chain = stages_for(graph, settings, pdu.pdu_remove(pmt.intern("rounds")), in_flight=2)
     fg.play(graph, fg.through_channel(settings, bursts), chain[0])
     fg.run(graph)
-    assert chain[3].malformed == len(bursts)
+    assert chain[3].counters()["malformed"] == len(bursts)
     assert "no verdict" in capfd.readouterr().err
 
 

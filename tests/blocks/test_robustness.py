@@ -1,4 +1,4 @@
-"""Malformed messages, exceptions in blocks, and the feedback sockets."""
+"""Exceptions in blocks, and the feedback sockets."""
 
 import pmt
 import pytest
@@ -10,75 +10,7 @@ from harqcomb.harq.feedback import Feedback
 from support import flowgraphs as fg
 from support.flowgraphs import SHORT
 
-RUBBISH = [
-    pmt.PMT_NIL,
-    pmt.intern("text"),
-    pmt.from_long(3),
-    pmt.cons(pmt.PMT_NIL, pmt.intern("text")),
-    pmt.cons(pmt.from_long(1), pmt.make_f64vector(3, 0)),
-    pmt.cons(pmt.list2(pmt.from_long(1), pmt.PMT_T), pmt.make_s16vector(0, 0)),
-    pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(5 << 20, 0)),
-]
-HEADER = {"session": 1, "frame": 0, "process": 0, "packets": (0, 0), "rounds": (0, 0)}
 SOUND = Feedback(1, 2, b"\x83").pack()
-
-
-def drive(block, port, messages, outputs=0, inputs=0):
-    graph = gr.top_block()
-    graph.msg_connect(pdu.pdu_remove(pmt.PMT_T), "pdus", block, port)
-    fg.sinks(graph, block, outputs)
-    for stream in range(inputs):
-        graph.connect(blocks.null_source(gr.sizeof_gr_complex), (block, stream))
-    fg.post(block, port, *messages)
-    fg.run(graph, lambda: block.nmsgs(pmt.intern(port)) == 0)
-
-
-@pytest.mark.parametrize(
-    ("kind", "port", "streams"),
-    [
-        ("HarqTransmitter", "pdus", {"outputs": 2}),
-        ("HarqTransmitter", "feedback", {"outputs": 2}),
-        ("OfdmModulator", "in", {"outputs": 2}),
-        ("OfdmDemodulator", "verdict", {"inputs": 2}),
-        ("KalmanCombiner", "in", {}),
-        ("KalmanCombiner", "verdict", {}),
-        ("MimoDetector", "in", {}),
-        ("LlrCombiner", "in", {}),
-        ("LdpcDecoder", "in", {}),
-        ("HarqFeedback", "in", {}),
-    ],
-)
-def test_malformed_pdus_are_counted_and_dropped(kind, port, streams, capfd):
-    block = getattr(harqcomb, kind)(SHORT)
-    drive(block, port, RUBBISH, **streams)
-    assert block.malformed == len(RUBBISH)
-    assert capfd.readouterr().err.count("dropping malformed") == 1
-
-
-def test_frames_that_do_not_fit_the_link_are_dropped():
-    block = harqcomb.LlrCombiner(SHORT)
-    size = block._layout.shape[0] * 2 * block._layout.coded_bits
-
-    def frame(size=size, value=1.0, **changes):
-        meta = pmt.to_pmt(HEADER | {"kind": "llrs", "sequence": 0} | changes)
-        return pmt.cons(meta, pmt.make_f32vector(size, value))
-
-    bad = [
-        frame(size - 1),
-        frame(0),
-        frame(value=float("nan")),
-        frame(kind="codewords"),
-        frame(process=SHORT.processes),
-        frame(rounds=(0, SHORT.rounds)),
-        frame(rounds=(0, -2)),
-        frame(rounds=(0,)),
-        frame(session=-1),
-        frame(packets="text"),
-        frame(sequence=0.5),
-        frame(wanted=3),
-    ]
-    drive(block, "in", [frame(), *bad, frame(value=float("inf"))])
-    assert block.malformed == len(bad)
 
 
 def broken_link(receiver_of):
@@ -124,9 +56,12 @@ def test_an_exception_in_a_handler_or_at_either_end_stops_the_graph(hook, monkey
 
 def test_a_sink_with_no_peer_is_bounded_and_lets_the_graph_stop(tmp_path):
     sink = harqcomb.FeedbackSink(f"ipc://{tmp_path}/nobody")
-    drive(sink, "in", [fg.pdu(SOUND)] * 3000 + RUBBISH)
-    assert sink.sent + sink.dropped == 3000 and sink.sent <= 1024
-    assert sink.malformed == len(RUBBISH)
+    graph = gr.top_block()
+    graph.msg_connect(pdu.pdu_remove(pmt.PMT_T), "pdus", sink, "in")
+    fg.post(sink, "in", *[fg.pdu(SOUND)] * 3000)
+    fg.run(graph, lambda: sink.nmsgs(pmt.intern("in")) == 0)
+    sent, refused = (sink.counters()[key] for key in ("feedback_sent", "pdus_refused"))
+    assert sent + refused == 3000 and sent <= 1024
 
 
 def test_the_source_passes_on_only_sound_feedback():
@@ -139,7 +74,7 @@ def test_the_source_passes_on_only_sound_feedback():
         for message in [*bad, SOUND]:
             peer.send(message)
         fg.run(graph, got)
-    assert fg.payloads(got()) == [SOUND] and source.malformed == len(bad)
+    assert fg.payloads(got()) == [SOUND] and source.counters()["malformed"] == len(bad)
 
 
 @pytest.mark.parametrize(

@@ -44,7 +44,7 @@ def test_the_socket_takes_the_largest_report_and_counts_a_larger_one():
         for message in messages:
             peer.send(message)
         flowgraphs.run(graph, got)
-    assert flowgraphs.payloads(got()) == messages[1:] and source.malformed == 1
+    assert flowgraphs.payloads(got()) == messages[1:] and source.counters()["malformed"] == 1
 
 
 def test_the_stages_refuse_it(capfd):

@@ -32,9 +32,9 @@ def stamp(offset, sample):
 def receive(samples, tags=(), backlog=1 << 20, stages=False, watcher=None):
     graph, intake, heard = gr.top_block(), Intake(2, RATE, backlog), []
     end = ReceivingEnd(graph, CLEAN, None, stages=stages)
-    end.first.watchers.append(lambda arrival: heard.append(arrival.header.frame))
+    end.watch(lambda arrival: heard.append(arrival.header.frame))
     if watcher:
-        end.first.watchers.append(lambda _: watcher(intake))
+        end.watch(lambda _: watcher(intake))
     for port, row in enumerate(samples):
         source = blocks.vector_source_c(row, tags=list(tags))
         graph.connect(source, (intake, port), (end.first, port))
@@ -59,7 +59,7 @@ def test_a_receiver_that_stalls_loses_whole_frames_and_does_not_hold_the_radio_u
     samples, length = air
 
     def stall(intake):
-        while intake.counters()["samples_shed"] < 10 * length and not intake.ended.is_set():
+        while intake.counters()["samples_shed"] < 10 * length and not intake._ended.is_set():
             threading.Event().wait(0.01)
 
     heard, counters = receive(samples, backlog=8 * length, watcher=stall)

@@ -114,5 +114,5 @@ def test_feedback_crosses_the_stock_zeromq_message_blocks(tmp_path):
     sink = zeromq.push_msg_sink(f"ipc://{tmp_path}/back", 20, False)
     graph.msg_connect(receiver, "feedback", sink, "in")
     graph.msg_connect(source, "out", transmitter, "feedback")
-    fg.run(graph, transmitter.ended.is_set)
+    fg.run(graph, transmitter._ended.is_set)
     assert got == sent and transmitter.counters()["frames"] > fg.SHORT.processes

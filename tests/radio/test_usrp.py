@@ -93,6 +93,7 @@ def test_a_file_arrives_despite_faults_and_late_feedback_and_replays_alike(host,
     bursts = sent["frames"] + sent["polls"]
     # The sender may end with its last polls still on their way to the radio.
     assert bursts // 7 - 3 <= sent["late_bursts"] < 2 * (bursts // 7) and sent["underflows"]
+    assert not sent["malformed"]
     assert got["overflows"] >= got["frames_cut"] > 0 and got["samples_lost"] >= 1500
     assert sum(got["delivered_by_round"][1:]) > 0 and not got["clipped"]
     assert sent["settings"]["sample-rate"] == got["settings"]["sample-rate"] == 500e3

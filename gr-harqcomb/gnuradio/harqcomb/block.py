@@ -44,17 +44,18 @@ def buffer_samples(burst: int) -> int:
 class Block(gr.basic_block):
     """Subclasses give `_work` for streams, handlers for messages, and the hooks they need.
 
-    error: the `BlockError` that stopped the block, if any. malformed: PDUs that it dropped.
+    Whatever has no underscore in an exported block is public for good. The modules of this package
+    share some of the rest: `_error`, the `BlockError` that stopped the block, and `_ended`.
     """
 
     #: The hierarchical block that this one is a part of, which must live as long as it does.
-    owner: object = None
+    _owner: object = None
 
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0, buffer: int = 0) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
-        self.error: supervision.BlockError | None = None
-        self.malformed, self._ending = 0, False
-        self.ended = threading.Event()
+        self._error: supervision.BlockError | None = None
+        self._malformed, self._ending = 0, False
+        self._ended = threading.Event()
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
         self._subscribers: dict[str, list[Pmt]] = {}
         self._warned: set[str] = set()
@@ -67,6 +68,10 @@ class Block(gr.basic_block):
         for port in range(outputs):
             self.set_min_output_buffer(port, buffer)
         self._set_handler("system", self._on_system)
+
+    def counters(self) -> dict[str, Any]:
+        """What the block has counted so far. It may be called from any thread."""
+        return {"malformed": self._malformed} if self._handlers else {}
 
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
         """As `general_work`."""
@@ -90,7 +95,7 @@ class Block(gr.basic_block):
         return super().to_basic_block()
 
     def start(self) -> bool:
-        self.ended.clear()
+        self._ended.clear()
         self._ending = False
         for name in self._subscribers:
             self._subscribers[name] = items(self.message_subscribers(pmt.intern(name)))
@@ -103,7 +108,7 @@ class Block(gr.basic_block):
         if by_itself:
             self._guarded(self._flush)
             self._outlet.notify_msg_neighbors()
-        self.ended.set()
+        self._ended.set()
         while self._threads:
             self._threads.pop().join()
         self._move_subscriptions(self._outlet, self)
@@ -124,15 +129,15 @@ class Block(gr.basic_block):
 
     def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
         """An exception that reached GNU Radio would kill the thread and hang the flowgraph."""
-        if self.error is None:
+        if self._error is None:
             try:
                 return function(*arguments)
             except Exception as cause:
-                self.error = supervision.fail(self, cause)
+                self._error = supervision.fail(self, cause)
         return None
 
     def _spawn(self, loop: Callable[[], None]) -> None:
-        """Run a function in a thread. It must return soon after `ended` is set."""
+        """Run a function in a thread. It must return soon after `_ended` is set."""
         self._threads.append(threading.Thread(target=self._guarded, args=(loop,), daemon=True))
         self._threads[-1].start()
 
@@ -141,6 +146,11 @@ class Block(gr.basic_block):
         if message not in self._warned:
             self._warned.add(message)
             supervision.say(f"{self.name()}: {message}")
+
+    def _drop_malformed(self, what: str) -> None:
+        if not self._malformed:
+            self._warn(f"dropping malformed {what}")
+        self._malformed += 1
 
     def _add_input(self, name: str, handler: Callable[[Pmt], None]) -> None:
         """The handler raises `MalformedError` to have its message counted and dropped."""
@@ -152,9 +162,7 @@ class Block(gr.basic_block):
             try:
                 handler(message)
             except MalformedError as error:
-                if not self.malformed:
-                    self._warn(f"dropping malformed PDUs. The first, on port {name}, {error}.")
-                self.malformed += 1
+                self._drop_malformed(f"PDUs. The first, on port {name}, {error}.")
 
         def handle(message: Pmt) -> None:
             self._guarded(checked, message)

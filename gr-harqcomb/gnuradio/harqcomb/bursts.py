@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import pmt
 
@@ -12,15 +13,15 @@ _START, _END = pmt.intern("tx_sob"), pmt.intern("tx_eob")
 
 
 class BurstSource(Block):
-    """Emits whole bursts, tagged as a USRP sink expects, and nothing between them.
-
-    samples: how many it has emitted on each stream.
-    """
+    """Emits whole bursts, tagged as a USRP sink expects, and nothing between them."""
 
     def __init__(self, name: str, outputs: int, burst_samples: int) -> None:
         super().__init__(name, outputs=outputs, buffer=buffer_samples(burst_samples))
-        self.samples = 0
+        self._samples = 0
         self._rest: Complex | None = None
+
+    def counters(self) -> dict[str, Any]:
+        return {"samples": self._samples} | super().counters()
 
     @abstractmethod
     def _next_burst(self) -> Complex | None:
@@ -43,7 +44,7 @@ class BurstSource(Block):
         self._rest = burst[:, count:] if count < burst.shape[1] else None
         if self._rest is None:
             self._tag(len(outputs), count - 1, _END)
-        self.samples += count
+        self._samples += count
         return count
 
     def _tag(self, ports: int, offset: int, key: object) -> None:

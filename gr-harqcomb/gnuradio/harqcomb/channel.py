@@ -15,10 +15,7 @@ from harqcomb.waveform import make_waveform
 
 class MimoChannel(Block):
     """A stream in for each transmit antenna; fading, noise and radio impairments; a stream out for
-    each receive antenna. Its time is counted in samples, and it passes no tags.
-
-    consumed, produced: samples so far on each stream.
-    """
+    each receive antenna. Its time is counted in samples, and it passes no tags."""
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         settings = live_settings(settings, changes)
@@ -35,7 +32,11 @@ class MimoChannel(Block):
         super().__init__("MIMO Channel", settings.tx, settings.rx, 4 * self._piece)
         # A clock offset can give more samples than there is room for.
         self._rest = np.zeros((settings.rx, 0), np.complex64)
-        self.consumed = self.produced = 0
+        self._consumed = self._produced = 0
+
+    def counters(self) -> dict[str, Any]:
+        # In this order, so that another thread never finds samples taken whose output is missing.
+        return {"samples_in": self._consumed, "samples_out": self._produced}
 
     def set_snr(self, snr: float) -> None:
         """In dB. It may be called while the flowgraph runs."""
@@ -49,8 +50,8 @@ class MimoChannel(Block):
         if not self._rest.size:
             taken = min(room, self._piece, *map(len, inputs))
             self._rest = self._emulator.process([row[:taken] for row in inputs])
-            self.produced += self._rest.shape[1]
-            self.consumed += taken
+            self._produced += self._rest.shape[1]
+            self._consumed += taken
             self.consume_each(taken)
         count = min(room, self._rest.shape[1])
         for output, row in zip(outputs, self._rest, strict=True):

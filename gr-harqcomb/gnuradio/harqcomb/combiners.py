@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gnuradio.harqcomb.frames import FramePdu
+from gnuradio.harqcomb.frames import FramePdu, check_same_frame
 from gnuradio.harqcomb.pdus import Pmt
 from gnuradio.harqcomb.stage import MAX_IN_FLIGHT, Stage, staged_framing
 from harqcomb.combining.triangular import TriangularBelief
@@ -35,17 +35,17 @@ class _SymbolCombiner(Stage):
     the decoded blocks, and may ask for the frame's belief again.
     """
 
-    COMBINER: str
-    TITLE: str
+    _COMBINER: str
+    _TITLE: str
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         framing = staged_framing(settings, changes)
-        if framing.settings.combiner != self.COMBINER:
+        if framing.settings.combiner != self._COMBINER:
             raise SettingsError(
-                f"the {self.TITLE} needs combiner = {self.COMBINER}, "
+                f"the {self._TITLE} needs combiner = {self._COMBINER}, "
                 f"not {framing.settings.combiner}."
             )
-        super().__init__(self.TITLE, framing, "observation")
+        super().__init__(self._TITLE, framing, "observation")
         self._processes = Pool(framing.settings.processes, lambda: _Process(framing))
         self._held: deque[FramePdu] = deque()
         self._add_input("verdict", self._on_verdict)
@@ -63,6 +63,7 @@ class _SymbolCombiner(Stage):
         frame = process.awaited
         if frame is None or frame.sequence != verdict.sequence:
             return
+        check_same_frame(verdict, frame)
         process.passed, process.decoded = verdict.blocks, verdict
         helped = self._cancel(frame, process)
         if verdict.again:
@@ -121,11 +122,11 @@ class _SymbolCombiner(Stage):
 class KalmanCombiner(_SymbolCombiner):
     """Park, "Kalman Filtering Based Combining for MIMO Systems With Hybrid ARQ", as a stage."""
 
-    COMBINER, TITLE = "kalman", "Kalman Combiner"
+    _COMBINER, _TITLE = "kalman", "Kalman Combiner"
 
 
 class QrCombiner(_SymbolCombiner):
     """Yamamoto, Adachi, Sun and Adachi, "Recursive QR packet combining for uplink single-carrier
     multi-user MIMO HARQ using near ML detection", as a stage."""
 
-    COMBINER, TITLE = "qr", "QR Combiner"
+    _COMBINER, _TITLE = "qr", "QR Combiner"

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gnuradio.harqcomb.frames import FramePdu
+from gnuradio.harqcomb.frames import FramePdu, check_same_frame
 from gnuradio.harqcomb.stage import MAX_IN_FLIGHT, Stage, staged_framing
 from harqcomb.coding.codes import find_code
 from harqcomb.coding.turbo.code import TurboCode
@@ -17,14 +17,14 @@ from harqcomb.simd import Bytes, Mask
 class _Decoder(Stage):
     """`codewords` in; `packets` on `out`, and which blocks have passed their CRC on `verdict`."""
 
-    TITLE: str
+    _TITLE: str
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         framing = staged_framing(settings, changes)
         code = framing.settings.code
         if not isinstance(self, fitting := decoder_for(framing.settings)):
-            raise SettingsError(f"code = {code} needs the {fitting.TITLE}, not the {self.TITLE}.")
-        super().__init__(self.TITLE, framing, "codewords")
+            raise SettingsError(f"code = {code} needs the {fitting._TITLE}, not the {self._TITLE}.")
+        super().__init__(self._TITLE, framing, "codewords")
         decoder = new_decoder(self._settings, self._layout)
         self._buffers = Pool(
             self._settings.processes, lambda: BlockDecoder(framing.layout, decoder)
@@ -34,8 +34,10 @@ class _Decoder(Stage):
         self._add_outputs("out", "verdict")
 
     def _take(self, frame: FramePdu) -> None:
-        if frame.again and frame.sequence not in self._results:
-            return  # too late: it has been given up on
+        if frame.again:
+            if frame.sequence not in self._results:
+                return  # too late: it has been given up on
+            check_same_frame(frame, self._results[frame.sequence][0])
         passed, payloads, again = np.zeros(self._layout.shape, bool), None, False
         if not frame.header.is_poll:
             blocks = self._buffers[frame.header.process]
@@ -75,13 +77,13 @@ class _Decoder(Stage):
 class LdpcDecoder(_Decoder):
     """Decodes the LDPC code blocks of a frame that have yet to pass their CRC."""
 
-    TITLE = "LDPC Decoder"
+    _TITLE = "LDPC Decoder"
 
 
 class TurboDecoder(_Decoder):
     """Decodes the UMTS or 802.16e turbo code blocks of a frame that have yet to pass their CRC."""
 
-    TITLE = "Turbo Decoder"
+    _TITLE = "Turbo Decoder"
 
 
 def decoder_for(settings: Settings) -> type[_Decoder]:

@@ -1,15 +1,18 @@
 """The wiring that the commands share."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 from gnuradio import gr
+from gnuradio.harqcomb.block import Block
 from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.decoders import decoder_for
 from gnuradio.harqcomb.demodulator import OfdmDemodulator
 from gnuradio.harqcomb.outputs import Deliver
 from gnuradio.harqcomb.receiver import HarqReceiver
 from gnuradio.harqcomb.stages import HarqFeedback, LlrCombiner, MimoDetector
+from harqcomb.harq.listener import Arrival
 from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings
 
@@ -26,12 +29,13 @@ class ReceivingEnd:
     """
 
     def __init__(
-        self, graph: gr.top_block, settings: Settings, deliver: Deliver, *, stages: bool
+        self, graph: gr.top_block, settings: Settings, deliver: Deliver | None, *, stages: bool
     ) -> None:
         self.first: HarqReceiver | OfdmDemodulator
         self.last: HarqReceiver | HarqFeedback
         if not stages:
             self.first = self.last = HarqReceiver(settings, deliver=deliver)
+            self._chain: list[Block] = [self.first]
             return
         self.first, self.last = OfdmDemodulator(settings), HarqFeedback(settings, deliver=deliver)
         decoder = decoder_for(settings)(settings)
@@ -43,12 +47,27 @@ class ReceivingEnd:
         for source, sink in pairwise(chain):
             graph.msg_connect(source, "out", sink, "in")
         graph.msg_connect(self.last, "verdict", self.first, "verdict")
+        self._chain = chain
+
+    @property
+    def answered(self) -> int:
+        """Frames for which feedback has left."""
+        return self.last._answered
+
+    @property
+    def mismatch(self) -> str:
+        return self.first.mismatch
+
+    def watch(self, watcher: Callable[[Arrival], None]) -> None:
+        """Have a function shown each frame, in the thread of the first block."""
+        self.first._watchers.append(watcher)
 
     def has_answered(self, samples: int) -> bool:
         """Whether this many samples have come, and feedback has left for every frame in them."""
-        if self.first.consumed != samples:
+        if self.first._consumed != samples:
             return False
-        return isinstance(self.first, HarqReceiver) or self.first.published == self.last.answered
+        return isinstance(self.first, HarqReceiver) or self.first._published == self.answered
 
     def counters(self) -> dict[str, Any]:
-        return self.first.counters() | self.last.counters()
+        malformed = sum(block._malformed for block in self._chain)
+        return self.first.counters() | self.last.counters() | {"malformed": malformed}

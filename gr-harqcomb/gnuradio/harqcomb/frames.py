@@ -67,7 +67,8 @@ class FrameFormat:
 
     def read(self, kind: str, pdu: Pmt) -> FramePdu:
         meta, vector = pdus.split(pdu)
-        entries = pdus.entries(meta)
+        # A list of pairs can be read like a dictionary, but nothing can be added to it.
+        entries = pdus.entries(meta) if pmt.is_dict(meta) else {}
         if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pmt.intern(kind)):
             raise MalformedError(f"is not of kind {kind}")
         header = self._header(entries)
@@ -83,7 +84,7 @@ class FrameFormat:
             data = pdus.view(vector, *self._layouts[kind])
             _check_values(data)
         sequence = _whole(entries.get("sequence"), "sequence", 0, 2**63)
-        overdue, again = "overdue" in entries, pmt.eq(entries.get("again", pmt.PMT_F), pmt.PMT_T)
+        overdue, again = _flag(entries, "overdue"), _flag(entries, "again")
         return FramePdu(meta, header, transmission, sequence, overdue, blocks, data, again)
 
     def _header(self, entries: Mapping[str, Pmt]) -> Header:
@@ -111,6 +112,12 @@ def _whole(value: Pmt | None, key: str, low: int, high: int) -> int:
     return int(pmt.to_long(value))
 
 
+def _flag(entries: Mapping[str, Pmt], key: str) -> bool:
+    if key in entries and not pmt.is_bool(entries[key]):
+        raise MalformedError(f"has an {key} that is neither true nor false")
+    return key in entries and bool(pmt.to_bool(entries[key]))
+
+
 def _is_finite(values: np.ndarray) -> bool:
     return math.isfinite(values.max()) and math.isfinite(values.min())
 
@@ -120,6 +127,17 @@ def _check_values(data: np.ndarray) -> None:
         raise MalformedError("holds values that are not finite")
     if data.dtype == np.float32 and math.isnan(data.max()):
         raise MalformedError("holds LLRs that are not numbers")
+
+
+def check_answers(answer: FramePdu, published: int) -> None:
+    """published: how many frames the block that takes the answer has given out."""
+    if answer.sequence >= published:
+        raise MalformedError(f"answers frame {answer.sequence}, and only {published} have left")
+
+
+def check_same_frame(later: FramePdu, first: FramePdu) -> None:
+    if later.header != first.header:
+        raise MalformedError(f"has the sequence of another frame, {first.sequence}")
 
 
 def header_meta(header: Header, **more: Any) -> Pmt:

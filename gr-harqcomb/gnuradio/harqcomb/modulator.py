@@ -20,7 +20,6 @@ class OfdmModulator(BurstSource):
     """Frames of symbols in on `in`; a stream of bursts out for each antenna.
 
     It answers each frame on `sent` as its burst starts, so that the sender can pace itself.
-    refused: frames dropped because too many were waiting.
     """
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
@@ -32,16 +31,19 @@ class OfdmModulator(BurstSource):
         self._silence = np.zeros((framing.layout.layers, framing.layout.vectors), np.complex64)
         self._queue: deque[FramePdu] = deque()
         self._closing = False
-        self.refused = 0
+        self._refused = 0
         self._add_input("in", self._on_frame)
         self._add_outputs("sent")
+
+    def counters(self) -> dict[str, Any]:
+        return super().counters() | {"pdus_refused": self._refused}
 
     def _on_frame(self, pdu: Pmt) -> None:
         frame = self._format.read("symbols", pdu)
         if len(self._queue) < _MAX_QUEUED:
             self._queue.append(frame)
         else:
-            self.refused += 1
+            self._refused += 1
             self._warn("frames come faster than they leave, so some are dropped. Wait for `sent`.")
 
     def _upstream_done(self) -> None:

@@ -26,15 +26,15 @@ def arrival_meta(arrival: Arrival, **more: Any) -> Pmt:
 class Measuring(Block):
     """A block that finds frames, with the ports `measurements` and `channel`.
 
-    consumed: samples on each stream whose frames have all been published.
-    watchers: functions that are shown each frame, in this block's thread.
+    _consumed: samples on each stream whose frames have all been published.
+    _watchers: functions that are shown each frame, in this block's thread.
     """
 
-    consumed = _cut_frames = _cut_headers = 0
+    _consumed = _cut_frames = _cut_headers = 0
 
     def _add_measuring(self, finder: FrameFinder) -> None:
         self._finder = finder
-        self.watchers: list[Callable[[Arrival], None]] = []
+        self._watchers: list[Callable[[Arrival], None]] = []
         self._add_outputs("measurements", "channel")
 
     @property
@@ -58,7 +58,7 @@ class Measuring(Block):
         return counters | {"frames_cut": self._cut_frames + self._cut_headers}
 
     def _measure(self, arrival: Arrival, **more: Any) -> None:
-        for watcher in self.watchers:
+        for watcher in self._watchers:
             watcher(arrival)
         if self._connected("measurements"):
             noise = pdus.to_vector(np.asarray(arrival.burst.noise, np.float32))
@@ -71,7 +71,7 @@ class Measuring(Block):
     def _consume(self, count: int) -> None:
         if self.mismatch:
             self._warn(f"ignoring frames of another link: {self.mismatch}.")
-        self.consumed += count
+        self._consumed += count
         self.consume_each(count)
 
     def _upstream_done(self) -> None:
@@ -81,12 +81,14 @@ class Measuring(Block):
 class Delivering(Block):
     """A block that ends a receiver, with the ports `pdus` and `feedback`.
 
-    answered: frames for which it has given feedback.
+    _answered: frames for which it has given feedback.
     """
 
-    answered = 0
+    _answered = 0
 
     def _add_delivering(self, deliver: Deliver | None) -> None:
+        if not (deliver is None or callable(deliver)):
+            raise TypeError(f"deliver must be a function, not {type(deliver).__name__}")
         self._callback = deliver
         self._add_outputs("pdus", "feedback")
 
@@ -95,7 +97,7 @@ class Delivering(Block):
         self._deliver(outcome.pdus)
         if self._connected("feedback"):
             self._publish("feedback", pdus.from_bytes(outcome.feedback))
-        self.answered += 1
+        self._answered += 1
 
     def _deliver(self, delivered: Iterable[bytes]) -> None:
         for data in delivered:

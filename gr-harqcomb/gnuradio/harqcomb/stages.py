@@ -90,7 +90,7 @@ class HarqFeedback(Stage, Delivering):
         self._add_outputs("verdict")
 
     def counters(self) -> dict[str, Any]:
-        return asdict(self._delivery.counters) | {"malformed": self.malformed}
+        return asdict(self._delivery.counters) | super().counters()
 
     def _take(self, frame: FramePdu) -> None:
         passed = None if frame.header.is_poll else frame.blocks

@@ -45,9 +45,10 @@ def keep_alive(block: Any) -> None:
         _kept.add(block)
 
 
-def has_ended(alias: str) -> bool:
-    """Whether the alias names a block of this module whose thread has stopped."""
-    return any(block.ended.is_set() for block in list(_blocks) if block.alias() == alias)
+def have_ended(aliases: list[str]) -> bool:
+    """Whether those of the blocks that are of this module have stopped. Others cannot be asked."""
+    ours = [block._ended.is_set() for block in list(_blocks) if block.alias() in aliases]
+    return all(ours) if ours else not aliases
 
 
 def _members(top_block: gr.top_block) -> list[Any]:
@@ -106,7 +107,7 @@ def run(
         top_block.stop()
         # Ctrl-C can come while the flowgraph starts, before anything waits for it.
         (ended.wait if waiter.ident else top_block.wait)()
-    errors = [error for error in _unclaimed if any(error is each.error for each in members)]
+    errors = [error for error in _unclaimed if any(error is each._error for each in members)]
     for error in errors:
         _unclaimed.remove(error)
     if errors:

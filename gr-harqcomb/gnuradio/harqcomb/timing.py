@@ -12,7 +12,7 @@ import pmt
 from gnuradio.harqcomb import pdus
 from gnuradio.harqcomb.block import Block
 from gnuradio.harqcomb.levels import Meter
-from gnuradio.harqcomb.pdus import Pmt
+from gnuradio.harqcomb.pdus import MalformedError, Pmt
 from harqcomb.simd import Complex
 
 LENGTH_TAG = "burst_length"
@@ -32,10 +32,18 @@ _FAULTS = {
 }
 _WARNINGS = {
     "late_bursts": "a burst reached the radio late, and was lost. If that goes on, raise lead.",
-    "underflows": "the radio ran out of samples in a burst. If that goes on, raise lead or lower "
-    "sample-rate.",
+    "underflows": "the radio ran out of samples in a burst, which the receiver will count as a CRC "
+    "error. If that goes on, raise lead or lower sample-rate.",
     "sequence_errors": "samples were lost on the way to the radio. Check its cable and the MTU.",
 }
+
+
+def _seconds(stamp: Pmt) -> float:
+    """UHD's pair of whole seconds and their fraction."""
+    parts = (pmt.car(stamp), pmt.cdr(stamp)) if pmt.is_pair(stamp) else (stamp,)
+    if not all(pmt.is_number(part) and not pmt.is_complex(part) for part in parts):
+        raise MalformedError("has a time_spec that is not a time")
+    return float(sum(map(pmt.to_python, parts)))
 
 
 class BurstTimer(Block):
@@ -62,7 +70,7 @@ class BurstTimer(Block):
         self._add_input("status", self._on_status)
 
     def counters(self) -> dict[str, float]:
-        return self._faults | self._meter.counters()
+        return self._faults | self._meter.counters() | super().counters()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(self._burst is None)] * ninputs
@@ -120,13 +128,15 @@ class BurstTimer(Block):
         return True
 
     def _on_status(self, message: Pmt) -> None:
-        entries = pdus.entries(pmt.cdr(message))
-        stamp = entries.get("time_spec")
-        when = self._now() if stamp is None else sum(pmt.to_python(stamp))
+        entries = pdus.entries(pmt.cdr(message)) if pmt.is_pair(message) else {}
+        codes, stamp = pdus.items(entries.get("event_code", pmt.PMT_NIL)), entries.get("time_spec")
+        if "event_code" not in entries or not all(map(pmt.is_symbol, codes)):
+            raise MalformedError("has no list of symbols as its event_code")
+        when = self._now() if stamp is None else _seconds(stamp)
         # A radio reports a fault for each packet and channel. Those of one burst count once.
         place = bisect.bisect(self._starts, when + _PAUSE_SECONDS / 2)
         burst = self._starts[place - 1] if place else 0.0
-        for code in pdus.items(entries["event_code"]):
+        for code in codes:
             fault = _FAULTS.get(pmt.symbol_to_string(code))
             if fault and self._last_faulty.get(fault) != burst:
                 self._last_faulty[fault] = burst

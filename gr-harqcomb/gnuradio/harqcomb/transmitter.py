@@ -1,8 +1,8 @@
 """The HARQ Transmitter block."""
 
+import operator
 import secrets
-from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -11,7 +11,7 @@ import pmt
 from gnuradio.harqcomb import pdus, rehearsal
 from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.bursts import BurstSource
-from gnuradio.harqcomb.frames import FrameFormat, header_meta
+from gnuradio.harqcomb.frames import FrameFormat, check_answers, header_meta
 from gnuradio.harqcomb.pacing import Pacer
 from gnuradio.harqcomb.pdus import Pmt
 from harqcomb.harq import feedback
@@ -21,10 +21,18 @@ from harqcomb.harq.sender import Sender
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex
 
-_TICK = pmt.intern("tick")
+_TICK = pmt.intern("_tick")
 _TICK_SECONDS = 0.01
 _WARNING_SECONDS = 10.0
 _FRAMES_AHEAD = 4
+
+
+def _as_bytes(pdu: Any) -> bytes:
+    """An array's `len` need not count bytes, and its owner may change it while it is queued."""
+    try:
+        return pdu if isinstance(pdu, bytes) else memoryview(pdu).tobytes()
+    except TypeError:
+        raise SettingsError(f"source must give bytes, not {type(pdu).__name__}.") from None
 
 
 class HarqTransmitter(BurstSource):
@@ -55,6 +63,8 @@ class HarqTransmitter(BurstSource):
     ) -> None:
         if emit not in ("samples", "frames"):
             raise SettingsError(f"emit = {emit!r:.60} must be samples or frames.")
+        if timeout is not None and not timeout > 0:
+            raise SettingsError(f"timeout = {timeout} must be above 0 seconds, or None.")
         self._framing = framing = rehearsal.sending(live_settings(settings, changes))
         if emit == "frames" and framing.reports:
             raise SettingsError("linear feedback and precoding need emit = samples, not frames.")
@@ -63,44 +73,27 @@ class HarqTransmitter(BurstSource):
         self._emits_frames, burst = emit == "frames", framing.waveform.samples
         super().__init__("HARQ Transmitter", 0 if emit == "frames" else framing.settings.tx, burst)
         self._open_loop, self._timeout, self._patient = open_loop, timeout, patient
-        self._fresh_starts: deque[tuple[Iterable[bytes], int]] = deque(maxlen=1)
-        self._begin(source or (), secrets.randbits(32) if session is None else session)
+        session = secrets.randbits(32) if session is None else operator.index(session)
+        self._begin(() if source is None else source, session)
         self._closing = source is not None
         self._format = FrameFormat(framing)
         self._published = self._modulated = self._refused = 0
         self.gave_up = ""
         self._add_input("pdus", self._on_pdu)
         self._add_input("feedback", self._on_feedback)
-        self._add_input("tick", lambda _: self._publish_frames())
+        self._add_input("_tick", lambda _: self._publish_frames())
         if self._emits_frames:
             self._add_input("sent", self._on_sent)
             self._add_outputs("frames")
 
     def _begin(self, source: Iterable[bytes], session: int) -> None:
         self._sender = Sender(self._framing, session, open_loop=self._open_loop)
-        self._sender.segmenter.draw_from(source)
+        self._sender.segmenter.draw_from(map(_as_bytes, source))
         burst = self._framing.waveform.samples
         self._pacer = Pacer(self._sender, burst, self._timeout or _WARNING_SECONDS)
 
-    def start_again(self, source: Iterable[bytes], session: int) -> None:
-        """From any thread: abandon all that is under way, and send this in a new session.
-
-        The counters go on, apart from `bytes_acknowledged`.
-        """
-        self._fresh_starts.append((source, session))
-
     def counters(self) -> dict[str, Any]:
-        own = {"samples": self.samples, "pdus_refused": self._refused, "malformed": self.malformed}
-        return asdict(self._sender.counters) | own
-
-    def poll_only_when(self, drained: Callable[[int, int], bool]) -> None:
-        """For a link within one process: poll when nothing is under way, and not by the clock.
-
-        drained: takes the samples sent and the feedback messages heard. It tells whether all of
-        those samples have been answered, and those messages are all the answers.
-        """
-        heard = self._sender.counters
-        self._pacer.drained = lambda: drained(self.samples, heard.feedback_received)
+        return asdict(self._sender.counters) | super().counters() | {"pdus_refused": self._refused}
 
     def _open(self) -> None:
         self._spawn(self._tick)
@@ -108,7 +101,7 @@ class HarqTransmitter(BurstSource):
     def _tick(self) -> None:
         """Wake the block's thread to start, and whenever a poll may be due."""
         self._post(_TICK, pmt.PMT_T)
-        while not self.ended.wait(_TICK_SECONDS):
+        while not self._ended.wait(_TICK_SECONDS):
             if self._pacer.waiting and self.empty_p(_TICK):
                 self._post(_TICK, pmt.PMT_T)
 
@@ -123,7 +116,9 @@ class HarqTransmitter(BurstSource):
         self._publish_frames()
 
     def _on_sent(self, pdu: Pmt) -> None:
-        self._modulated = max(self._modulated, self._format.read("sent", pdu).sequence + 1)
+        sent = self._format.read("sent", pdu)
+        check_answers(sent, self._published)
+        self._modulated = max(self._modulated, sent.sequence + 1)
         self._publish_frames()
 
     def _upstream_done(self) -> None:
@@ -132,9 +127,6 @@ class HarqTransmitter(BurstSource):
 
     def _next_frame(self) -> Frame | None:
         counters = self._sender.counters
-        if self._fresh_starts:
-            self._begin(*self._fresh_starts.pop())
-            self._sender.counters, counters.bytes_acknowledged = counters, 0
         trouble = self._pacer.trouble()
         if trouble and self._patient and counters.feedback_received == counters.feedback_stale:
             self._warn("no receiver has answered yet. Still trying.")

@@ -34,7 +34,7 @@ class _Usrp(gr.hier_block2):
 
     def _wire(self, first: Any, inner: BurstTimer | Intake, last: Any, count: int) -> None:
         # The inner block is kept alive once it is connected, and this keeps its owner alive too.
-        self._inner, inner.owner = inner, self
+        self._inner, inner._owner = inner, self
         connect_streams(self, first, inner, count)
         connect_streams(self, inner, last, count)
 

@@ -35,7 +35,7 @@ def _transmit(data: bytes) -> float:
     block = harqcomb.HarqTransmitter(open_loop=True, source=chunks, rounds=1, **recordings.LINK)
     _discard(graph, [(block, 0), (block, 1)])
     seconds = time_graph(graph)
-    return block.samples / seconds
+    return block.counters()["samples"] / seconds
 
 
 def transmitter(run: Run, result: Result) -> None:
@@ -60,7 +60,7 @@ def _emulate(settings: Settings, samples: int) -> float:
         graph.connect(source, (block, port))
     _discard(graph, [(block, port) for port in range(settings.rx)])
     seconds = time_graph(graph)
-    return block.produced / seconds
+    return block.counters()["samples_out"] / seconds
 
 
 def _emulate_stock(settings: Settings, samples: int) -> float:

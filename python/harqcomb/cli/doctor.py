@@ -137,17 +137,19 @@ def _find(arguments: str) -> Iterator[Finding]:
 def _listen(args: argparse.Namespace) -> Iterator[Finding]:
     from gnuradio import gr, harqcomb
     from gnuradio.harqcomb.block import live_settings
-    from gnuradio.harqcomb.flowgraphs import connect_streams
+    from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
     from harqcomb.cli.radio import open_usrp
 
     usrp = open_usrp(harqcomb.UsrpSource, args, live_settings(None, given_settings(args)))
-    graph, receiver = gr.top_block("doctor"), harqcomb.HarqReceiver(usrp.settings)
-    connect_streams(graph, usrp, receiver, usrp.settings.rx)
+    graph = gr.top_block("doctor")
+    receiver = ReceivingEnd(graph, usrp.settings, None, stages=False)
+    connect_streams(graph, usrp, receiver.first, usrp.settings.rx)
     snrs: list[float] = []
-    receiver.watchers.append(lambda arrival: snrs.append(arrival.burst.snr))
+    receiver.watch(lambda arrival: snrs.append(arrival.burst.snr))
     rate, deadline = usrp.settings.sample_rate, time.monotonic() + 10 * _LISTEN_SECONDS
+    enough = _LISTEN_SECONDS * rate
     harqcomb.run(
-        graph, lambda: receiver.consumed > _LISTEN_SECONDS * rate or time.monotonic() > deadline
+        graph, lambda: receiver.counters()["samples"] > enough or time.monotonic() > deadline
     )
     seen = usrp.counters() | receiver.counters()
     yield Finding("radio", OK, f"{usrp.described['model']} is locked, at {rate / 1e6:g} MS/s")

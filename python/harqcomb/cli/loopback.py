@@ -12,6 +12,7 @@ from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.faults import FeedbackFaults
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
+from gnuradio.harqcomb.steering import SteeredTransmitter
 from harqcomb.cli import live, outputs, report
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
@@ -55,7 +56,7 @@ def _connect_feedback(
     graph: gr.top_block,
     args: argparse.Namespace,
     settings: Settings,
-    transmitter: blocks.HarqTransmitter,
+    transmitter: SteeredTransmitter,
     channel: blocks.MimoChannel,
     receiver: ReceivingEnd,
 ) -> None:
@@ -72,11 +73,13 @@ def _connect_feedback(
 
     def drained(sent: int, heard: int) -> bool:
         # In the order of the signal, so that nothing can slip behind the check.
-        if channel.consumed != sent or not receiver.has_answered(channel.produced):
+        aired = channel.counters()
+        if aired["samples_in"] != sent or not receiver.has_answered(aired["samples_out"]):
             return False
-        if faults:
-            return faults.seen == receiver.last.answered and heard == faults.passed - sink.dropped
-        return heard == receiver.last.answered - sink.dropped
+        if faults and faults.seen != receiver.answered:
+            return False
+        offered = faults.passed if faults else receiver.answered
+        return heard == offered - int(sink.counters()["pdus_refused"])
 
     # A needless poll would take its share of the fading and noise, and change all that follows.
     transmitter.poll_only_when(drained)
@@ -93,7 +96,7 @@ def run(args: argparse.Namespace) -> int:
         graph = gr.top_block("loopback")
         receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
         size, session = live.file_size(file), live.repeatable_session(file, settings)
-        transmitter = blocks.HarqTransmitter(
+        transmitter = SteeredTransmitter(
             settings,
             source=Chunks(file, session),
             session=session,
@@ -118,8 +121,8 @@ def run(args: argparse.Namespace) -> int:
     sent, heard = transmitter.counters(), receiver.counters()
     failure = None
     if not assembler.complete:
-        cause = report.receiver_trouble(heard, receiver.first.mismatch)
-        if not sent["feedback_received"] and receiver.last.answered:
+        cause = report.receiver_trouble(heard, receiver.mismatch)
+        if not sent["feedback_received"] and receiver.answered:
             cause = "the receiver answers, but all its feedback is lost."
         cause = cause or report.sender_trouble(transmitter.gave_up, sent)
         failure = f"{cause} {report.what_arrived(assembler)}"

@@ -12,6 +12,7 @@ from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.pacing import LONGEST_WAIT
+from gnuradio.harqcomb.receipts import ReceiptSink
 from gnuradio.harqcomb.sample_sockets import SampleReceiver
 from gnuradio.harqcomb.samples import SampleSource
 from harqcomb.cli import live, outputs, radio, report
@@ -58,8 +59,8 @@ class _Vigil:
     def __call__(self) -> bool:
         """True if the flowgraph must be stopped, because the radio gives no samples to end."""
         now, receiver = time.monotonic(), self._receiver
-        if receiver.last.answered != self._answered:
-            self._answered, self._heard_at, self._advised_at = receiver.last.answered, now, now
+        if receiver.answered != self._answered:
+            self._answered, self._heard_at, self._advised_at = receiver.answered, now, now
         limit = self._timeout or (live.USRP_TIMEOUT if self._answered else math.inf)
         if now - self._heard_at > (_LINGER_SECONDS if self._assembler.complete else limit):
             self._usrp.finish()
@@ -67,7 +68,7 @@ class _Vigil:
         elif now - self._advised_at > _ADVICE_SECONDS:
             self._advised_at, cause = now, "the sender has fallen silent."
             if not self._answered:
-                cause = report.receiver_trouble(receiver.counters(), receiver.first.mismatch)
+                cause = report.receiver_trouble(receiver.counters(), receiver.mismatch)
             say(f"waiting: {cause} Peaks reach {self._usrp.counters()['peak_dbfs']:.0f} dBFS.")
         return now - self._finished_at > _LINGER_SECONDS
 
@@ -130,7 +131,7 @@ def run(args: argparse.Namespace) -> int:
         window = outputs.open_window(args, settings, receiver, lambda: assembler.size)
         outputs.connect_outputs(graph, settings, source, receiver, kept)
         if feedback:
-            sink = blocks.FeedbackSink(**feedback, receipt=assembler.receipt)
+            sink = ReceiptSink(assembler.receipt, **feedback)
             graph.msg_connect(receiver.last, "feedback", sink, "in")
         if not replay:
             say(f"waiting for a sender at {args.radio}.")
@@ -145,5 +146,5 @@ def run(args: argparse.Namespace) -> int:
     if socket and not socket.met:
         failure = f"no sender came at {args.radio}."
     elif not assembler.complete:
-        failure = _failure(counters, receiver.first.mismatch, assembler, ending)
+        failure = _failure(counters, receiver.mismatch, assembler, ending)
     return report.finish(args, settings, counters, seconds, failure)

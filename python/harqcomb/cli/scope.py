@@ -39,7 +39,7 @@ class Scope:
         self.goodput: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
         self._outcomes = deque([np.zeros(settings.rounds + 1)], _RECENT)
         self._seconds, self._bytes, self._wants_channel = 0.0, 0, True
-        receiver.first.watchers.append(self._see)
+        receiver.watch(self._see)
 
     def _see(self, arrival: Arrival) -> None:
         """In the receiver's thread."""

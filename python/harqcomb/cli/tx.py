@@ -10,6 +10,7 @@ from gnuradio import gr
 from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.flowgraphs import connect_streams
+from gnuradio.harqcomb.receipts import ReceiptSource
 from gnuradio.harqcomb.sample_sockets import SampleSender
 from gnuradio.harqcomb.samples import SampleSink
 from harqcomb.cli import live, radio, report
@@ -101,7 +102,7 @@ def run(args: argparse.Namespace) -> int:
             connect_streams(graph, transmitter, channel, settings.tx)
         connect_streams(graph, channel if emulated else transmitter, sink, streams)
         if feedback:
-            answers = blocks.FeedbackSource(**feedback, receipt=upload.hear)
+            answers = ReceiptSource(upload.hear, **feedback)
             graph.msg_connect(answers, "out", transmitter, "feedback")
         if socket or (usrp and feedback):
             say(f"waiting for a receiver at {args.radio if socket else args.feedback}.")
@@ -123,7 +124,7 @@ def run(args: argparse.Namespace) -> int:
 
     if feedback:
         counters |= {"bytes_delivered": upload.acknowledged, "restarts": upload.restarts}
-        counters["feedback_malformed"] += answers.malformed
+        counters["feedback_malformed"] += answers.counters()["malformed"]
         counters["packets_delivered"] = counters["packets_acknowledged"]
     else:
         counters["bytes_sent"] = upload.chunks.size

@@ -4,7 +4,7 @@ import secrets
 from collections import deque
 from typing import Any, BinaryIO
 
-from gnuradio.harqcomb import HarqTransmitter
+from gnuradio.harqcomb.steering import SteeredTransmitter
 from harqcomb.cli.live import file_size
 from harqcomb.cli.main import say
 from harqcomb.files.transfer import Chunks, Receipt
@@ -22,7 +22,9 @@ class Upload:
 
     def __init__(self, file: BinaryIO, settings: Settings, session: int, **options: Any) -> None:
         self._file, self.chunks, self.size = file, Chunks(file, session), file_size(file)
-        self.transmitter = HarqTransmitter(settings, source=self.chunks, session=session, **options)
+        self.transmitter = SteeredTransmitter(
+            settings, source=self.chunks, session=session, **options
+        )
         self._sessions = deque([session], _REMEMBERED)
         self._receivers: deque[int] = deque(maxlen=_REMEMBERED)
         self._verified, self.restarts = False, 0
