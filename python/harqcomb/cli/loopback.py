@@ -112,8 +112,9 @@ def run(args: argparse.Namespace) -> int:
         outputs.connect_outputs(graph, settings, channel, receiver, kept)
         _connect_feedback(graph, args, settings, transmitter, channel, receiver)
         if args.send is None and size:
+            modulation = "adaptive" if settings.adapt else settings.modulation
             say(
-                f"sending {size:,} random bytes: {settings.antennas} {settings.modulation} over "
+                f"sending {size:,} random bytes: {settings.antennas} {modulation} over "
                 f"{settings.channel} at {settings.snr:g} dB, combiner = {settings.combiner}."
             )
         seconds = live.stream(graph, lambda: assembler.size, size, window=window)

@@ -7,6 +7,7 @@ import numpy as np
 
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
 from gnuradio.harqcomb.rehearsal import compiling
+from harqcomb.harq.choices import CHOICES
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.listener import Arrival
 from harqcomb.harq.symbol_buffer import SymbolBuffer
@@ -23,6 +24,7 @@ class Scope:
 
     constellations: by round, unbiased linear estimates of a packet's symbols, with no cancellation.
     channel: (subcarriers, rx, tx). goodput: pairs of air time in seconds and Mbit/s.
+    choices: with adapt, the modulation and code rate of each packet in the latest frame.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Scope:
         with compiling():
             self._symbols.belief.likelihoods()
         self.constellations: dict[int, Complex] = {}
+        self.choices: list[str] = []
         self.channel: Complex | None = None
         self.snr = self.cfo = float("nan")
         self.goodput: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
@@ -47,17 +50,22 @@ class Scope:
         if self._wants_channel:
             self.channel, self.snr, self.cfo = burst.channel(), burst.snr, burst.cfo
             self._wants_channel = False
-        # With reports a frame holds other symbols than the packet's, and with adapt other blocks.
-        if header.process or header.is_poll or self._framing.reports or self.settings.adapt:
+        if header.choices and not header.is_poll:
+            pairs = zip(header.choices, header.rounds, strict=True)
+            self.choices = [str(CHOICES[choice]) for choice, sent in pairs if sent >= 0]
+        layout, ladder = self._framing.layout, self._framing.ladder
+        # A precoded frame that the receiver could not follow is still one of the antennas.
+        if header.process or header.is_poll or arrival.observation.layers != layout.layers:
             return
-        transmission = header.transmission(self._framing.blocks)
-        belief = self._symbols.combine(transmission, arrival.observation)
+        belief = self._symbols.combine(header.transmission(layout.shape[0]), arrival.observation)
         by_stream = belief.likelihoods()[..., : belief.vectors].reshape(
             len(header.rounds), -1, 3, belief.vectors
         )
-        for sent, layers in zip(header.rounds, by_stream, strict=True):
+        for stream, (sent, layers) in enumerate(zip(header.rounds, by_stream, strict=True)):
             if sent >= 0:
-                real, imag, gain = layers[..., : _POINTS // len(layers)].transpose(1, 0, 2)
+                used = ladder.layouts[header.choices[stream]] if ladder else layout
+                count = min(_POINTS // len(layers), used.vectors)
+                real, imag, gain = layers[..., :count].transpose(1, 0, 2)
                 self.constellations[sent] = ((real + 1j * imag) / np.maximum(gain, 1e-6)).ravel()
 
     def sample(self) -> None:

@@ -44,9 +44,9 @@ class Window(QtWidgets.QWidget):
         self._scope, settings = scope, scope.settings
         self.setWindowTitle("gr-harqcomb")
         self.resize(1200, 720)
-        canvas, self._status = pg.GraphicsLayoutWidget(), QtWidgets.QLabel()
+        canvas, self.status = pg.GraphicsLayoutWidget(), QtWidgets.QLabel()
         column = QtWidgets.QVBoxLayout(self)
-        column.addWidget(self._status)
+        column.addWidget(self.status)
         column.addWidget(canvas, stretch=1)
         self._add_constellations(canvas.addLayout(row=0, col=0))
         self._add_curves(canvas.addLayout(row=1, col=0))
@@ -115,9 +115,12 @@ class Window(QtWidgets.QWidget):
             self.goodput.setData(seconds, rates)
             self._goodput_plot.setYRange(0, 1.1 * max(rates.max(), 0.1))
         self.bars.setOpts(height=100 * scope.shares())
-        self._status.setText(
-            f"{settings.antennas} {settings.modulation}, {settings.code}, combiner "
-            f"{settings.combiner}, detector {settings.detector}.   {measured}"
+        sending = f"{settings.modulation}, {settings.code}"
+        if settings.adapt:
+            sending = f"adaptive ({', '.join(scope.choices) or 'starting'})"
+        self.status.setText(
+            f"{settings.antennas} {sending}, combiner {settings.combiner}, "
+            f"detector {settings.detector}.   {measured}"
         )
 
 

@@ -109,6 +109,7 @@ class Listener:
         if follower:
             posteriors = partial(self._receiver.posteriors, header.process, transmission.rounds)
             report = follower.report(blocks.pending, posteriors)
+            arrival = arrival._replace(observation=seen)  # of the symbols, not of the antennas
         outcome = self.delivery.accept(header, blocks.passed, blocks.payloads, report)
         return Heard(arrival, blocks.passed, outcome)
 
