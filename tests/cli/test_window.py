@@ -19,7 +19,7 @@ def distance_from_qam(cloud, order):
     [
         ("--adapt --modulation qpsk --snr 45", 256, 0, "adaptive (256qam 5/6, 256qam 5/6)"),
         ("--precoding svd --snr 35", 16, 0, "16qam"),
-        ("--retransmit linear-feedback --snr 6", 16, 1, "16qam"),
+        ("--retransmit linear-feedback --snr 8 --code wimax:2304:5/6", 16, 1, "16qam"),
     ],
     ids=["adapt", "precoding", "linear-feedback"],
 )
