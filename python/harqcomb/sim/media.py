@@ -16,11 +16,12 @@ from harqcomb.harq.layout import Layout, vectors_per_block
 from harqcomb.harq.listener import FrameFinder
 from harqcomb.harq.transmission import Transmission
 from harqcomb.observation import Observation, from_tiles, tile_count
-from harqcomb.settings import Settings
+from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import LANES, Bytes, Complex, Floats, Integers, aligned_zeros
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
 from harqcomb.waveform.single_carrier.layout import GUARD
 
+_MOST_CHANNEL_BYTES = 1 << 30
 Carried = tuple[Transmission, Observation] | None
 
 
@@ -62,6 +63,11 @@ class BareMedium:
     def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
         self.uses = length = vectors_per_block(settings)
         entries = length * settings.tx * settings.rx
+        if (needed := 8 * entries) > _MOST_CHANNEL_BYTES:
+            raise SettingsError(
+                f"the channel matrices of one packet would take {needed >> 20} MiB, and the limit "
+                f"is {_MOST_CHANNEL_BYTES >> 20} MiB. Use fewer antennas or coded-bits."
+            )
         # Enough links to hide Python's overhead, and few enough to stay in cache.
         self.links = 1 if entries > 1 << 20 else min(max((1 << 17) // entries, 4), 64)
         self.layout = Layout(settings, self.links)
@@ -154,7 +160,10 @@ class WaveformMedium:
         carried = None
         for heard, observation, _ in self._finder.push(samples):
             if heard.frame != header.frame:
-                raise RuntimeError(f"frame {heard.frame} came out during frame {header.frame}")
+                raise SettingsError(
+                    "the channel delays a frame into the next, which sim cannot follow. "
+                    "Lower antenna-delay, clock-offset or sample-rate, or raise prefix."
+                )
             carried = heard, observation
         return carried
 
