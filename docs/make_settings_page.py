@@ -7,8 +7,10 @@ from typing import Any
 
 from harqcomb.settings import Settings
 from harqcomb.settings.link import flag
+from harqcomb.settings.unused import NEEDS
 
 TARGET = Path(__file__).with_name("settings.md")
+_HEADINGS = "| Setting | Default | Meaning | No effect without |"
 _FIRST_TABLE = "## Link\n"
 
 
@@ -17,13 +19,15 @@ def _row(option: Field[Any]) -> str:
     shown = f"{default:g}" if isinstance(default, float) else str(default).lower()
     shown = {None: "auto", (): "none"}.get(default, default if isinstance(default, str) else shown)
     choices = ", ".join(f"`{choice}`" for choice in about["choices"])
-    return f"| `{flag(option.name)}` | `{shown}` | {about['help']}{choices and ': '}{choices} |"
+    meaning = f"{about['help']}{choices and ': '}{choices}"
+    needs = "; ".join(need for names, need, _ in NEEDS if option.name in names.split())
+    return f"| `{flag(option.name)}` | `{shown}` | {meaning} | {needs} |"
 
 
 def page() -> str:
     parts = [TARGET.read_text().partition(_FIRST_TABLE)[0].rstrip()]
     for group, options in itertools.groupby(fields(Settings), lambda each: each.metadata["group"]):
-        table = ["| Setting | Default | Meaning |", "|---|---|---|", *map(_row, options)]
+        table = [_HEADINGS, "|---|---|---|---|", *map(_row, options)]
         parts += [f"## {group.title()}", "\n".join(table)]
     return "\n\n".join(parts) + "\n"
 

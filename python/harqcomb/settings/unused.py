@@ -14,7 +14,7 @@ NEEDS: list[tuple[str, str, Callable[[Settings], bool]]] = [
     ("retransmit rearrange", "rounds above 1", lambda s: s.rounds > 1),
     (
         "retransmit",
-        "coded-bits below the length of the codeword",
+        "fewer coded-bits than the codeword has, for ir and full-ir",
         lambda s: not s.retransmit.endswith("ir") or bool(s.coded_bits) or s.code[:3] == "nr:",
     ),
     (
