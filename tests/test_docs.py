@@ -1,28 +1,162 @@
-"""The manual's Python examples run, its links lead somewhere, and its generated page is current."""
+"""The manual's examples run, its links lead somewhere, and its generated page is current."""
 
 import doctest
 import importlib
+import json
+import os
 import re
 import runpy
+import shutil
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLES = [
-    pytest.param(code, id=page.name)
-    for page in PAGES
-    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
-]
+from harqcomb import Settings
+from harqcomb.cli import bench, grc, reproduce
+from harqcomb.cli.options import given_radio, given_settings
+from harqcomb.settings.radio import Radio
+from support import ldpc
+from support.commands import command, outcome, process, random_file
+from support.installs import execute
+from support.manual import PAGES, ROOT, blocks, commands, commands_in_text
 
 
-@pytest.mark.parametrize("code", EXAMPLES)
-def test_an_example_runs(code, tmp_path, monkeypatch):
+def examples(language):
+    found = ((page, code) for page in PAGES for code in blocks(page, language))
+    return [pytest.param(code, id=page.name) for page, code in found]
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """The files that the examples take for granted."""
     monkeypatch.chdir(tmp_path)
+    random_file(tmp_path / "photo.jpg", 10_000)
+    shifts = np.random.default_rng(0).integers(0, 27, (3, 6))
+    Path("wifi.txt").write_text(ldpc.table(shifts))
+    Path("mackay.alist").write_text(ldpc.alist(ldpc.dense(shifts, 27)))
+    return tmp_path
+
+
+@pytest.mark.parametrize("code", examples("python"))
+def test_a_python_example_runs(code, folder):
     names = {}
     exec(code, names)
     assert len(names) > 1
+
+
+@pytest.mark.parametrize("code", examples("toml"))
+def test_a_scenario_runs(code, folder, capfd):
+    Path("scenario.toml").write_text(code)
+    ran = command(capfd, *made_small(["sim", "--config", "scenario.toml", "--snr", "30", "--json"]))
+    assert ran.status == 0 and ran.result["points"][0]["per"] < 1, ran.err
+
+
+@pytest.mark.parametrize("code", examples("json"))
+def test_json_is_valid(code):
+    assert json.loads(code)
+
+
+def check_arguments(name, args):
+    """What a command checks before it starts to work."""
+    if "preset" in args:
+        given = given_settings(args)
+        Settings.from_mapping(given, simulation=name == "sim")
+        if str(getattr(args, "radio", "")).startswith("uhd:") and args.config:
+            Radio(**given_radio(args))
+    if name == "reproduce":
+        reproduce._chosen(args.paper)
+    if name == "bench":
+        bench._chosen(args)
+    for file in args.files if name == "grc" else ():
+        grc._flowgraph(file, ROOT / "apps")
+    return 0
+
+
+def parse(words, capfd, monkeypatch):
+    name = words[0]
+    if "..." in words:
+        rest = {"tx": ["--send", "photo.jpg"], "rx": []}[name] + ["--radio", "uhd:type=b200"]
+        words = [name, *rest, *(each for each in words[1:] if each != "...")]
+    with monkeypatch.context() as patch:
+        patch.setattr(f"harqcomb.cli.{name}.run", lambda args: check_arguments(name, args))
+        ran = command(capfd, *words)
+    assert ran.status == 0, (words, ran.err)
+
+
+def can_run(words):
+    """It needs no radio, other host, cluster or display, and does not take minutes."""
+    needs = ("uhd:", "...", "--scheduler", "--gui")
+    quick = words[0] in ("sim", "plot", "loopback", "tx", "rx", "keys")
+    return quick and not any(word.startswith(needs) for word in words)
+
+
+def made_small(words):
+    """Of two flags the later counts. Sockets become files, so that tests share no port."""
+    words = [word.replace("tcp://127.0.0.1:", "ipc://") for word in words]
+    if words[0] == "sim":
+        snr = re.split("[:,]", words[words.index("--snr") + 1])[:2][-1]
+        return [*words, "--snr", snr, "--packets", "1", "--seconds", "0.001", "--workers", "1"]
+    return [*words, "--send", "photo.jpg"] if words[0] == "loopback" else words
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_of_a_page_parse_and_run_in_order(page, folder, capfd, monkeypatch):
+    assert not re.search(r"^(\./run|harqcomb) ", "".join(blocks(page, "")), re.MULTILINE)
+    Path("lab.toml").write_text("".join(blocks(page, "toml")[:1]))
+    for words in commands_in_text(page):
+        parse(words, capfd, monkeypatch)
+    for script in blocks(page, "sh"):
+        with ExitStack() as stack:
+            receivers = []
+            for words in commands(script):
+                parse(words, capfd, monkeypatch)
+                if not can_run(words):
+                    if "--record" not in words:
+                        continue
+                    words = ["loopback", "--record", words[words.index("--record") + 1]]
+                words = made_small(words)
+                if words[0] == "rx" and any(word.startswith("ipc:") for word in words):
+                    receivers.append(stack.enter_context(process(*words)))
+                    continue
+                ran = command(capfd, *words)
+                assert ran.status == 0, (words, ran.err)
+            assert all(outcome(each).status == 0 for each in receivers)
+        if Path("copy.jpg").exists():
+            assert Path("copy.jpg").read_bytes() == Path("photo.jpg").read_bytes()
+
+
+def test_the_first_flowgraph_says_hello_and_its_slider_sets_the_snr(folder):
+    program = """
+import time, pmt
+from PyQt5 import Qt
+from gnuradio import blocks
+from first import first
+
+application = Qt.QApplication([])
+graph, frames, seen = first(), blocks.message_debug(), 0
+graph.msg_connect(graph.receiver, "measurements", frames, "store")
+graph.strobe.set_period(20)
+graph.start()
+for snr in 4, 30:
+    graph.set_snr(snr)
+    alike = 0
+    while alike < 8:
+        while seen == frames.num_messages():
+            time.sleep(0.01)
+        alike += abs(pmt.to_python(pmt.car(frames.get_message(seen)))["snr"] - snr) < 8
+        seen += 1
+graph.stop()
+graph.wait()
+"""
+    variables = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
+    environment = os.environ | variables
+    execute(
+        sys.executable, shutil.which("grcc"), "-o", ".", ROOT / "apps/first.grc", env=environment
+    )
+    assert "68 65 6c 6c 6f" in execute(sys.executable, "-c", program, env=environment).stdout
 
 
 @pytest.mark.parametrize("name", ["settings.link", "combining.combiners", "sim.simulate"])
@@ -35,10 +169,15 @@ def test_docstring_examples_hold(name):
 def test_links_lead_to_files_and_headings(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
-        assert path.exists()
+        assert path.exists(), target
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"\(docs/([\w-]+\.md)\)", PAGES[0].read_text().partition("## Manual")[2])
+    assert sorted(listed) == sorted(page.name for page in PAGES[1:])
 
 
 def test_the_settings_page_is_current():

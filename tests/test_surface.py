@@ -173,7 +173,7 @@ def test_what_a_users_detector_gives_is_checked(spoil, cause):
 def test_certain_llrs_in_any_layout_decode(size):
     def detector(r, z, points):
         mean = np.linalg.solve(r, z[..., None])[..., 0]
-        return np.moveaxis(np.copysign(size, [mean.real, mean.imag]), 0, -1)
+        return np.moveaxis(np.where(np.array([mean.real, mean.imag]) > 0, size, -size), 0, -1)
 
     assert simulate(30, detector=detector, modulation="qpsk", **LINK).points[0]["per"] == 0
 

@@ -38,7 +38,7 @@ def system_numpy():
 
 def environment(folder, *requirements, isolated=False):
     execute(PYTHON, "-m", "venv", *([] if isolated else ["--system-site-packages"]), folder)
-    execute(folder / "bin/python", "-m", "pip", "install", *requirements)
+    execute(folder / "bin/python", "-m", "pip", "install", *requirements, timeout=None)
     return Install.in_environment(folder)
 
 
@@ -110,7 +110,8 @@ def cmake(folder):
     choices = f"-DCMAKE_INSTALL_PREFIX={prefix}", f"-DPYTHON_EXECUTABLE={needs.python}"
     execute("cmake", "-S", copy_source(folder / "source"), "-B", build, *choices)
     execute("make", "-C", build, "install")
-    execute("ctest", "--test-dir", build, "--no-tests=error", "-R", "^(settings|files|installs)$")
+    suites = "^(settings|modem|installs)$"
+    execute("ctest", "--test-dir", build, "--no-tests=error", "-R", suites, timeout=None)
     (package,) = prefix.glob("lib/*/*-packages/harqcomb")
     install = Install(prefix, needs.python, package.parent, needs.home)
     if os.geteuid() == 0:

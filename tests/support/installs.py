@@ -13,10 +13,10 @@ _NOT_SOURCE = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
 _SOURCE = "python", "gr-harqcomb", "grc", "apps", "cmake", "tests", "docs", "benchmarks"
 
 
-def execute(*words, status=0, **options):
+def execute(*words, status=0, timeout=300, **options):
     line = list(map(str, words))
     ran = subprocess.run(
-        line, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=1800, **options
+        line, capture_output=True, text=True, stdin=subprocess.DEVNULL, timeout=timeout, **options
     )
     assert ran.returncode == status, f"{line} gave {ran.returncode}:\n{ran.stdout}{ran.stderr}"
     return ran
