@@ -26,7 +26,8 @@ templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.MimoChannel(${settings})
     callbacks:
-    - set_snr(${settings}.snr)
+    # Companion does not see a variable that a dot follows.
+    - set_snr(getattr(${settings}, 'snr'))
 
 documentation: >-
     Emulates MIMO fading, noise and radio impairments, as the Channel tab of the settings

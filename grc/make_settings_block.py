@@ -24,6 +24,12 @@ The parameters have the same names as the flags of the harqcomb command. Link an
 the same at both ends. auto and None take a default that depends on other settings.
 """
 
+# Companion rewrites the names of variables in a callback, so this has no keyword and no bare ID.
+_FOLLOW_SNR = (
+    "self.set_${id}(harqcomb.Settings.from_mapping("
+    "self.get_${id}().to_mapping() | {'snr': ${snr}}))"
+)
+
 
 def _parameter(option: Field[Any]) -> dict[str, Any]:
     default, choices = option.default, list(option.metadata["choices"])
@@ -74,6 +80,7 @@ def block_definition() -> str:
         "templates": {
             "imports": "from gnuradio import harqcomb",
             "var_make": f"self.${{id}} = ${{id}} = harqcomb.Settings(\n{arguments})",
+            "callbacks": [_FOLLOW_SNR],
         },
         "documentation": f"{_ABOUT}\n{helps}",
         "file_format": 1,

@@ -502,6 +502,8 @@ templates:
         feedback_noise=${feedback_noise},
         seed=${seed},
     )
+  callbacks:
+  - 'self.set_${id}(harqcomb.Settings.from_mapping(self.get_${id}().to_mapping() | {''snr'': ${snr}}))'
 documentation: |
   Describes a link once, for all the other blocks to refer to by its ID.
 

@@ -156,7 +156,10 @@ graph.wait()
     execute(
         sys.executable, shutil.which("grcc"), "-o", ".", ROOT / "apps/first.grc", env=environment
     )
-    assert "68 65 6c 6c 6f" in execute(sys.executable, "-c", program, env=environment).stdout
+    assert (
+        "68 65 6c 6c 6f"
+        in execute(sys.executable, "-c", program, env=environment, timeout=120).stdout
+    )
 
 
 @pytest.mark.parametrize("name", ["settings.link", "combining.combiners", "sim.simulate"])
