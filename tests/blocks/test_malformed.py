@@ -299,18 +299,16 @@ def test_the_log_of_channels_keeps_to_its_first_shape(tmp_path):
 
 
 def test_the_usrp_sink_drops_a_status_that_is_not_uhds():
-    def status(codes, time):
-        entries = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), codes)
-        return pmt.cons(
-            pmt.intern("uhd_async_msg"), pmt.dict_add(entries, pmt.intern("time_spec"), time)
-        )
-
     late, time = pmt.list1(pmt.intern("time_error")), pmt.cons(pmt.from_long(1), pmt.from_double(0))
-    bad = [*NOT_PDUS, status(pmt.list1(pmt.PMT_T), time), status(late, pmt.intern("noon"))]
+    bad = [
+        *NOT_PDUS,
+        fg.uhd_status(pmt.list1(pmt.PMT_T), time),
+        fg.uhd_status(late, pmt.intern("noon")),
+    ]
     graph, timer = gr.top_block(), BurstTimer(2, 1e6, 0.01, lambda: 0.0)
     fg.wire(graph, harqcomb.HarqTransmitter(KALMAN), timer)
     fg.sinks(graph, timer)
-    fg.post(timer, "status", *bad, status(late, time))
+    fg.post(timer, "status", *bad, fg.uhd_status(late, time))
     fg.run(graph, lambda: timer.counters()["late_bursts"])
     assert timer.counters()["malformed"] == len(bad)
 

@@ -83,5 +83,12 @@ def post(block, port, *messages):
         block._post(pmt.intern(port), message)
 
 
+def uhd_status(codes, time):
+    """As gr-uhd's sink gives it on `async_msgs`."""
+    entries = pmt.dict_add(pmt.make_dict(), pmt.intern("event_code"), codes)
+    entries = pmt.dict_add(entries, pmt.intern("time_spec"), time)
+    return pmt.cons(pmt.intern("uhd_async_msg"), entries)
+
+
 def post_done(block):
     post(block, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))

@@ -1,18 +1,16 @@
 """The block in front of a USRP sink, which gives each burst its time."""
 
-import bisect
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import pmt
 
-from gnuradio.harqcomb import pdus
 from gnuradio.harqcomb.block import Block
 from gnuradio.harqcomb.levels import Meter
-from gnuradio.harqcomb.pdus import MalformedError, Pmt
+from gnuradio.harqcomb.pdus import Pmt
+from gnuradio.harqcomb.status import BurstFaults
 from harqcomb.simd import Complex
 
 LENGTH_TAG = "burst_length"
@@ -22,28 +20,6 @@ _LONGEST_BURST = 1 << 21
 _PAUSE_SECONDS = 100e-6  # for the radio to end one burst before the next is due
 _NAP_SECONDS = 0.2
 _CLOCK_SECONDS = 0.5  # between readings of the radio's clock, each of which is a round trip
-_REMEMBERED = 1024  # bursts
-_FAULTS = {
-    "time_error": "late_bursts",
-    "underflow": "underflows",
-    "underflow_in_packet": "underflows",
-    "seq_error": "sequence_errors",
-    "seq_error_in_burst": "sequence_errors",
-}
-_WARNINGS = {
-    "late_bursts": "a burst reached the radio late, and was lost. If that goes on, raise lead.",
-    "underflows": "the radio ran out of samples in a burst, which the receiver will count as a CRC "
-    "error. If that goes on, raise lead or lower sample-rate.",
-    "sequence_errors": "samples were lost on the way to the radio. Check its cable and the MTU.",
-}
-
-
-def _seconds(stamp: Pmt) -> float:
-    """UHD's pair of whole seconds and their fraction."""
-    parts = (pmt.car(stamp), pmt.cdr(stamp)) if pmt.is_pair(stamp) else (stamp,)
-    if not all(pmt.is_number(part) and not pmt.is_complex(part) for part in parts):
-        raise MalformedError("has a time_spec that is not a time")
-    return float(sum(map(pmt.to_python, parts)))
 
 
 class BurstTimer(Block):
@@ -63,14 +39,12 @@ class BurstTimer(Block):
         self._burst: Complex | None = None
         self._sent = 0
         self._free_at = self._read_at = self._offset = -math.inf
-        self._starts: deque[float] = deque(maxlen=_REMEMBERED)
-        self._faults = dict.fromkeys(_WARNINGS, 0)
-        self._last_faulty: dict[str, float] = {}
+        self._faults = BurstFaults()
         self._meter = Meter()
         self._add_input("status", self._on_status)
 
     def counters(self) -> dict[str, float]:
-        return self._faults | self._meter.counters() | super().counters()
+        return self._faults.counts | self._meter.counters() | super().counters()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(self._burst is None)] * ninputs
@@ -121,27 +95,15 @@ class BurstTimer(Block):
             return False
         start = math.ceil(max(self._free_at, self._now() + self._lead) * self._rate) / self._rate
         self._free_at = start + length / self._rate + _PAUSE_SECONDS
-        self._starts.append(start)
+        self._faults.expect(start - _PAUSE_SECONDS / 2)
         stamp = pmt.make_tuple(pmt.from_uint64(int(start)), pmt.from_double(start % 1))
         for key, value in ((pmt.intern(LENGTH_TAG), pmt.from_long(length)), (_TIME, stamp)):
             self.add_item_tag(0, self.nitems_written(0), key, value)
         return True
 
     def _on_status(self, message: Pmt) -> None:
-        entries = pdus.entries(pmt.cdr(message)) if pmt.is_pair(message) else {}
-        codes, stamp = pdus.items(entries.get("event_code", pmt.PMT_NIL)), entries.get("time_spec")
-        if "event_code" not in entries or not all(map(pmt.is_symbol, codes)):
-            raise MalformedError("has no list of symbols as its event_code")
-        when = self._now() if stamp is None else _seconds(stamp)
-        # A radio reports a fault for each packet and channel. Those of one burst count once.
-        place = bisect.bisect(self._starts, when + _PAUSE_SECONDS / 2)
-        burst = self._starts[place - 1] if place else 0.0
-        for code in codes:
-            fault = _FAULTS.get(pmt.symbol_to_string(code))
-            if fault and self._last_faulty.get(fault) != burst:
-                self._last_faulty[fault] = burst
-                self._faults[fault] += 1
-                self._warn(_WARNINGS[fault])
+        for warning in self._faults.take(message, self._now()):
+            self._warn(warning)
 
     def _upstream_done(self) -> None:
         """Only the end of its streams ends this block."""
