@@ -142,8 +142,13 @@ def test_a_weak_link_warns_and_recovers_when_the_channel_does(capfd):
 
 
 def test_the_largest_frame_passes_default_buffers():
-    settings = harqcomb.Settings(frame_symbols=1024, rounds=1, processes=1, channel="awgn", snr=30)
-    sent, got, graph = [bytes(range(256)) * 900], [], gr.top_block()
+    settings = harqcomb.Settings(
+        fft_size=1024, prefix=256, frame_symbols=627, channel="awgn", snr=30
+    )
+    settings = replace(settings, rounds=1, processes=1)
+    with pytest.raises(harqcomb.SettingsError, match="the most is"):
+        Framing(replace(settings, frame_symbols=628))
+    sent, got, graph = [bytes(range(256)) * 1300], [], gr.top_block()
     transmitter = harqcomb.HarqTransmitter(settings, open_loop=True, source=sent)
     receiver = harqcomb.HarqReceiver(settings, deliver=got.append)
     channel = harqcomb.MimoChannel(settings)

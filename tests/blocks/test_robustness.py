@@ -77,6 +77,26 @@ def test_the_source_passes_on_only_sound_feedback():
     assert fg.payloads(got()) == [SOUND] and source.counters()["malformed"] == len(bad)
 
 
+def test_a_huge_message_cuts_off_only_the_peer_that_sent_it():
+    graph, source = gr.top_block(), harqcomb.FeedbackSource("tcp://127.0.0.1:*")
+    got = fg.tap(graph, source, "out")
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PUSH) as peer,
+        context.socket(zmq.PUSH) as stranger,
+    ):
+        for each in (peer, stranger):
+            each.linger = 0
+            each.connect(source.address)
+        with stranger.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+            stranger.send(bytes(3 << 20))
+            assert monitor.poll(60_000)
+            stranger.disable_monitor()
+        peer.send(SOUND)
+        fg.run(graph, got)
+    assert fg.payloads(got()) == [SOUND]
+
+
 @pytest.mark.parametrize(
     "address",
     [
