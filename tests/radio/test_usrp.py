@@ -101,7 +101,7 @@ def test_a_file_arrives_despite_faults_and_late_feedback_and_replays_alike(host,
     frames = list(map(json.loads, (tmp_path / "frames.jsonl").read_text().splitlines()))
     assert np.median([frame["cfo"] for frame in frames]) == pytest.approx(1500, abs=20)
     notes = json.loads((tmp_path / "run.sigmf-meta").read_text())["annotations"]
-    assert [note["harqcomb:frame"] for note in notes] == frames
+    assert [{"format": 1} | note["harqcomb:frame"] for note in notes] == frames
 
     replayed = command(capfd, "rx", "--radio", "run", "--json").result
     for key in ("complete", "samples", "frames_cut", "crc_errors", "delivered_by_round"):
