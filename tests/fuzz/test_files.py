@@ -6,7 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from harqcomb import Results, Settings, SettingsError, plot
@@ -117,6 +117,7 @@ def test_matrices(data, option):
 
 @fuzz(100)
 @given(data=as_json(RESULTS))
+@example(data=json.dumps(RESULTS | {"settings": {"snr": float("inf")}}).encode())
 def test_results_that_are_read_and_resumed(data, folder):
     (folder / "a.json").write_bytes(data)
     with works_or_is_refused():

@@ -1,10 +1,13 @@
 """A setting that has no effect is pointed out."""
 
+import itertools
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from harqcomb import Settings
+from harqcomb.harq.layout import Layout
 from harqcomb.settings.unused import NEEDS, UnusedSettingWarning, unmet_need, warn_of_unused
 from harqcomb.sim.batch import run_batch
 from support.commands import SHORT, command
@@ -64,6 +67,16 @@ def test_what_is_said_to_have_no_effect_changes_no_count():
                 assert str(caught[0].message).startswith(name.replace("_", "-"))
                 shown.add(name)
     assert shown == {name for names, *_ in NEEDS for name in names.split()}
+
+
+@pytest.mark.parametrize("code", ["wimax:672:3/4A", "umts:768", "nr:1000"])
+@pytest.mark.parametrize("changes", [{}, {"modulation": "64qam", "antennas": "3x3"}])
+def test_redundancy_is_called_unused_only_if_the_bits_sent_are_those_of_chase(code, changes):
+    for rounds, retransmit in itertools.product((1, 4), ("ir", "full-ir")):
+        chase = Settings(**changes | {"code": code, "arq": "single", "rounds": rounds})
+        other = replace(chase, retransmit=retransmit)
+        same = np.array_equal(Layout(other, 1).positions, Layout(chase, 1).positions)
+        assert same or not unmet_need(other, "retransmit")
 
 
 def test_sim_warns_and_runs(capfd):

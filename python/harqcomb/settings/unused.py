@@ -9,13 +9,25 @@ from dataclasses import fields
 
 from harqcomb.settings.link import PROFILES, SIMULATION_DEFAULTS, Settings, flag
 
+
+def _repeats_chase(s: Settings) -> bool:
+    """Whether incremental redundancy is sure to have no bits left over for later rounds."""
+    family, length, *_ = f"{s.code}:".split(":")
+    if s.coded_bits or family == "nr":
+        return False
+    # A codeword that does not fill whole pairs of vectors may start elsewhere in each round.
+    step = 2 * s.bits_per_symbol * s.layers_per_packet
+    fits = family == "wimax" and length.isdecimal() and int(length) % step == 0
+    return s.retransmit == "ir" or (s.retransmit == "full-ir" and fits)
+
+
 #: What some settings need in order to have an effect: their names, in words, and as a test.
 NEEDS: list[tuple[str, str, Callable[[Settings], bool]]] = [
-    ("retransmit rearrange", "rounds above 1", lambda s: s.rounds > 1),
+    ("rearrange", "rounds above 1", lambda s: s.rounds > 1),
     (
         "retransmit",
         "fewer coded-bits than the codeword has, for ir and full-ir",
-        lambda s: not s.retransmit.endswith("ir") or bool(s.coded_bits) or s.code[:3] == "nr:",
+        lambda s: not _repeats_chase(s),
     ),
     (
         "feedback_bits feedback_share feedback_rest feedback_noise gamma",

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -65,7 +66,7 @@ class Results:
         """Read the JSON that `save` or `sim --out` wrote."""
         text, start = read_text(path, _MAX_BYTES), f"{path} is not a JSON results file"
         try:
-            stored = json.loads(text)
+            stored = json.loads(text, parse_float=_finite, parse_constant=_finite)
         except (ValueError, RecursionError) as error:
             raise SettingsError(f"{start}: {error}.") from None
         if not isinstance(stored, dict) or "format" not in stored:
@@ -98,6 +99,12 @@ def stored_paths(out: str | Path | None) -> list[Path]:
     if out is None:
         return []
     return [Path(out).with_suffix(".json"), Path(out)] if _is_csv(out) else [Path(out)]
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text:.20} is not a finite number")
+    return number
 
 
 def _problems(stored: dict[str, Any]) -> Iterator[str]:
