@@ -37,15 +37,6 @@ SIGNATURES = {
         "workers=None, scheduler=None, out=None, overwrite=False, progress=False, **settings)"
     ),
 }
-SETTINGS = """
-    antennas modulation code coded_bits arq rounds processes retransmit adapt feedback_bits
-    feedback_share feedback_rest precoding codebook_bits rearrange bundling blanking restart
-    combiner detector survivors later_survivors ordering chains sweeps mcmc_start cancel regenerate
-    passes refine gamma decoder iterations min_sum_scale csi waveform sample_rate fft_size prefix
-    allocation frame_symbols backoff channel snr doppler tx_correlation rx_correlation cfo
-    clock_offset phase_noise antenna_delay antenna_phase dc_offset iq_gain iq_phase clip
-    feedback_noise seed
-"""
 DERIVED = "tx rx bits_per_symbol rank layers streams antennas_per_packet layers_per_packet"
 KINDS = [KalmanCombiner, QrCombiner, StackedCombiner]
 LINK = {"code": "wimax:576:1/2", "packets": 1, "restart": 8, "workers": 1}
@@ -63,7 +54,7 @@ def test_the_exported_names_and_signatures_are_as_released():
         found[name] = exported = getattr(harqcomb, name)
         methods = inspect.getmembers(exported, inspect.isroutine)
         found |= {f"{name}.{key}": method for key, method in methods if key[0] != "_"}
-    assert set(inspect.signature(found.pop("Settings")).parameters) == set(SETTINGS.split())
+    del found["Settings"]  # tests/released pins its keywords
     assert {name: plain_signature(each) for name, each in found.items()} == SIGNATURES
     properties = inspect.getmembers(harqcomb.Settings, lambda each: isinstance(each, property))
     assert {name for name, _ in properties} == {*DERIVED.split(), "cancellation"}
