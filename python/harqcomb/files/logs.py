@@ -10,7 +10,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from harqcomb.files.partial import PartialFile, is_stream, write_error
+from harqcomb.files.partial import PartialFile, write_error
 from harqcomb.settings import SettingsError
 
 FORMAT = 1
@@ -27,13 +27,16 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _holds_data(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
 class _Log:
     """An earlier file of that name stays until `flush`, and for good if a write has failed."""
 
     def __init__(self, path: str | Path) -> None:
         self._path, self._failed = Path(path), False
-        earlier = self._path.is_file() and self._path.stat().st_size
-        self._partial = PartialFile(self._path) if earlier else None
+        self._partial = PartialFile(self._path) if _holds_data(self._path) else None
         try:
             self._file = self._partial.file if self._partial else self._path.open("wb")
         except OSError as error:
@@ -102,9 +105,9 @@ class ArrayLog(_Log):
 
 @contextmanager
 def held_back(path: str | Path | None) -> Iterator[str | Path | None]:
-    """A name to log to. The log becomes `path` when the run ends, or is interrupted once it has
-    something to show, but not if it fails."""
-    if not path or is_stream(path):
+    """A name to log to. An earlier log is replaced when the run ends, or is interrupted once it
+    has something to show, but not if it fails."""
+    if not path or not _holds_data(Path(path)):
         yield path
         return
     with closing(PartialFile(Path(path))) as partial:
