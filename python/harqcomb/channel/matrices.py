@@ -4,9 +4,7 @@ import numpy as np
 
 from harqcomb.channel.noise import Gaussian
 from harqcomb.settings import Settings
-from harqcomb.simd import LANES, Complex, Floats, kernel, load_split, store_split
-
-TILE = 2 * LANES  # floats in one entry of a tile
+from harqcomb.simd import PAIR, Complex, Floats, kernel, load_split, store_split
 
 
 def fixed_matrix(settings: Settings) -> Complex:
@@ -24,7 +22,7 @@ def _correlate(values: Floats, correlation: float) -> None:
     groups, antennas, width = values.shape
     innovation = np.sqrt(1 - correlation**2)
     for group in range(groups):
-        for index in range((group * antennas + 1) * width, (group + 1) * antennas * width, TILE):
+        for index in range((group * antennas + 1) * width, (group + 1) * antennas * width, PAIR):
             neighbour = load_split(values, index - width) * correlation
             store_split(values, index, neighbour + load_split(values, index) * innovation)
 
@@ -33,6 +31,6 @@ def draw_rayleigh(tiles: Floats, source: Gaussian, settings: Settings, amplitude
     """Fill (tiles, rx, tx, 2, LANES) with a Kronecker-correlated matrix in each lane."""
     source.fill(tiles, amplitude * 0.5**0.5)
     if settings.tx_correlation:
-        _correlate(tiles.reshape(-1, settings.tx, TILE), settings.tx_correlation)
+        _correlate(tiles.reshape(-1, settings.tx, PAIR), settings.tx_correlation)
     if settings.rx_correlation:
-        _correlate(tiles.reshape(-1, settings.rx, settings.tx * TILE), settings.rx_correlation)
+        _correlate(tiles.reshape(-1, settings.rx, settings.tx * PAIR), settings.rx_correlation)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from harqcomb.channel.matrices import TILE, draw_rayleigh, fixed_matrix
+from harqcomb.channel.matrices import draw_rayleigh, fixed_matrix
 from harqcomb.channel.noise import Gaussian, branch
 from harqcomb.channel.profiles import paths
 from harqcomb.observation import Observation, tile_count, to_tiles
 from harqcomb.settings import Settings
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Complex,
     Floats,
     aligned_zeros,
@@ -41,11 +42,11 @@ def _sum_paths(gains: Floats, steering: Floats, links: int, channel: Floats) -> 
                 column = (tile + 1) * LANES - link * length
                 for path in range(count):
                     draw = link * count + path
-                    at = np.uint64((draw // LANES * entries + entry) * TILE + draw % LANES)
+                    at = np.uint64((draw // LANES * entries + entry) * PAIR + draw % LANES)
                     gain = complex(flat[at], flat[at + np.uint64(LANES)])
                     row = 2 * path * width + column
                     response += as_complex(load(steering, row), load(steering, row + width)) * gain
-            store_split(channel, (tile * entries + entry) * TILE, response)
+            store_split(channel, (tile * entries + entry) * PAIR, response)
 
 
 @kernel
@@ -57,18 +58,18 @@ def _add_signal(channel: Floats, symbols: Complex, sent: Floats, received: Float
         start = tile * LANES
         if start + LANES <= vectors:
             for layer in range(tx):
-                store_split(sent, layer * TILE, load(symbols, layer * vectors + start))
+                store_split(sent, layer * PAIR, load(symbols, layer * vectors + start))
         else:
             for layer in range(tx):
                 for lane in range(LANES):
                     symbol = symbols[layer, min(start + lane, vectors - 1)]
                     sent[layer, 0, lane], sent[layer, 1, lane] = symbol.real, symbol.imag
         for row in range(tile * rx, (tile + 1) * rx):
-            value = load_split(received, row * TILE)
+            value = load_split(received, row * PAIR)
             for layer in range(tx):
-                entry = load_split(channel, (row * tx + layer) * TILE)
-                value += entry * load_split(sent, layer * TILE)
-            store_split(received, row * TILE, value)
+                entry = load_split(channel, (row * tx + layer) * PAIR)
+                value += entry * load_split(sent, layer * PAIR)
+            store_split(received, row * PAIR, value)
 
 
 class VectorChannel:

@@ -11,7 +11,6 @@ import numpy as np
 
 from harqcomb.combining.base import CERTAIN, NEW, REPEATED
 from harqcomb.combining.triangular import (
-    PAIR,
     Kernels,
     TriangularBelief,
     copy_lanes,
@@ -24,6 +23,7 @@ from harqcomb.combining.triangular import (
 )
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Bytes,
     Complex,
     Floats,

@@ -15,7 +15,6 @@ import numpy as np
 
 from harqcomb.combining.base import CERTAIN, MAX_LAYERS, NEW, REPEATED
 from harqcomb.combining.triangular import (
-    PAIR,
     Kernels,
     TriangularBelief,
     copy_lanes,
@@ -28,6 +27,7 @@ from harqcomb.combining.triangular import (
 )
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Bytes,
     Complex,
     Floats,

@@ -27,7 +27,6 @@ from harqcomb.simd import (
     store,
 )
 
-PAIR = 2 * LANES  # floats in a complex vector
 _MAX_UNROLLED = 4
 
 

@@ -4,6 +4,7 @@ from harqcomb.modem.demapping import new_likelihoods
 from harqcomb.observation import Observation
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Complex,
     Floats,
     conj,
@@ -17,8 +18,6 @@ from harqcomb.simd import (
     store,
 )
 
-_PAIR = 2 * LANES
-
 
 @kernel
 def _cancel(received: Floats, channel: Floats, guesses: Complex, prior: float, out: Floats) -> None:
@@ -26,12 +25,12 @@ def _cancel(received: Floats, channel: Floats, guesses: Complex, prior: float, o
     width = out.shape[2]
     for tile in range(tiles):
         for antenna in range(tile * rx, (tile + 1) * rx):
-            residual = load_split(received, antenna * _PAIR)
+            residual = load_split(received, antenna * PAIR)
             for layer in range(layers):
                 guess = load(guesses, (layer * tiles + tile) * LANES)
-                residual -= load_split(channel, (antenna * layers + layer) * _PAIR) * guess
+                residual -= load_split(channel, (antenna * layers + layer) * PAIR) * guess
             for layer in range(layers):
-                h = load_split(channel, (antenna * layers + layer) * _PAIR)
+                h = load_split(channel, (antenna * layers + layer) * PAIR)
                 guess = load(guesses, (layer * tiles + tile) * LANES)
                 matched, at = conj(h) * (residual + h * guess), layer * 3 * width + tile * LANES
                 store(out, at, load(out, at) + real(matched))

@@ -10,11 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR, specialisation
+from harqcomb.combining.triangular import specialisation
 from harqcomb.modem.constellation import levels
 from harqcomb.observation import Observation
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Floats,
     Kernel,
     Lanes,

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harqcomb.coding.base import Decoded
+from harqcomb.coding.ldpc.int8 import LARGEST_LLR
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Detector, Priors
 from harqcomb.harq.block_decoder import BlockDecoder
@@ -16,8 +17,6 @@ from harqcomb.harq.transmission import Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import Bits, Floats, Integers, Mask, kernel
-
-_LARGEST_INPUT = 11.0
 
 
 @kernel
@@ -79,7 +78,7 @@ class Reception:
         """Also gives what the decoder learnt of the wanted blocks that did not pass, if any."""
         total = self.soft.combined(wanted)
         # The fixed-point decoders saturate. Their output less a larger input would change sign.
-        clipped = np.clip(total, -_LARGEST_INPUT, _LARGEST_INPUT)
+        clipped = np.clip(total, -LARGEST_LLR, LARGEST_LLR)
         posterior = self._decode(clipped, wanted, soft=True).posterior.reshape(total.shape)
         failed = wanted & ~self.blocks.passed
         if not failed.any():

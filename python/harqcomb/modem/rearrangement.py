@@ -11,6 +11,7 @@ from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Complex,
     Floats,
     Integers,
@@ -23,7 +24,6 @@ from harqcomb.simd import (
 
 # Table I: by how many places each round rotates 16-QAM's two levels, and whether it inverts.
 _TABLE_I = ((0, False), (1, True), (1, False), (0, True))
-_PAIR = 2 * LANES
 
 
 def group_span(settings: Settings) -> int:
@@ -130,15 +130,15 @@ def _move(symbols: Complex, places: Integers, turns: Integers, moved: Complex) -
 def _fetch(tiles: Floats, places: Integers, turns: Integers, slots: Floats) -> None:
     """Both arrays are (tiles, rx, layers, 2, LANES)."""
     count, rx, layers = slots.shape[:3]
-    offsets, row = scratch(LANES, np.int64), layers * _PAIR
+    offsets, row = scratch(LANES, np.int64), layers * PAIR
     for tile in range(count):
         for layer in range(layers):
             for lane in range(LANES):
                 slot = min(tile * LANES + lane, len(places) - 1)
                 turned = layer + turns[slot]
                 start = places[slot] // LANES * rx * row + places[slot] % LANES
-                offsets[lane] = start + (turned - layers * (turned >= layers)) * _PAIR
+                offsets[lane] = start + (turned - layers * (turned >= layers)) * PAIR
             for antenna in range(rx):
-                at = (tile * rx + antenna) * row + layer * _PAIR
+                at = (tile * rx + antenna) * row + layer * PAIR
                 for part in (0, LANES):
                     store(slots, at + part, gather(tiles, antenna * row + part, offsets, 0))

@@ -5,7 +5,7 @@ arithmetic, bitwise and comparison operators, with each other and with scalars. 
 gives a mask for `where`.
 """
 
-from harqcomb.simd.compiling import Kernel, inline, kernel
+from harqcomb.simd.compiling import Kernel, inline, kernel, target_has
 from harqcomb.simd.functions import exp, log, log_sum
 from harqcomb.simd.lanes import (
     add_saturated,
@@ -18,6 +18,7 @@ from harqcomb.simd.lanes import (
     imag,
     maximum,
     minimum,
+    permute,
     power,
     real,
     reinterpret,
@@ -40,4 +41,4 @@ from harqcomb.simd.memory import (
     store_split,
 )
 from harqcomb.simd.typing import Bits, Bytes, Complex, Floats, Integers, Lanes, Mask, Pointer
-from harqcomb.simd.vector import LANES
+from harqcomb.simd.vector import LANES, PAIR

@@ -9,8 +9,14 @@ from typing import Any
 from numba import njit
 from numba.core import config
 from numba.core.dispatcher import Dispatcher
+from numba.core.registry import cpu_target
 
 Kernel = Callable[..., Any]
+
+
+def target_has(feature: str) -> bool:
+    """Whether kernels are compiled for a processor with a feature, as LLVM names it."""
+    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 
 
 @cache

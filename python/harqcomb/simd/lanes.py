@@ -187,3 +187,15 @@ def transpose(_: Any, value: Any, rows: Any) -> Any:
     columns = value.lanes // rows.literal_value
     order = [row * columns + i for i in range(columns) for row in range(rows.literal_value)]
     return value(value, rows), lambda _c, builder, _t, args: pick(builder, args[0], args[0], order)
+
+
+@intrinsic
+def permute(_: Any, value: Any, order: Any) -> Any:
+    """`value[order]`, for 64 bytes. Only where `target_has("avx512vbmi")`."""
+    if not value == order == Vector(types.int8, 64):
+        return None
+
+    def emit(context: Any, builder: Any, typed: Any, args: Any) -> Any:
+        return call_llvm(builder, "x86.avx512.permvar.qi.512", value.llvm, *args)
+
+    return value(value, order), emit

@@ -13,6 +13,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
+PAIR = 2 * LANES  # floats in a complex vector
 _FUSE = ("contract",)
 
 

@@ -4,6 +4,7 @@ from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.fixed import FixedDecoder
 from harqcomb.coding.ldpc.floating import FloatDecoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, Checks, expand
+from harqcomb.coding.ldpc.permuting import PermutingDecoder, suits
 from harqcomb.coding.ldpc.unstructured import UnstructuredDecoder
 from harqcomb.settings import SettingsError
 
@@ -19,7 +20,8 @@ def matrix_decoder(
     check_kind(kind)
     if isinstance(matrix, BaseMatrix):
         if kind == "fixed":
-            return FixedDecoder(*matrix, iterations)
+            form = PermutingDecoder if suits(*matrix) else FixedDecoder
+            return form(*matrix, iterations)
         matrix = expand(*matrix)
     if kind == "fixed":
         return UnstructuredDecoder(matrix, iterations)

@@ -6,9 +6,8 @@ import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
 from harqcomb.coding.ldpc.graph import Graph, build_graph
-from harqcomb.coding.ldpc.int8 import STEPS_PER_NAT, answer, magnitude, quantise, shrink
+from harqcomb.coding.ldpc.int8 import answer, magnitude, quantise, shrink, write_out
 from harqcomb.simd import (
-    LANES,
     Bits,
     Floats,
     Integers,
@@ -17,10 +16,8 @@ from harqcomb.simd import (
     Mask,
     aligned_zeros,
     any_lane,
-    convert,
     inline,
     kernel,
-    load,
     load_lanes,
     maximum,
     minimum,
@@ -70,11 +67,12 @@ def _iterate_in_strips(graph: Graph, later: int, memory: tuple) -> None:
         for lane in range(width - _STRIP, -1, -_STRIP):
             own = first * (width - _STRIP) + lane * degree
             least = load_lanes(summaries, lane, _STRIP)
-            weak, strong = shrink(least), shrink(load_lanes(summaries, width + lane, _STRIP))
+            second = load_lanes(summaries, width + lane, _STRIP)
             parity = reinterpret(load_lanes(summaries, 2 * width + lane, _STRIP), np.int8)
+            weak, strong = shrink(least, parity), shrink(second, parity)
             for edge in range(first, last):
                 belief = load_lanes(messages, own + edge * _STRIP, _STRIP)
-                updated, message = answer(belief, least, weak, strong, parity)
+                updated, message = answer(belief, least, weak, strong)
                 store(messages, own + edge * _STRIP, message)
                 _store_twice(beliefs, writes[edge] + lane, graph.z, updated)
 
@@ -118,7 +116,8 @@ def _decoder(lanes: int, width: int) -> Kernel:
                     belief = load_lanes(messages, edge * width + lane, lanes)
                     low, next_low = load_lanes(least, lane, lanes), load_lanes(second, lane, lanes)
                     signs = load_lanes(parity, lane, lanes)
-                    updated, message = answer(belief, low, shrink(low), shrink(next_low), signs)
+                    weak, strong = shrink(low, signs), shrink(next_low, signs)
+                    updated, message = answer(belief, low, weak, strong)
                     store(messages, edge * width + lane, message)
                     _store_twice(beliefs, write + lane, graph.z, updated)
 
@@ -167,12 +166,7 @@ def _decoder(lanes: int, width: int) -> Kernel:
                 for lane in range(0, span, lanes):
                     belief = load_lanes(beliefs, graph.outputs[column] + lane, lanes)
                     store(steps, column * z + lane, belief)
-            for chunk in range(0, n, LANES):
-                at = min(chunk, n - LANES)
-                store(bits, word * n + at, reinterpret(load(steps, at), np.uint8) >> 7)
-                if len(posterior):
-                    llr = convert(load(steps, at), np.float32) * (1 / STEPS_PER_NAT)
-                    store(posterior, word * n + at, llr)
+            write_out(steps, word * n, n, bits, posterior)
 
     return decode
 

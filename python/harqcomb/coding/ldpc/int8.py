@@ -4,6 +4,7 @@ import numpy as np
 
 from harqcomb.simd import (
     LANES,
+    Bits,
     Floats,
     Integers,
     Lanes,
@@ -11,6 +12,7 @@ from harqcomb.simd import (
     convert,
     inline,
     load,
+    load_lanes,
     maximum,
     minimum,
     reinterpret,
@@ -23,8 +25,10 @@ from harqcomb.simd import (
 STEPS_PER_NAT = 5.0
 # One check must be able to outvote the channel, or confident errors cause a floor.
 _LARGEST_INPUT = 55.0
+LARGEST_LLR = _LARGEST_INPUT / STEPS_PER_NAT
 _LARGEST_MESSAGE = 63
 _OFFSET = 2
+_BYTES = 64
 
 
 @inline
@@ -38,28 +42,44 @@ def quantise(llrs: Floats, start: int, n: int, steps: Integers) -> None:
 
 
 @inline
+def write_out(steps: Integers, start: int, n: int, bits: Bits, posterior: Floats) -> None:
+    """A codeword's hard decisions, and its LLRs unless `posterior` is empty."""
+    whole = n - n % _BYTES
+    for at in range(0, whole, _BYTES):
+        store(bits, start + at, reinterpret(load_lanes(steps, at, _BYTES), np.uint8) >> 7)
+    for chunk in range(whole, n, LANES):
+        at = min(chunk, n - LANES)
+        store(bits, start + at, reinterpret(load(steps, at), np.uint8) >> 7)
+    for chunk in range(0, n if len(posterior) else 0, LANES):
+        at = min(chunk, n - LANES)
+        store(posterior, start + at, convert(load(steps, at), np.float32) * (1 / STEPS_PER_NAT))
+
+
+@inline
 def magnitude(value: Lanes) -> Lanes:
     """Unsigned, so that -128 has one too."""
     return reinterpret(abs(value), np.uint8)
 
 
 @inline
-def shrink(least: Lanes) -> Lanes:
-    """Min-sum overrates a check's message; take off a little, and more from a large one."""
+def shrink(least: Lanes, parity: Lanes) -> Lanes:
+    """A check's message to a positive belief, from a magnitude and the parity of all its beliefs.
+
+    Min-sum overrates it; take off a little, and more from a large one.
+    """
     shrunk = subtract_saturated(least - (least >> 4), _OFFSET)
-    return reinterpret(minimum(shrunk, _LARGEST_MESSAGE), np.int8)
+    size = reinterpret(minimum(shrunk, _LARGEST_MESSAGE), np.int8)
+    return where(parity < 0, -size, size)
 
 
 @inline
-def answer(
-    belief: Lanes, least: Lanes, weak: Lanes, strong: Lanes, parity: Lanes
-) -> tuple[Lanes, Lanes]:
+def answer(belief: Lanes, least: Lanes, weak: Lanes, strong: Lanes) -> tuple[Lanes, Lanes]:
     """A bit's new belief, and the message to keep, from the belief that it sent to a check.
 
-    least, parity: of all that the check was sent. weak, strong: the least two magnitudes, shrunk.
+    least: of all magnitudes that the check was sent. weak, strong: the least two, shrunk.
     """
-    size = where(magnitude(belief) == least, strong, weak)
-    updated = add_saturated(belief, where(parity ^ belief < 0, -size, size))
+    message = where(magnitude(belief) == least, strong, weak)
+    updated = add_saturated(belief, where(belief < 0, -message, message))
     # Keep what was really added. Taking back more, next time, would erode a saturated belief and
     # leave an error floor.
     return updated, updated - belief

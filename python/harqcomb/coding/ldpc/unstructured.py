@@ -46,10 +46,10 @@ def _iterate(starts: Integers, places: Integers, memory: tuple) -> None:
             parity ^= belief
             second = minimum(second, maximum(least, magnitude(belief)))
             least = minimum(least, magnitude(belief))
-        weak, strong = shrink(least), shrink(second)
+        weak, strong = shrink(least, parity), shrink(second, parity)
         for edge in range(first, last):
             belief = load_lanes(messages, edge * _WORDS, _WORDS)
-            updated, message = answer(belief, least, weak, strong, parity)
+            updated, message = answer(belief, least, weak, strong)
             store(messages, edge * _WORDS, message)
             store(beliefs, places[edge], updated)
     store(started, 0, splat(-1, np.int8, _WORDS))

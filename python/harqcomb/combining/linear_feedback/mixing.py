@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR
 from harqcomb.observation import Observation
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Complex,
     Floats,
     Integers,

@@ -6,10 +6,10 @@ Every value tried, taken or not, counts towards the max-log LLR of every bit.
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.joint.system import System, amplitude, cost
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Floats,
     Integers,
     Lanes,

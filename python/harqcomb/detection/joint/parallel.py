@@ -7,7 +7,6 @@ depth where both of a bit's hypotheses were still among the candidates.
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.joint.system import System
 from harqcomb.detection.tree.branches import NEVER
 from harqcomb.detection.tree.factor import LANE_NUMBERS
@@ -16,6 +15,7 @@ from harqcomb.detection.tree.selection import Selector, new_selector, select
 from harqcomb.modem.constellation import points
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Complex,
     Floats,
     Integers,

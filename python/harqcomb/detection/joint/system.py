@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Floats,
     Integers,
     Lanes,

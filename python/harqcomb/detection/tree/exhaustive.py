@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.tree.branches import (
     MINIMA,
     NEVER,
@@ -25,6 +24,7 @@ from harqcomb.detection.tree.factor import Tree, entry
 from harqcomb.detection.tree.registers import address
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Floats,
     Kernel,
     Lanes,

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.combining.base import CERTAIN, MAX_LAYERS
-from harqcomb.combining.triangular import PAIR
 from harqcomb.observation import Observation
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Floats,
     Integers,
     Lanes,

@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.combining.base import MAX_LAYERS
-from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.tree.branches import (
     MINIMA,
     NEVER,
@@ -33,6 +32,7 @@ from harqcomb.detection.tree.registers import address
 from harqcomb.detection.tree.selection import Selector, new_selector, select
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Bytes,
     Floats,
     Integers,

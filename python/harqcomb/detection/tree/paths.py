@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from harqcomb.combining.triangular import PAIR
 from harqcomb.detection.tree.branches import (
     amplitude,
     axis_bits,
@@ -11,6 +10,7 @@ from harqcomb.detection.tree.factor import LANE_NUMBERS
 from harqcomb.detection.tree.registers import RUN, choose_from_run
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Lanes,
     Pointer,
     any_lane,

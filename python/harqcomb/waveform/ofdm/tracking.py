@@ -11,6 +11,7 @@ import numpy as np
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import (
     LANES,
+    PAIR,
     Complex,
     Floats,
     Integers,
@@ -32,7 +33,6 @@ from harqcomb.waveform.ofdm.training import mix_rows
 
 _MOST_SYMBOLS = MOST_INTERVALS * LONGEST_INTERVAL
 _MOST_AGREEMENTS = _MOST_SYMBOLS * MAX_ANTENNAS_ON_AIR
-_TILE = 2 * LANES
 _MOST_PARTS = 2 * 4096
 # The noise that the training predicts counts for as much as this many pilots.
 _PRIOR_PILOTS = 32
@@ -134,14 +134,14 @@ def observe(
         start = i % patterns * width // patterns
         for tile in range(tiles):
             rotation = phasor(load(frequencies, start + tile * LANES) * delay - phase)
-            store_split(rotations, tile * _TILE, rotation)
+            store_split(rotations, tile * PAIR, rotation)
         for r in range(rx):
             scale = np.float32(1 / np.sqrt(noise[r]))
-            source, target = (r * symbols + data[i]) * size, (i * tiles * rx + r) * _TILE
+            source, target = (r * symbols + data[i]) * size, (i * tiles * rx + r) * PAIR
             for tile in range(tiles):
                 value = gather(spectra, source, bins, start + tile * LANES)
-                value *= load_split(rotations, tile * _TILE) * scale
-                store_split(received, target + tile * rx * _TILE, value)
+                value *= load_split(rotations, tile * PAIR) * scale
+                store_split(received, target + tile * rx * PAIR, value)
             for order in range(rank):
                 weights[order] = course[i, order] * scale
             for t in range(tx):
@@ -149,4 +149,4 @@ def observe(
                 for tile in range(tiles):
                     at = source + tile * LANES
                     gain = mix_rows(channel, at, width, 2 * rx * width, weights, rank)
-                    store_split(gains, target * tx + (tile * rx * tx + t) * _TILE, gain)
+                    store_split(gains, target * tx + (tile * rx * tx + t) * PAIR, gain)
