@@ -8,7 +8,7 @@ key. A block read with the wrong key fails its CRC, and so does one decoded from
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harqcomb.simd import Bits, Bytes, Integers, Mask, inline, kernel
+from harqcomb.simd import Bits, Bytes, Integers, Mask, bitmask, inline, kernel, load_lanes
 
 CRC_BYTES = 4
 
@@ -72,36 +72,46 @@ def _seal(tables: Integers, size: int, keys: Integers, words: Integers, octets: 
 
 @kernel
 def _open(
-    tables: Integers, size: int, keys: Integers, words: Integers, octets: Bytes, passed: Mask
+    tables: Integers, bits: Bits, keys: Integers, wanted: Mask, payloads: Bytes, passed: Mask
 ) -> None:
-    for row in range(len(words)):
-        _scramble(words[row], keys[row])
-        crc = _crc32(tables, words[row], size)
+    size = payloads.shape[1]
+    count = 8 * (size + CRC_BYTES)
+    words = np.empty(-(-count // 64), np.uint64)
+    octets = words.view(np.uint8)
+    for row in range(len(bits)):
+        if not wanted[row]:
+            continue
+        for i in range(count // 64):
+            words[i] = bitmask(load_lanes(bits, row * bits.shape[1] + 64 * i, 64) != 0)
+        for i in range(count // 64 * 8, count // 8):
+            octets[i] = bitmask(load_lanes(bits, row * bits.shape[1] + 8 * i, 8) != 0)
+        _scramble(words, keys[row])
+        crc = _crc32(tables, words, size)
         for byte in range(CRC_BYTES):
-            crc ^= np.int64(octets[row, size + byte]) << 8 * byte
-        passed[row] = crc == 0
-
-
-def _workspace(count: int, k: int, keys: ArrayLike) -> tuple[Integers, Integers, Bytes]:
-    key_array = np.ascontiguousarray(keys, np.uint64)
-    if key_array.shape != (count,) or payload_size(k) < 0:
-        raise ValueError(f"need {count} keys and k >= 32, not {key_array.shape} and k = {k}")
-    words = np.zeros((count, -(-k // 64)), np.uint64)
-    return key_array, words, words.view(np.uint8)
+            crc ^= np.int64(octets[size + byte]) << 8 * byte
+        passed[row], payload = crc == 0, payloads[row]
+        for i in range(size):
+            payload[i] = octets[i]
 
 
 def pack(payloads: Bytes, keys: ArrayLike, k: int) -> Bits:
     """payloads: (count, payload_size(k)). keys: (count,) 64-bit. Gives (count, k) bits."""
-    key_array, words, octets = _workspace(len(payloads), k, keys)
+    count, key_array = len(payloads), np.ascontiguousarray(keys, np.uint64)
+    if key_array.shape != (count,) or payload_size(k) < 0:
+        raise ValueError(f"need {count} keys and k >= 32, not {key_array.shape} and k = {k}")
+    words = np.zeros((count, -(-k // 64)), np.uint64)
+    octets = words.view(np.uint8)
     octets[:, : payload_size(k)] = payloads
     _seal(_TABLES, payload_size(k), key_array, words, octets)
     return np.unpackbits(octets, axis=1, count=k, bitorder="little")
 
 
-def unpack(bits: Bits, keys: ArrayLike, k: int) -> tuple[Bytes, Mask]:
-    """The payloads in the first k columns of the bits, and which of them passed the CRC."""
-    key_array, words, octets = _workspace(len(bits), k, keys)
-    octets[:, : k // 8] = np.packbits(bits[:, : k // 8 * 8], axis=1, bitorder="little")
-    passed = np.empty(len(bits), bool)
-    _open(_TABLES, payload_size(k), key_array, words, octets, passed)
-    return octets[:, : payload_size(k)], passed
+def unpack(bits: Bits, keys: Integers, wanted: Mask, payloads: Bytes, passed: Mask) -> None:
+    """Fill in the wanted rows' payloads, from the start of their bits, and whether they passed.
+
+    bits: (count, at least k). payloads: (count, payload_size(k)). The others: (count,).
+    """
+    rows = keys.shape == wanted.shape == passed.shape == bits.shape[:1] == payloads.shape[:1]
+    if not rows or 8 * (payloads.shape[1] + CRC_BYTES) > bits.shape[1]:
+        raise ValueError(f"{bits.shape} bits and {keys.shape} keys are not {payloads.shape} bytes")
+    _open(_TABLES, bits, keys, wanted, payloads, passed)

@@ -28,29 +28,28 @@ class BlockDecoder:
     def __init__(self, layout: Layout, decoder: Decoder) -> None:
         self._layout, self._decoder, self._history = layout, decoder, History()
         self.passed = np.zeros(layout.shape, bool)
+        #: Blocks of this transmission that have yet to pass.
+        self.pending = np.zeros(layout.shape, bool)
         self.payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
         #: The decoder's latest hard decisions.
         self.bits = np.zeros((*layout.shape, layout.code.n), np.uint8)
 
     def advance(self, transmission: Transmission) -> None:
         self.passed = self.passed & (self._history.follow(transmission) >= 0)
-        self._transmission = transmission
-
-    @property
-    def pending(self) -> Mask:
-        """Blocks of this transmission that have yet to pass."""
-        return self._transmission.active & ~self.passed
+        self._keys, self._active = transmission.keys.ravel(), transmission.active
+        self.pending = self._active > self.passed
 
     def decode(self, llrs: Floats, wanted: Mask, *, soft: bool = False) -> Decoded:
         """llrs: (blocks, streams, n). The result has a row for each block of each stream."""
-        code, rows = self._layout.code, np.flatnonzero(wanted)
-        decoded = self._decoder.decode(llrs.reshape(-1, code.n), wanted.ravel(), soft=soft)
-        if len(rows) == wanted.size:
-            bits, self.bits = decoded.bits, decoded.bits.reshape(self.bits.shape)
+        rows = wanted.ravel()
+        decoded = self._decoder.decode(llrs.reshape(len(rows), -1), rows, soft=soft)
+        if np.count_nonzero(rows) == len(rows):
+            self.bits = decoded.bits.reshape(self.bits.shape)
         else:
-            bits = self.bits[wanted] = decoded.bits[rows]
-        keys = self._transmission.keys[wanted]
-        self.payloads[wanted], self.passed[wanted] = blocks.unpack(bits, keys, code.k)
+            self.bits[wanted] = decoded.bits[rows]
+        payloads = self.payloads.reshape(len(rows), -1)
+        blocks.unpack(decoded.bits, self._keys, rows, payloads, self.passed.reshape(-1))
+        self.pending = self._active > self.passed
         return decoded
 
     def codewords(self, encode: Mask) -> Bits:

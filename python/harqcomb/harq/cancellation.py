@@ -68,8 +68,10 @@ def _cancel_passed(reception: Reception) -> Mask:
 
     Gives the undecoded blocks that share their vectors with one newly cancelled.
     """
-    pending = reception.blocks.pending
-    useful = reception.blocks.passed & pending.any(axis=1, keepdims=True)
+    pending, passed = reception.blocks.pending, reception.blocks.passed
+    if not (np.count_nonzero(pending) and np.count_nonzero(passed)):
+        return np.zeros(pending.shape, bool)
+    useful = passed & pending.any(axis=1, keepdims=True)
     return pending & reception.cancel(reception.symbols, useful).any(axis=1, keepdims=True)
 
 
@@ -83,7 +85,7 @@ def _redetect(reception: Reception) -> None:
     """Cancel what passes and try the others again, until nothing more passes."""
     _cancel_passed(reception)
     wanted = reception.blocks.pending
-    while wanted.any():
+    while np.count_nonzero(wanted):
         reception.detect(reception.symbols.belief, wanted)
         reception.decode(wanted)
         wanted = _cancel_passed(reception)
@@ -95,7 +97,7 @@ def _soft(reception: Reception) -> None:
     _cancel_passed(reception)
     wanted, priors = reception.blocks.pending, None
     spare = np.full((len(wanted), 1), reception.settings.passes - 1)
-    while wanted.any():
+    while np.count_nonzero(wanted):
         reception.detect(reception.symbols.belief, wanted, priors)
         priors = reception.decode_softly(wanted)
         helped = _cancel_passed(reception).any(axis=1, keepdims=True)

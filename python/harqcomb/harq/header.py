@@ -4,8 +4,6 @@ import struct
 import zlib
 from typing import NamedTuple
 
-import numpy as np
-
 from harqcomb.coding.codes import link_code
 from harqcomb.harq.choices import CHOICES, RATES, code_family
 from harqcomb.harq.layout import coded_bits
@@ -52,8 +50,7 @@ class Header(NamedTuple):
     def transmission(self, blocks: int) -> Transmission:
         """The key and round of each code block."""
         bases = [(self.session << 32 | each) * 0x9E3779B97F4A7C15 % 2**64 for each in self.packets]
-        places = np.arange(blocks * len(bases), dtype=np.uint64).reshape(blocks, -1)
-        return Transmission(np.array(bases, np.uint64) + places, np.array([self.rounds] * blocks))
+        return Transmission.of_packets(bases, self.rounds, blocks)
 
 
 class ForeignHeaderError(ValueError):

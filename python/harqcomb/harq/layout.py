@@ -23,6 +23,7 @@ from harqcomb.simd import (
     Integers,
     Kernel,
     Mask,
+    brief,
     kernel,
     load,
     store,
@@ -80,10 +81,11 @@ class Layout:
         #: before any rearrangement.
         self.repeats: Mask = (by_symbol[:, None] == by_symbol[None]).all(axis=3)
         symbols = by_symbol.shape[1]
-        changes = np.where(self.repeats, REPEATED, NEW).reshape(-1, symbols)
-        uniform = np.arange(max(REPEATED, NEW, SILENT) + 1)[:, None].repeat(symbols, axis=1)
-        self._uniform_patterns = len(uniform)
-        self._patterns = np.concatenate([uniform, changes]).astype(np.uint8)
+        # One more row and column come first, for NO_ROUND.
+        self._changes = np.full((rounds + 1, rounds + 1, symbols), NEW, np.uint8)
+        self._changes[1:, 1:][self.repeats], self._changes[:, 0] = REPEATED, SILENT
+        self._masks = np.zeros((3, 3, symbols), np.uint8)
+        self._masks[2, 2] = 1
         self._points = np.tile(points(self.bits_per_symbol), (rounds, 1))
         self.signs: Floats | None = None
         self.shifts: SymbolShifts | None = None
@@ -117,18 +119,18 @@ class Layout:
 
         earlier: the round in which each block was last combined, if it was. rounds: its round now.
         """
-        pair = self._uniform_patterns + earlier * len(self.repeats) + rounds
-        return self._spread(np.where(rounds < 0, SILENT, np.where(earlier < 0, NEW, pair)), NEW)
+        return self._spread(earlier, rounds, self._changes, NEW)
 
     def symbol_mask(self, blocks: Mask) -> Bytes:
         """1 for every symbol of the chosen blocks, and 0 for the rest."""
-        return self._spread(blocks.astype(np.int64), 0)
+        chosen = blocks.astype(np.int64)
+        return self._spread(chosen, chosen, self._masks, 0)
 
-    def _spread(self, patterns: Integers, padding: int) -> Bytes:
-        if patterns.shape != self.shape or patterns.max() >= len(self._patterns):
+    def _spread(self, first: Integers, second: Integers, table: Bytes, padding: int) -> Bytes:
+        grid = np.empty(self.grid, np.uint8)
+        fits = first.shape == second.shape == self.shape
+        if not (fits and _spread(table, first, second, padding, grid)):
             raise ValueError(f"expected rounds of this link for {self.shape} blocks")
-        grid = np.full(self.grid, padding, np.uint8)
-        _spread(self._patterns, patterns, grid)
         return grid
 
     def as_sent(self, llrs: Floats, rounds: Integers) -> Floats:
@@ -164,23 +166,30 @@ class Layout:
         return symbols
 
 
-@kernel
-def _spread(table: Bytes, patterns: Integers, grid: Bytes) -> None:
-    blocks, streams = patterns.shape
+@brief
+def _spread(table: Bytes, first: Integers, second: Integers, padding: int, grid: Bytes) -> bool:
+    """Give each block the symbols `table[first + 1, second + 1]`. False if there are none such."""
+    blocks, streams = first.shape
     group = len(grid) // streams
-    length = table.shape[1] // group
-    for block in range(blocks):
-        for layer in range(len(grid)):
-            pattern, first = patterns[block, layer // group], layer % group * length
+    size, length = len(table), table.shape[2] // group
+    for layer in range(len(grid)):
+        stream, start = layer // group, layer % group * length
+        for block in range(blocks):
+            row, column = max(first[block, stream] + 1, 0), max(second[block, stream] + 1, 0)
+            if max(row, column) >= size:
+                return False
             if length < LANES:
                 for i in range(length):
-                    grid[layer, block * length + i] = table[pattern, first + i]
+                    grid[layer, block * length + i] = table[row, column, start + i]
                 continue
-            source = pattern * table.shape[1] + first
+            source = (row * size + column) * table.shape[2] + start
             target = layer * grid.shape[1] + block * length
             for chunk in range(0, length, LANES):
                 at = min(chunk, length - LANES)
                 store(grid, target + at, load(table, source + at))
+        for at in range(blocks * length, grid.shape[1]):
+            grid[layer, at] = padding
+    return True
 
 
 @cache

@@ -4,6 +4,8 @@ from collections import Counter
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from harqcomb.coding.base import Decoder
 from harqcomb.detection.base import Detector
 from harqcomb.detection.choice import make_detector
@@ -66,7 +68,7 @@ class Receiver:
         """Take in one transmission. The result is good until the process's next."""
         symbols, soft, blocks, refiner = self._processes[process]
         blocks.advance(transmission)
-        if not blocks.pending.any():
+        if not np.count_nonzero(blocks.pending):
             return blocks
         observation = self._layout.in_slots(observation, transmission)
         symbols.combine_slots(transmission, observation)

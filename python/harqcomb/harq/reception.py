@@ -69,7 +69,7 @@ class Reception:
     def detect(self, belief: Belief, wanted: Mask, priors: Priors | None = None) -> None:
         """Replace this transmission's LLRs of the wanted blocks."""
         self.detector.detect(belief, wanted, self.soft.llrs(), self.transmission.rounds, priors)
-        self.work["detections"] += int(wanted.sum())
+        self.work["detections"] += int(np.count_nonzero(wanted))
 
     def decode(self, wanted: Mask) -> None:
         self._decode(self.soft.combined(wanted), wanted, soft=False)
@@ -93,8 +93,8 @@ class Reception:
 
     def _decode(self, llrs: Floats, wanted: Mask, *, soft: bool) -> Decoded:
         decoded = self.blocks.decode(llrs, wanted, soft=soft)
-        self.work["decodings"] += int(wanted.sum())
-        self.work["iterations"] += int(decoded.iterations.sum())
+        self.work["decodings"] += int(np.count_nonzero(wanted))
+        self.work["iterations"] += sum(decoded.iterations.tolist())
         return decoded
 
     def cancel(self, symbols: SymbolBuffer, blocks: Mask) -> Mask:

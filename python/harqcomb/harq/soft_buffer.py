@@ -24,17 +24,20 @@ class SoftBuffer:
         self._llrs = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
         self._rounds = np.full((self.depth, *layout.shape), NO_ROUND)
         self._newest = 0
-        #: Transmissions of each block that were heard, this one included.
-        self.heard = np.zeros(layout.shape, np.int64)
         in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
         #: The newest LLRs are already the decoder's input.
         self.changes_nothing = self.depth == 1 and in_order and bool(layout.repeats.all())
         self.changes_nothing &= layout.signs is None
         self._symbol_level = combines_symbols(settings)
 
+    @property
+    def heard(self) -> Integers:
+        """Transmissions of each block that were heard, this one included."""
+        return self._history.heard
+
     def advance(self, transmission: Transmission) -> None:
         """Make room for a transmission, whose LLRs then go into `llrs()`."""
-        self.heard = np.where(self._history.follow(transmission) >= 0, self.heard, 0) + 1
+        self._history.follow(transmission)
         self._newest = (self._newest - 1) % self.depth
         self._rounds[self._newest] = transmission.rounds
 

@@ -68,7 +68,7 @@ class SymbolBuffer:
         if isinstance(self.belief, JointBelief):
             self.belief.advance(earlier, self.rounds)
         self.belief.update(self._layout.changes(earlier, self.rounds), observation)
-        if self.known.any():
+        if np.count_nonzero(self.known):
             same = self._layout.repeats.all(axis=2)[earlier, self.rounds]
             self.known &= (earlier >= 0) & same
         if self._codewords is not None:

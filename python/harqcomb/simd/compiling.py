@@ -64,8 +64,17 @@ def kernel(function: Kernel) -> Kernel:
     To specialise on a constant, define the kernel inside a cached factory function. Define the
     `inline` helpers that it calls above it.
     """
+    return _compile(function, nogil=True)
+
+
+def brief(function: Kernel) -> Kernel:
+    """A kernel of a few microseconds. It keeps the GIL, which can take longer to get back."""
+    return _compile(function, nogil=False)
+
+
+def _compile(function: Kernel, *, nogil: bool) -> Kernel:
     _rename(function)
-    compiled = njit(nogil=True, cache=True, error_model="numpy")(function)
+    compiled = njit(nogil=nogil, cache=True, error_model="numpy")(function)
     # The name already says all that the code depends on. numba's own key pickles the closure, in
     # which a helper has a new random id in every process, so the cache would never be hit.
     compiled._cache._index_key = lambda signature, codegen: (signature, codegen.magic_tuple())

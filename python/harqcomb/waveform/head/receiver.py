@@ -10,9 +10,9 @@ from harqcomb.simd import (
     Complex,
     Floats,
     Integers,
+    brief,
     conj,
     gather,
-    kernel,
     load,
     power,
     splat,
@@ -57,7 +57,7 @@ class Lock(NamedTuple):
     cfo: float
 
 
-@kernel
+@brief
 def _match(spectra: Complex, references: Complex, flatten: bool, matched: Complex) -> None:
     """Fold the preamble's blocks of (rx, blocks, BLOCK), and multiply by (tx, BLOCK)."""
     for r in range(len(spectra)):
@@ -72,7 +72,7 @@ def _match(spectra: Complex, references: Complex, flatten: bool, matched: Comple
                 store(matched, target, folded * load(references, t * BLOCK + at))
 
 
-@kernel
+@brief
 def _find_paths(profile: Floats, tx: int) -> int:
     """The middle of a cluster of paths that noise would not make, or -1.
 
@@ -88,7 +88,7 @@ def _find_paths(profile: Floats, tx: int) -> int:
     return -1
 
 
-@kernel
+@brief
 def _keep_paths(taps: Complex, profile: Floats, links: int, spread: int) -> tuple[int, int, int]:
     """Shrink (rx, tx, BLOCK) taps towards zero, by their profile.
 
@@ -106,7 +106,7 @@ def _keep_paths(taps: Complex, profile: Floats, links: int, spread: int) -> tupl
     return extent(profile, earliest, latest + 1, strong)[0], earliest, latest
 
 
-@kernel
+@brief
 def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex) -> None:
     """Maximum-ratio combining of spectra of unit power into (BLOCKS, BLOCK) soft symbols."""
     tx = channel.shape[1]
@@ -128,7 +128,7 @@ def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex
                 store(soft, block * BLOCK + at, value)
 
 
-@kernel
+@brief
 def _fit_drift(soft: Complex, slots: Integers, symbols: Complex, count: int, guess: float) -> float:
     """The turns a block by which the first `count` blocks of known symbols rotate."""
     moment = inertia = 0.0
@@ -142,7 +142,7 @@ def _fit_drift(soft: Complex, slots: Integers, symbols: Complex, count: int, gue
     return guess + moment / inertia
 
 
-@kernel
+@brief
 def _demap(soft: Complex, slots: Integers, drift: float, sent: Integers, llrs: Floats) -> None:
     """Add up the copies of each sent bit. The phase is right in the preamble's middle block."""
     for bit in sent:

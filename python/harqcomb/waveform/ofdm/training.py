@@ -14,6 +14,7 @@ from harqcomb.simd import (
     Lanes,
     Pointer,
     as_complex,
+    brief,
     conj,
     gather,
     imag,
@@ -102,7 +103,7 @@ def pick_training(
                     tapered[r, line, hole] = complex(real_sum, imag_sum) * 0.5 * taper[hole]
 
 
-@kernel
+@brief
 def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int]:
     """The first and last path within `reach` taps of the profile's middle, counted from there."""
     middle = len(profile) // 2
@@ -111,7 +112,7 @@ def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int]:
     return first - middle, last - middle
 
 
-@kernel
+@brief
 def extend_to_data(
     times: Floats, phases: Floats, delay: float, drift: float, data_times: Floats, motion: Floats
 ) -> None:
