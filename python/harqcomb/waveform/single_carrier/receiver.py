@@ -4,12 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from harqcomb.simd import Complex, Floats
+from harqcomb.simd import Complex, Floats, Integers, Mask
 from harqcomb.waveform.base import Burst
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.head.format import HEAD_SAMPLES
 from harqcomb.waveform.head.receiver import Lock
 from harqcomb.waveform.single_carrier.blocks import best_window, new_observation, observe
+from harqcomb.waveform.single_carrier.damage import excess_noise, lost_samples
 from harqcomb.waveform.single_carrier.layout import (
     GUARD,
     LEAD,
@@ -54,6 +55,12 @@ def _response(taps: Complex) -> Complex:
     return np.moveaxis(np.fft.fftshift(spectra, axes=2), 2, 0)
 
 
+def _windows(body: np.ndarray, starts: Integers, length: int) -> np.ndarray:
+    """(starts, rx, length) of a body. starts: counted from the burst's first sample."""
+    places = starts[:, None] - HEAD_SAMPLES + np.arange(length)
+    return body.reshape(len(body), -1)[:, places].swapaxes(0, 1)
+
+
 class Receiver:
     """The `Body` of a stream demodulator. It interpolates the channel between soundings."""
 
@@ -69,34 +76,34 @@ class Receiver:
         hats = [np.interp(*middles, one) for one in np.eye(len(layout.soundings))]
         self._interpolation = np.transpose(hats)
 
-    def _sound(self, samples: Complex, start: int, cfo: float) -> tuple[Complex, Floats]:
+    def _sound(self, samples: Complex, start: int, cfo: float, lost: Mask) -> tuple[Complex, Floats]:
         """Cut out the body. Gives (soundings, rx, tx, TAPS) taps, and the (rx,) noise variance."""
         layout = self._layout
         self._conditioner.cut(samples, start + HEAD_SAMPLES, GUARD, cfo, self._body)
-        windows = self._windows(layout.soundings - LEAD, SOUNDING)
+        self._body[lost.reshape(self._body.shape)] = 0
+        windows = _windows(self._body, layout.soundings - LEAD, SOUNDING)
         lags = np.fft.ifft(np.fft.fft(windows) * self._inverse)
         used = np.arange(layout.tx)[:, None] * SHIFT + np.arange(TAPS)
         rest = np.delete(lags, used.ravel(), axis=2)
         return lags[..., used], (abs(rest) ** 2).mean(axis=(0, 2)) * SOUNDING + _LEAST_NOISE
 
-    def _windows(self, starts: np.ndarray, length: int) -> Complex:
-        """(starts, rx, length) of the body. starts: counted from the burst's first sample."""
-        body = self._body.reshape(len(self._body), -1)
-        return body[:, starts[:, None] - HEAD_SAMPLES + np.arange(length)].swapaxes(0, 1)
-
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
         layout, conditioner = self._layout, self._conditioner
         # Only the head is free of DC of its own.
         conditioner.measure(samples, lock.start, HEAD_SAMPLES)
-        taps, _ = _shrink(*self._sound(samples, lock.start, lock.cfo))
+        raw = samples[:, lock.start + HEAD_SAMPLES : lock.start + layout.end]
+        lost = lost_samples(raw, conditioner.gain)
+        taps, _ = _shrink(*self._sound(samples, lock.start, lock.cfo, lost))
         turned = np.angle((taps[1:] * taps[:-1].conj()).sum(axis=(1, 2, 3))).sum()
         cfo = lock.cfo + float(turned / (2 * np.pi * self._gaps.sum()))
-        taps, floor = self._sound(samples, lock.start, cfo)
+        taps, floor = self._sound(samples, lock.start, cfo, lost)
         taps, error = _shrink(taps, floor)
         noise, first = floor * (1 + error), best_window(taps)
-        received = self._windows(layout.blocks + first - LEAD, STRIDE)
+        received = _windows(self._body, layout.blocks + first - LEAD, STRIDE)
         by_block = np.einsum("bs,srtk->brtk", self._interpolation, taps)
-        observe(received, by_block, first, noise[:, None], self._observation)
+        lost = _windows(lost, layout.blocks + first - LEAD, STRIDE)
+        by_sample = excess_noise(received, by_block, first, noise)[:, None, None] * noise[:, None]
+        observe(received, by_block, first, np.where(lost, np.inf, by_sample), self._observation)
 
         powers = (abs(taps) ** 2).sum(axis=3).mean(axis=2)
         scales = np.array([1 / gain if gain else 0 for gain in conditioner.gain.tolist()])

@@ -1,0 +1,94 @@
+"""Bad samples cost only the frames that they touch: not the next, nor a later round."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from harqcomb import Settings
+from harqcomb.channel import Emulator
+from harqcomb.harq.framing import Framing
+from harqcomb.harq.listener import Listener
+from harqcomb.harq.sender import Sender
+from harqcomb.waveform.head.format import HEAD_SAMPLES
+
+RECEIVERS = {
+    "kalman": {},
+    "qr": {"combiner": "qr"},
+    "llr": {"combiner": "llr"},
+    "zf": {"detector": "zf"},
+    "qrm": {"combiner": "qr", "detector": "qrm"},
+    "soft": {"detector": "ep", "cancel": "soft"},
+    "single-carrier": {"waveform": "single-carrier"},
+}
+SPANS = {
+    "whole": lambda n: slice(0, n),
+    "preamble": lambda n: slice(300, 900),
+    "header": lambda n: slice(2000, 3000),
+    "training": lambda n: slice(HEAD_SAMPLES + 200, HEAD_SAMPLES + 900),
+    "data": lambda n: slice(n // 2, n // 2 + 1500),
+    "one sample": lambda n: slice(n // 2, n // 2 + 1),
+    "body": lambda n: slice(HEAD_SAMPLES, n),
+}
+
+
+def clipped(samples):
+    limit = 0.1 * samples.std()
+    return np.clip(samples.real, -limit, limit) + 1j * np.clip(samples.imag, -limit, limit)
+
+
+FAULTS = {
+    "nan": lambda samples: np.nan,
+    "infinite": lambda samples: complex(np.inf, -np.inf),
+    "huge": lambda samples: 3e38,
+    "loud": lambda samples: samples * 300,
+    "zero": lambda samples: 0,
+    "denormal": lambda samples: samples * 1e-40,
+    "clipped": clipped,
+    "dead antenna": lambda samples: samples * [[1], [0]],
+    "nan antenna": lambda samples: samples * [[1], [np.nan]],
+    "singular": lambda samples: samples[[0, 0]],
+}
+
+
+@cache
+def link(receiver):
+    settings = Settings(frame_symbols=6, snr=25, processes=1, channel="awgn", **RECEIVERS[receiver])
+    return Framing(settings)
+
+
+def transfer(framing, fault, span):
+    """Spoils the third frame. Gives the frames that left a packet undecoded."""
+    waveform, pdus = framing.waveform, [bytes([i]) * framing.packet_bytes for i in range(10)]
+    emulator = Emulator(
+        framing.settings, reference_power=waveform.reference_power, period=waveform.samples
+    )
+    sender, listener, delivered, failed = Sender(framing, 7), Listener(framing), [], []
+    sender.segmenter.draw_from(pdus)
+    for index in range(40):
+        frame = sender.next_frame()
+        if sender.finished:
+            break
+        samples = emulator.process(framing.modulate(frame or sender.poll())).copy()
+        if index == 2:
+            samples[:, span] = fault(samples[:, span])
+        heard = list(listener.push(samples))
+        for _, _, outcome in heard:
+            delivered += outcome.pdus
+            sender.hear(outcome.feedback)
+        active = np.array(frame.header.rounds) >= 0 if frame else None
+        if frame and not (heard and heard[0].passed[:, active].all()):
+            failed.append(index)
+    assert delivered == pdus
+    return failed
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("receiver", RECEIVERS)
+def test_only_the_touched_frame_fails(receiver, fault):
+    framing = link(receiver)
+    failed = {
+        name: transfer(framing, FAULTS[fault], span(framing.waveform.samples))
+        for name, span in SPANS.items()
+    }
+    assert not {name: frames for name, frames in failed.items() if set(frames) - {2}}
