@@ -58,8 +58,8 @@ def link(receiver):
 
 
 def transfer(framing, fault, span):
-    """Spoils the third frame. Gives the frames that left a packet undecoded."""
-    waveform, pdus = framing.waveform, [bytes([i]) * framing.packet_bytes for i in range(10)]
+    """Spoils the second frame. Gives the frames that left a packet undecoded."""
+    waveform, pdus = framing.waveform, [bytes([i]) * framing.packet_bytes for i in range(6)]
     emulator = Emulator(
         framing.settings, reference_power=waveform.reference_power, period=waveform.samples
     )
@@ -70,7 +70,7 @@ def transfer(framing, fault, span):
         if sender.finished:
             break
         samples = emulator.process(framing.modulate(frame or sender.poll())).copy()
-        if index == 2:
+        if index == 1:
             samples[:, span] = fault(samples[:, span])
         heard = list(listener.push(samples))
         for _, _, outcome in heard:
@@ -79,7 +79,7 @@ def transfer(framing, fault, span):
         active = np.array(frame.header.rounds) >= 0 if frame else None
         if frame and not (heard and heard[0].passed[:, active].all()):
             failed.append(index)
-    assert delivered == pdus
+    assert delivered == pdus and index >= 4
     return failed
 
 
@@ -91,4 +91,4 @@ def test_only_the_touched_frame_fails(receiver, fault):
         name: transfer(framing, FAULTS[fault], span(framing.waveform.samples))
         for name, span in SPANS.items()
     }
-    assert not {name: frames for name, frames in failed.items() if set(frames) - {2}}
+    assert not {name: frames for name, frames in failed.items() if set(frames) - {1}}

@@ -4,11 +4,11 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pmt
 
 from gnuradio import gr
 from gnuradio.harqcomb import supervision
+from gnuradio.harqcomb.gateway import Gateway
 from gnuradio.harqcomb.pdus import MalformedError, Pmt, items
 from harqcomb.harq.layout import coded_bits
 from harqcomb.settings import Settings
@@ -41,7 +41,7 @@ def buffer_samples(burst: int) -> int:
     return min(max(8 * burst, 1 << 15), 1 << 19)
 
 
-class Block(gr.basic_block):
+class Block(Gateway):
     """Subclasses give `_work` for streams, handlers for messages, and the hooks they need.
 
     Whatever has no underscore in an exported block is public for good. The modules of this package
@@ -52,7 +52,7 @@ class Block(gr.basic_block):
     _owner: object = None
 
     def __init__(self, name: str, inputs: int = 0, outputs: int = 0, buffer: int = 0) -> None:
-        super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
+        super().__init__(name, inputs, outputs)
         self._error: supervision.BlockError | None = None
         self._malformed, self._ending = 0, False
         self._ended = threading.Event()
@@ -101,7 +101,7 @@ class Block(gr.basic_block):
             self._subscribers[name] = items(self.message_subscribers(pmt.intern(name)))
         self._move_subscriptions(self, self._outlet)
         self._guarded(self._open)
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         by_itself = self._ending or self.detail().done()
@@ -113,7 +113,7 @@ class Block(gr.basic_block):
             self._threads.pop().join()
         self._move_subscriptions(self._outlet, self)
         self._close()
-        return True
+        return super().stop()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1] * ninputs

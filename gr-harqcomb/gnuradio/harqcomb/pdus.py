@@ -16,7 +16,7 @@ _VECTORS = {
     np.dtype(np.float32): ("f32", pmt.make_f32vector, pmt.is_f32vector),
     np.dtype(np.complex64): ("c32", pmt.make_c32vector, pmt.is_c32vector),
 }
-_address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
 
@@ -31,7 +31,7 @@ class _Memory:
     def __init__(self, vector: Pmt, dtype: np.dtype[Any]) -> None:
         self._vector = vector
         self.__array_interface__ = {
-            "data": (_address(pmt.blob_data(vector), None), False),
+            "data": (address_in(pmt.blob_data(vector), None), False),
             "shape": (pmt.length(vector),),
             "typestr": dtype.str,
             "version": 3,

@@ -15,6 +15,9 @@ from typing import Any
 from gnuradio import gr
 from harqcomb.settings import SettingsError
 
+# How long a message can wait for a busy Python thread, at every hop. Python's default is 5 ms.
+_SWITCH_SECONDS = 0.0005
+
 _blocks: weakref.WeakSet[Any] = weakref.WeakSet()
 _kept: set[Any] = set()
 _unclaimed: list["BlockError"] = []
@@ -93,9 +96,11 @@ def run(
         ended.set()
 
     waiter = threading.Thread(target=wait, daemon=True)
-    # GNU Radio leaves cycles at every call, and a full collection over numba's objects would hold
-    # every block up for dozens of frames.
+    # Other Python blocks leave cycles at every call, and a full collection over numba's objects
+    # would hold every block up for dozens of frames.
     gc.freeze()
+    usual_switch = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
     try:
         top_block.start()
         waiter.start()
@@ -104,6 +109,7 @@ def run(
             pass
     finally:
         gc.unfreeze()
+        sys.setswitchinterval(usual_switch)
         top_block.stop()
         # Ctrl-C can come while the flowgraph starts, before anything waits for it.
         (ended.wait if waiter.ident else top_block.wait)()

@@ -1,6 +1,5 @@
 """From the last sample of a frame to its feedback on the socket."""
 
-import sys
 import threading
 import time
 from collections.abc import Sequence
@@ -28,7 +27,6 @@ from harqcomb.simd import Complex, Floats
 _PIECE = 8192
 _CONNECT_SECONDS = 0.2
 _POLL_MILLISECONDS = 200
-_SWITCH_SECONDS = 0.0005  # as in the commands
 
 
 class _Radio:
@@ -86,15 +84,13 @@ def _answer_times(recording: Recording, rate: float) -> Floats:
         listener.start()
         stack.callback(listener.join)
         stack.callback(ended.set)
-        stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-        sys.setswitchinterval(_SWITCH_SECONDS)
         time_graph(graph)
     return (np.array(times) - radio.began) * rate
 
 
 def feedback(run: Run, result: Result) -> None:
     recording = recordings.clean(run)
-    framing, rate = Framing(recording.settings), receiver.speed(run, recording).rate / 2
+    framing = Framing(recording.settings)
     length = framing.waveform.samples
     ends = np.array(_frame_starts(recording, framing)) + length
     result.work = (
@@ -102,15 +98,32 @@ def feedback(run: Run, result: Result) -> None:
         "with feedback over TCP on loopback"
     )
     result.method = (
-        f"{len(ends)} frames in each of {run.repeats} passes, pooled, after one to warm up"
+        f"medians over {run.repeats} passes of {len(ends)} frames, after one to warm up. "
+        "The speed of rx is measured again before each"
     )
-    _answer_times(recording, rate)
-    for name, each in (("half", rate), ("a quarter", rate / 2)):
-        passes = [_answer_times(recording, each) for _ in range(run.repeats)]
-        if any(len(times) != len(ends) for times in passes):
-            raise BenchError(f"not every one of {len(ends)} frames was answered once")
-        median, tail = np.percentile((np.array(passes) - ends) / length, [50, 99]).tolist()
-        details = {"megasamples_a_second": each / 1e6, "percentile_99": tail}
-        result.add(f"median delay at {name} load", median, "frame lengths", **details)
-        if each == rate:
+    _answer_times(recording, receiver.speed(recording).rate / 2)
+    passes: dict[str, list[tuple[float, float, float]]] = {"half": [], "a quarter": []}
+    for _ in range(run.repeats):
+        full = receiver.speed(recording).rate
+        for found, rate in zip(passes.values(), (full / 2, full / 4), strict=True):
+            times = _answer_times(recording, rate)
+            if len(times) != len(ends):
+                raise BenchError(f"not every one of {len(ends)} frames was answered once")
+            found.append((rate / 1e6, *np.percentile((times - ends) / length, [50, 99])))
+    for name, found in passes.items():
+        rate, usual, tail = np.median(found, axis=0)
+        tails = [each[2] for each in found]
+        details = {
+            "percentile_99": tail,
+            "in_the_best_pass": min(tails),
+            "in_the_worst": max(tails),
+        }
+        result.add(
+            f"median delay at {name} load",
+            usual,
+            "frame lengths",
+            **details,
+            megasamples_a_second=rate,
+        )
+        if name == "half":
             result.at_most("99th percentile in frame lengths at half load", tail, 3)

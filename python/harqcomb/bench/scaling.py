@@ -3,6 +3,7 @@
 import tracemalloc
 
 from harqcomb.bench import detectors, receiver, recordings
+from harqcomb.bench.recordings import Recording
 from harqcomb.bench.results import Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import command, flags
@@ -13,10 +14,16 @@ _ANTENNAS = "2x2", "4x4", "8x8", "16x16"
 _VECTORS = 512
 
 
+def _beside_clean(run: Run, other: Recording) -> list[receiver.Speed]:
+    """The speeds on the usual recording and on another, which is then deleted."""
+    both = recordings.clean(run), other
+    turns = [[receiver.speed(recording) for recording in both] for _ in range(run.repeats)]
+    other.delete()
+    return [receiver.medians(speeds) for speeds in zip(*turns, strict=True)]
+
+
 def _with_input(run: Run, result: Result) -> None:
-    tenth = recordings.record(run, recordings.file_bytes(run) // 10)
-    small, large = receiver.speed(run, tenth), receiver.speed(run, recordings.clean(run))
-    tenth.delete()
+    large, small = _beside_clean(run, recordings.record(run, recordings.file_bytes(run) // 10))
     for name, each in (("rx, short recording", small), ("rx, ten times as long", large)):
         result.add(name, each.seconds, "s", megabytes=each.megabytes)
     result.add("rx, extrapolated to no input", (10 * small.seconds - large.seconds) / 9, "s")
@@ -41,7 +48,7 @@ def _add_series(result: Result, name: str, unit: str, power: int, values: list[f
 
 def _receiver_with_antennas(run: Run, result: Result) -> None:
     """OFDM takes four antennas a side at most."""
-    speeds = [receiver.speed(run, recordings.clean(run)), receiver.speed_at_4x4(run)[1]]
+    speeds = _beside_clean(run, recordings.record(run, recordings.file_bytes(run), "4x4"))
     _add_series(result, "rx", "ns/sample", 3, [1e9 / each.rate for each in speeds])
     _add_series(result, "rx memory", "MB", 2, [each.megabytes for each in speeds])
 
@@ -68,7 +75,7 @@ def growth(run: Run, result: Result) -> None:
         "the link of rx, and the kernels of kalman and qrm on first transmissions. Growth is from "
         "half as many antennas. Predicted is that of the highest term: n^3 in time, n^2 in memory"
     )
-    result.method = f"rx by the clock, best of {run.repeats}; kernels in CPU time, median call"
+    result.method = f"rx by the clock, median of {run.repeats}; kernels in CPU time, median call"
     _with_input(run, result)
     _receiver_with_antennas(run, result)
     _kernels_with_antennas(run, result)

@@ -1,6 +1,8 @@
 """The transmitter and the channel emulator, as blocks between null or repeating ends."""
 
 import io
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +24,14 @@ def _discard(graph: gr.top_block, outputs: list[Any]) -> None:
         graph.connect(output, blocks.null_sink(gr.sizeof_gr_complex))
 
 
-def _beside_receiver(run: Run, result: Result, rate: float) -> None:
-    result.method = f"samples on each antenna by the clock, on all cores, best of {run.repeats}"
-    result.add("harqcomb", rate / 1e6, "MS/s")
-    receiving = receiver.speed(run, recordings.clean(run)).rate
+def _beside_receiver(run: Run, result: Result, *measures: Callable[[], float]) -> list[float]:
+    """measures: ours, then any peers. Gives their rates."""
+    recording, result.method = recordings.clean(run), run.method
+    *rates, receiving = run.in_turns(*measures, lambda: receiver.speed(recording).rate)
+    result.add("harqcomb", rates[0] / 1e6, "MS/s")
     result.add("harqcomb rx", receiving / 1e6, "MS/s")
-    result.at_least("ratio to the receiver", rate / receiving, 1)
+    result.at_least("ratio to the receiver", rates[0] / receiving, 1)
+    return rates
 
 
 def _transmit(data: bytes) -> float:
@@ -41,7 +45,7 @@ def _transmit(data: bytes) -> float:
 def transmitter(run: Run, result: Result) -> None:
     result.work = "the HARQ Transmitter block on the link of rx, with new packets in every frame"
     data = np.random.default_rng(0).bytes(2 * recordings.file_bytes(run))
-    _beside_receiver(run, result, max(_transmit(data) for _ in range(run.repeats)))
+    _beside_receiver(run, result, partial(_transmit, data))
 
 
 def _sources(graph: gr.top_block, antennas: int, samples: int) -> list[Any]:
@@ -70,13 +74,16 @@ def _emulate_stock(settings: Settings, samples: int) -> float:
 
 
 def emulator(run: Run, result: Result) -> None:
-    settings, repeats = Settings(**recordings.LINK), range(run.repeats)
+    settings = Settings(**recordings.LINK)
     result.work = (
         f"the MIMO Channel block: {settings.antennas} {settings.channel} at "
         f"{settings.sample_rate / 1e6:g} MS/s with noise. The peer has the same paths and no noise"
     )
-    rate = max(_emulate(settings, run.size(40_000_000, 10_000_000)) for _ in repeats)
-    _beside_receiver(run, result, rate)
-    theirs = max(_emulate_stock(settings, run.size(400_000, 100_000)) for _ in repeats)
+    rate, theirs = _beside_receiver(
+        run,
+        result,
+        partial(_emulate, settings, run.size(40_000_000, 10_000_000)),
+        partial(_emulate_stock, settings, run.size(200_000, 100_000)),
+    )
     result.add("four stock selective fading blocks", theirs / 1e6, "MS/s")
     result.at_least("ratio to the stock blocks", rate / theirs, 50)

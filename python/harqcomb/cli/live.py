@@ -7,7 +7,6 @@ import json
 import os
 import secrets
 import stat
-import sys
 import time
 from collections.abc import Callable
 from typing import BinaryIO
@@ -83,8 +82,6 @@ def stream(
     window: Callable[[], None] | None = None,
 ) -> float:
     """Run a flowgraph under a progress bar of bytes. Gives the seconds that it took."""
-    # The default of 5 ms is how long a message can wait for a busy Python thread, at every hop.
-    sys.setswitchinterval(0.0005)
     columns = TextColumn("harqcomb"), BarColumn(), DownloadColumn(), TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as bar:
         task = bar.add_task("", total=total)

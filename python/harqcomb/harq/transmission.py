@@ -28,7 +28,7 @@ class Transmission(NamedTuple):
 
     @classmethod
     def of_packets(cls, bases: Sequence[int], rounds: Sequence[int], blocks: int) -> Self:
-        """From a key and a round for each stream. A block adds its place in the frame to the key."""
+        """From a key and a round for each stream. A block adds its own place to the key."""
         keys, each = np.array([bases], np.uint64), np.array([rounds], np.int64)
         return cls(keys.repeat(blocks, 0) + _places(blocks, len(bases)), each.repeat(blocks, 0))
 

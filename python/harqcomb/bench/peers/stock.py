@@ -41,12 +41,15 @@ def _receive(path: Path) -> tuple[float, int]:
 
 
 @once
-def ofdm_speed(run: Run, snr: float) -> tuple[float, float]:
-    """Samples a second of `ofdm_rx` in its best run, and the share of packets that it lost."""
+def _recording(run: Run, snr: float) -> tuple[Path, int, int]:
     path, packets = run.folder / "stock", run.size(3000, 1000)
-    samples = _record(path, packets, snr)
-    seconds, delivered = min(_receive(path) for _ in range(run.repeats))
-    path.unlink()
+    return path, packets, _record(path, packets, snr)
+
+
+def ofdm_speed(run: Run, snr: float) -> tuple[float, float]:
+    """Samples a second of `ofdm_rx` in one run, and the share of packets that it lost."""
+    path, packets, samples = _recording(run, snr)
+    seconds, delivered = _receive(path)
     return samples / seconds, 1 - delivered / (_PACKET_BYTES * packets)
 
 

@@ -76,7 +76,9 @@ class Receiver:
         hats = [np.interp(*middles, one) for one in np.eye(len(layout.soundings))]
         self._interpolation = np.transpose(hats)
 
-    def _sound(self, samples: Complex, start: int, cfo: float, lost: Mask) -> tuple[Complex, Floats]:
+    def _sound(
+        self, samples: Complex, start: int, cfo: float, lost: Mask
+    ) -> tuple[Complex, Floats]:
         """Cut out the body. Gives (soundings, rx, tx, TAPS) taps, and the (rx,) noise variance."""
         layout = self._layout
         self._conditioner.cut(samples, start + HEAD_SAMPLES, GUARD, cfo, self._body)
