@@ -1,6 +1,7 @@
 """What one transmission tells the receiver, in the layout that the kernels read."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,12 @@ def tile_count(vectors: int) -> int:
 
 
 @kernel
-def _transpose(rows: Floats, places: Integers, tiles: Floats, into_tiles: bool) -> None:
+def _transpose(rows: Floats, places: Integers, tiles: Floats, into_tiles: bool) -> bool:
+    """False, with nothing done, if a place is not within a row."""
     flat, width = rows.reshape(-1), np.uint64(rows.shape[1])
+    for place in places:
+        if place >= width:
+            return False
     for tile in range(len(rows) // LANES):
         for slot in range(len(places)):
             first, lanes = np.uint64(tile * LANES) * width + places[slot], tiles[tile, slot]
@@ -30,6 +35,7 @@ def _transpose(rows: Floats, places: Integers, tiles: Floats, into_tiles: bool) 
                 tiles[-1, slot, vector % LANES] = rows[vector, places[slot]]
             else:
                 rows[vector, places[slot]] = tiles[-1, slot, vector % LANES]
+    return True
 
 
 def move_lanes(values: Complex, places: ArrayLike, tiles: Floats, *, into_tiles: bool) -> None:
@@ -40,9 +46,19 @@ def move_lanes(values: Complex, places: ArrayLike, tiles: Floats, *, into_tiles:
     rows = values.reshape(len(values), -1).view(np.float32)
     slots = np.asarray(places, np.uint64).ravel()
     whole = values.flags.c_contiguous and tiles.flags.c_contiguous and values.dtype == np.complex64
-    if not whole or len(tiles) != tile_count(len(rows)) or (slots >= rows.shape[1]).any():
+    if not (
+        whole
+        and len(tiles) == tile_count(len(rows))
+        and _transpose(rows, slots, tiles.reshape(len(tiles), len(slots), LANES), into_tiles)
+    ):
         raise ValueError(f"{values.shape} values do not fit {tiles.shape} tiles")
-    _transpose(rows, slots, tiles.reshape(len(tiles), len(slots), LANES), into_tiles)
+
+
+@cache
+def _matrix_places(rx: int, layers: int) -> tuple[Integers, Integers]:
+    """Of what was received and of the channel, among the floats of a (rx, layers + 1) matrix."""
+    places = np.arange(2 * rx * (layers + 1), dtype=np.uint64).reshape(rx, -1, 2)
+    return places[:, -1].ravel(), places[:, :-1].ravel()
 
 
 def to_tiles(values: Complex) -> Floats:
@@ -131,9 +147,9 @@ class Observation:
     def _move(self, matrices: Complex, *, into_tiles: bool) -> None:
         if matrices.shape != (self.vectors, self.rx, self.layers + 1):
             raise ValueError(f"{matrices.shape} is not (vectors, rx, layers + 1)")
-        places = np.arange(2 * matrices[0].size).reshape(self.rx, -1, 2)
-        move_lanes(matrices, places[:, -1], self.received, into_tiles=into_tiles)
-        move_lanes(matrices, places[:, :-1], self.channel, into_tiles=into_tiles)
+        received, channel = _matrix_places(self.rx, self.layers)
+        move_lanes(matrices, received, self.received, into_tiles=into_tiles)
+        move_lanes(matrices, channel, self.channel, into_tiles=into_tiles)
 
     def head(self, vectors: int) -> "Observation":
         """A view of the first vectors."""

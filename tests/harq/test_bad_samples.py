@@ -19,21 +19,21 @@ RECEIVERS = {
     "zf": {"detector": "zf"},
     "qrm": {"combiner": "qr", "detector": "qrm"},
     "soft": {"detector": "ep", "cancel": "soft"},
-    "single-carrier": {"waveform": "single-carrier"},
+    "single-carrier": {"waveform": "single-carrier", "antennas": "1x2", "frame_symbols": 36},
 }
 SPANS = {
-    "whole": lambda n: slice(0, n),
-    "preamble": lambda n: slice(300, 900),
-    "header": lambda n: slice(2000, 3000),
-    "training": lambda n: slice(HEAD_SAMPLES + 200, HEAD_SAMPLES + 900),
-    "data": lambda n: slice(n // 2, n // 2 + 1500),
-    "one sample": lambda n: slice(n // 2, n // 2 + 1),
-    "body": lambda n: slice(HEAD_SAMPLES, n),
+    "whole": slice(None),
+    "preamble": slice(300, 900),
+    "header": slice(2000, 3000),
+    "training": slice(HEAD_SAMPLES + 200, HEAD_SAMPLES + 900),
+    "data": slice(5000, 5700),
+    "one sample": slice(5000, 5001),
+    "body": slice(HEAD_SAMPLES, None),
 }
 
 
 def clipped(samples):
-    limit = 0.1 * samples.std()
+    limit = 0.4 * samples.std()
     return np.clip(samples.real, -limit, limit) + 1j * np.clip(samples.imag, -limit, limit)
 
 
@@ -53,8 +53,8 @@ FAULTS = {
 
 @cache
 def link(receiver):
-    settings = Settings(frame_symbols=6, snr=25, processes=1, channel="awgn", **RECEIVERS[receiver])
-    return Framing(settings)
+    shared = {"frame_symbols": 12, "snr": 25, "processes": 1, "channel": "awgn"}
+    return Framing(Settings(**shared | RECEIVERS[receiver]))
 
 
 def transfer(framing, fault, span):
@@ -86,9 +86,7 @@ def transfer(framing, fault, span):
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("receiver", RECEIVERS)
 def test_only_the_touched_frame_fails(receiver, fault):
-    framing = link(receiver)
-    failed = {
-        name: transfer(framing, FAULTS[fault], span(framing.waveform.samples))
-        for name, span in SPANS.items()
-    }
+    failed = {name: transfer(link(receiver), FAULTS[fault], span) for name, span in SPANS.items()}
     assert not {name: frames for name, frames in failed.items() if set(frames) - {1}}
+    if fault in ("nan", "zero"):
+        assert failed["whole"] == failed["body"] == [1]

@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 from gnuradio.harqcomb import supervision
 from gnuradio.harqcomb.gateway import Gateway
-from gnuradio.harqcomb.pdus import MalformedError, Pmt, items
+from gnuradio.harqcomb.pdus import MalformedError, Pmt, items, symbol
 from harqcomb.harq.layout import coded_bits
 from harqcomb.settings import Settings
 from harqcomb.settings.link import keywords
@@ -205,7 +205,7 @@ class Block(Gateway):
         return bool(self._subscribers[name])
 
     def _publish(self, name: str, message: Pmt) -> None:
-        self._outlet.message_port_pub(pmt.intern(name), message)
+        self._outlet.message_port_pub(symbol(name), message)
 
     def _move_subscriptions(self, source: gr.basic_block, target: gr.basic_block) -> None:
         for name, subscribers in self._subscribers.items():

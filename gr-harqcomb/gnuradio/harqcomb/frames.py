@@ -17,6 +17,8 @@ from harqcomb.simd import Mask
 
 # Every stage needs the same one.
 _transmission = lru_cache(maxsize=64)(Header.transmission)
+_KEYS: tuple[str, ...] = ("kind", "sequence", "session", "frame", "process", "packets", "rounds")
+_KEYS += ("passed", "wanted", "overdue", "again")
 
 
 class FramePdu(NamedTuple):
@@ -68,8 +70,8 @@ class FrameFormat:
     def read(self, kind: str, pdu: Pmt) -> FramePdu:
         meta, vector = pdus.split(pdu)
         # A list of pairs can be read like a dictionary, but nothing can be added to it.
-        entries = pdus.entries(meta) if pmt.is_dict(meta) else {}
-        if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pmt.intern(kind)):
+        entries = pdus.entries(meta, *_KEYS) if pmt.is_dict(meta) else {}
+        if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pdus.symbol(kind)):
             raise MalformedError(f"is not of kind {kind}")
         header = self._header(entries)
         transmission = _transmission(header, self._blocks[0])
@@ -88,13 +90,13 @@ class FrameFormat:
         return FramePdu(meta, header, transmission, sequence, overdue, blocks, data, again)
 
     def _header(self, entries: Mapping[str, Pmt]) -> Header:
-        settings = self._settings
+        settings, streams = self._settings, self._blocks[1]
 
         def each_stream(key: str, low: int, high: int) -> tuple[int, ...]:
             values = entries.get(key, pmt.PMT_NIL)
-            if not pmt.is_tuple(values) or pmt.length(values) != settings.streams:
-                raise MalformedError(f"has no tuple of {settings.streams} {key}")
-            places = range(settings.streams)
+            if not pmt.is_tuple(values) or pmt.length(values) != streams:
+                raise MalformedError(f"has no tuple of {streams} {key}")
+            places = range(streams)
             return tuple(_whole(pmt.tuple_ref(values, i), key, low, high) for i in places)
 
         return Header(
@@ -107,9 +109,10 @@ class FrameFormat:
 
 
 def _whole(value: Pmt | None, key: str, low: int, high: int) -> int:
-    if value is None or not pmt.is_integer(value) or not low <= pmt.to_long(value) < high:
+    number = pmt.to_long(value) if value is not None and pmt.is_integer(value) else high
+    if not low <= number < high:
         raise MalformedError(f"has no {key} from {low} to {high - 1}")
-    return int(pmt.to_long(value))
+    return int(number)
 
 
 def _flag(entries: Mapping[str, Pmt], key: str) -> bool:

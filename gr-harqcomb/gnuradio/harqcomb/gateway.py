@@ -12,7 +12,7 @@ from gnuradio import gr
 from gnuradio.harqcomb.pdus import address_in
 from harqcomb.simd import Complex
 
-_Memory = ctypes.c_char * (sys.maxsize // 2)  # one type for buffers of any length
+_Memory: Any = ctypes.c_char * (sys.maxsize // 2)  # one type for buffers of any length
 _hold_state = ctypes.PYFUNCTYPE(ctypes.c_int)(("PyGILState_Ensure", ctypes.pythonapi))
 _free_state = ctypes.PYFUNCTYPE(None, ctypes.c_int)(("PyGILState_Release", ctypes.pythonapi))
 

@@ -53,7 +53,7 @@ class FrameLogger(Block):
 
     def _on_measurements(self, pdu: Pmt) -> None:
         meta, vector = pdus.split(pdu)
-        entries = pdus.entries(meta)
+        entries = pdus.entries(meta, *_WHOLE, *_REAL, "packets", "rounds", "passed")
         frame: dict[str, Any] = {key: _number(entries, key) for key in _WHOLE + _REAL}
         frame |= {key: _integers(entries, key) for key in ("packets", "rounds")}
         frame["noise"] = pdus.view(vector, np.float32).tolist()
@@ -72,7 +72,7 @@ class FrameLogger(Block):
 
     def _on_channel(self, pdu: Pmt) -> None:
         meta, vector = pdus.split(pdu)
-        shape = _integers(pdus.entries(meta), "shape")
+        shape = _integers(pdus.entries(meta, "shape"), "shape")
         if len(shape) != 3 or min(shape) < 1:
             raise MalformedError("has a shape that is not (subcarriers, rx, tx)")
         estimate = pdus.view(vector, np.complex64, shape)

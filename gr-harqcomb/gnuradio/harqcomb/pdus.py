@@ -2,7 +2,8 @@
 
 import ctypes
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +20,7 @@ _VECTORS = {
 address_in = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
     ("PyCapsule_GetPointer", ctypes.pythonapi)
 )
+symbol = lru_cache(maxsize=256)(pmt.intern)
 
 
 class MalformedError(ValueError):
@@ -63,11 +65,19 @@ def to_vector(array: np.ndarray) -> Pmt:
     return vector
 
 
+_CONVERTERS: dict[type, Callable[[Any], Pmt]] = {
+    np.ndarray: to_vector,
+    bool: pmt.from_bool,
+    int: pmt.from_long,
+    float: pmt.from_double,
+    str: symbol,
+}
+
+
 def with_entries(meta: Pmt, entries: Mapping[str, Any]) -> Pmt:
     """Metadata with more entries: numbers, text, tuples of whole numbers, or arrays."""
     for key, value in entries.items():
-        converted = to_vector(value) if isinstance(value, np.ndarray) else pmt.to_pmt(value)
-        meta = pmt.dict_add(meta, pmt.intern(key), converted)
+        meta = pmt.dict_add(meta, symbol(key), _CONVERTERS.get(type(value), pmt.to_pmt)(value))
     return meta
 
 
@@ -78,13 +88,10 @@ def split(pdu: Pmt) -> tuple[Pmt, Pmt]:
     return pmt.car(pdu), pmt.cdr(pdu)
 
 
-def entries(meta: Pmt) -> dict[str, Pmt]:
-    """Metadata by name. Unlike `pmt.dict_ref`, this takes any PMT without harm."""
-    return {
-        pmt.symbol_to_string(pmt.car(entry)): pmt.cdr(entry)
-        for entry in reversed(items(meta))
-        if pmt.is_pair(entry) and pmt.is_symbol(pmt.car(entry))
-    }
+def entries(meta: Pmt, *keys: str) -> dict[str, Pmt]:
+    """Those of the keys that the metadata has. It may be any PMT."""
+    found = ((key, pmt.assv(symbol(key), meta)) for key in keys)
+    return {key: pmt.cdr(entry) for key, entry in found if pmt.is_pair(entry)}
 
 
 def items(chain: Pmt) -> list[Pmt]:

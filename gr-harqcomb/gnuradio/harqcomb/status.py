@@ -46,7 +46,8 @@ class BurstFaults:
 
     def take(self, message: Pmt, now: float) -> list[str]:
         """Gives a warning for each fault that is news. now: for a message without a time."""
-        entries = pdus.entries(pmt.cdr(message)) if pmt.is_pair(message) else {}
+        meta = pmt.cdr(message) if pmt.is_pair(message) else pmt.PMT_NIL
+        entries = pdus.entries(meta, "event_code", "time_spec")
         codes, stamp = pdus.items(entries.get("event_code", pmt.PMT_NIL)), entries.get("time_spec")
         if "event_code" not in entries or not all(map(pmt.is_symbol, codes)):
             raise MalformedError("has no list of symbols as its event_code")

@@ -102,7 +102,7 @@ def feedback(run: Run, result: Result) -> None:
         "The speed of rx is measured again before each"
     )
     _answer_times(recording, receiver.speed(recording).rate / 2)
-    passes: dict[str, list[tuple[float, float, float]]] = {"half": [], "a quarter": []}
+    passes: dict[str, list[tuple[float, ...]]] = {"half": [], "a quarter": []}
     for _ in range(run.repeats):
         full = receiver.speed(recording).rate
         for found, rate in zip(passes.values(), (full / 2, full / 4), strict=True):

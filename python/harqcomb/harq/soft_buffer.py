@@ -19,7 +19,7 @@ class SoftBuffer:
     """
 
     def __init__(self, settings: Settings, layout: Layout) -> None:
-        self._layout, self._history = layout, History()
+        self._layout, self._history = layout, History(layout.shape)
         self.depth = llr_depth(settings, layout)
         self._llrs = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
         self._rounds = np.full((self.depth, *layout.shape), NO_ROUND)
@@ -63,7 +63,7 @@ class SoftBuffer:
 
 @lru_cache(maxsize=4)
 def _runs(layout: Layout, symbol_level: bool) -> tuple[Integers, Integers]:
-    """The stretches of a round's LLRs that count, as rows of (source, target, length).
+    """The stretches of a round's LLRs that count, as rows of (source, target, length, step).
 
     Also gives (round, next round heard or last for none, 2): each case's first and last row.
     """
@@ -73,13 +73,25 @@ def _runs(layout: Layout, symbol_level: bool) -> tuple[Integers, Integers]:
         source = np.arange(layout.coded_bits)
         if symbol_level and later < rounds:
             source = source[~layout.repeats[earlier, later].repeat(layout.bits_per_symbol)]
-        target = layout.positions[earlier, source]
-        jumps = (np.diff(source, prepend=-2) != 1) | (np.diff(target, prepend=-2) != 1)
-        starts = np.flatnonzero(jumps)
-        lengths = np.diff(starts, append=len(source))
-        spans[earlier, later] = spans.max() + np.array([0, len(starts)])
-        runs.append(np.stack([source[starts], target[starts], lengths], axis=1))
+        found = _stretches(source, layout.positions[earlier, source], layout.bits_per_symbol)
+        spans[earlier, later] = spans.max() + np.array([0, len(found)])
+        runs.append(found)
     return np.concatenate(runs), spans
+
+
+def _stretches(source: Integers, target: Integers, bits: int) -> Integers:
+    """Sources that lie a step apart go to neighbouring targets. NR's interleaver makes the step a
+    symbol's bits."""
+    choices = []
+    for step in (1, bits):
+        order = np.argsort(source % step, kind="stable")
+        sent, places = source[order], target[order]
+        jumps = (np.diff(sent, prepend=-2 * step) != step) | (np.diff(places, prepend=-2) != 1)
+        starts = np.flatnonzero(jumps)
+        lengths = np.diff(starts, append=len(sent))
+        steps = np.full(len(starts), step)
+        choices.append(np.stack([sent[starts], places[starts], lengths, steps], axis=1))
+    return min(choices, key=len)
 
 
 @kernel
@@ -101,11 +113,12 @@ def _add_up(
                 sent, values = rounds[slot, block, stream], llrs[slot, block, stream]
                 for run in range(spans[sent, later, 0], spans[sent, later, 1]):
                     source, target, length = runs[run, 0], runs[run, 1], runs[run, 2]
-                    whole = length - length % LANES
+                    step = runs[run, 3]
+                    whole = length - length % LANES if step == 1 else 0
                     for i in range(0, whole, LANES):
                         store(out, target + i, load(out, target + i) + load(values, source + i))
                     for i in range(whole, length):
-                        out[target + i] += values[source + i]
+                        out[np.uint64(target + i)] += values[np.uint64(source + i * step)]
                 later = sent
 
 

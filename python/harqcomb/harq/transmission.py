@@ -61,9 +61,10 @@ class History:
     heard: how many transmissions of each block it has seen, the last included.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, shape: tuple[int, int] = (0, 0)) -> None:
+        """shape: of `heard` until the first transmission."""
         self._last: Transmission | None = None
-        self.heard = np.zeros((0, 0), np.int64)
+        self.heard = np.zeros(shape, np.int64)
 
     def follow(self, transmission: Transmission) -> Integers:
         """The round in which each block was last seen, or NO_ROUND for one that starts afresh.

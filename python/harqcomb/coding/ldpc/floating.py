@@ -1,7 +1,6 @@
 """The float32 decoders: layered min-sum, and sum-product on either schedule.
 
-They take any parity-check matrix, and keep one codeword in each lane. A lane whose codeword has
-ended takes the next at once.
+They take any parity-check matrix, and keep one codeword in each lane.
 """
 
 from functools import cache
@@ -10,25 +9,22 @@ import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
 from harqcomb.coding.ldpc.graph import Checks
+from harqcomb.coding.ldpc.refilling import refilling_decoder
 from harqcomb.simd import (
     LANES,
-    Bits,
     Floats,
     Integers,
     Kernel,
     Lanes,
     Mask,
     aligned_zeros,
-    bitmask,
     exp,
     inline,
-    kernel,
     load,
     log,
     maximum,
     minimum,
     reinterpret,
-    scratch,
     splat,
     store,
     where,
@@ -36,7 +32,6 @@ from harqcomb.simd import (
 
 # Large enough to mean certainty, and small enough that sums keep the digits of ordinary LLRs.
 _LARGEST = 1e4
-_ALL_LANES = (1 << LANES) - 1
 
 
 @inline
@@ -88,17 +83,11 @@ def _sum_product(inputs: Floats, outputs: Floats, at: int, degree: int, scale: f
 
 
 @inline
-def _unsatisfied(starts: Integers, places: Integers, beliefs: Floats, idle: int) -> np.int64:
-    """A bit for each lane that is idle or has a failing check."""
-    failing = np.int64(idle)
-    for check in range(len(starts) - 1):
-        parity = splat(0, np.int32, LANES)
-        for edge in range(starts[check], starts[check + 1]):
-            parity ^= reinterpret(load(beliefs, places[edge]), np.int32)
-        failing |= np.int64(bitmask(parity < 0))
-        if failing == _ALL_LANES:
-            break
-    return failing
+def _fill(llrs: Floats, word: int, lane: int, memory: tuple) -> None:
+    beliefs = memory[0]
+    for bit in range(len(beliefs)):
+        llr = llrs[word, bit]
+        beliefs[bit, lane] = max(min(llr, _LARGEST), -_LARGEST) if llr == llr else 0
 
 
 @cache
@@ -107,8 +96,8 @@ def _decoder(kind: str) -> Kernel:
     flooding = kind == "flooding"
 
     @inline
-    def iterate(starts: Integers, places: Integers, memory: tuple, scale: float) -> None:
-        beliefs, frozen, messages, inputs, started = memory
+    def iterate(starts: Integers, places: Integers, memory: tuple) -> None:
+        beliefs, _, started, frozen, messages, inputs, scale = memory
         # Zero in a lane's first iteration, when its messages are still the last codeword's.
         keep = load(started, 0)
         if flooding:
@@ -129,44 +118,7 @@ def _decoder(kind: str) -> Kernel:
                 store(beliefs, place, belief)
         store(started, 0, splat(1, np.float32, LANES))
 
-    @kernel
-    def decode(
-        starts: Integers,
-        places: Integers,
-        memory: tuple,
-        limit: int,
-        scale: float,
-        llrs: Floats,
-        rows: Integers,
-        bits: Bits,
-        iterations: Integers,
-        posterior: Floats,
-    ) -> None:
-        beliefs, started = memory[0], memory[4]
-        words, idle, taken = scratch(LANES, np.int64), _ALL_LANES, 0
-        while idle != _ALL_LANES or taken < len(rows):
-            for lane in range(LANES):
-                if idle >> lane & 1 and taken < len(rows):
-                    word = words[lane] = rows[taken]
-                    taken, idle, started[lane] = taken + 1, idle ^ 1 << lane, 0
-                    for bit in range(len(beliefs)):
-                        llr = llrs[word, bit]
-                        beliefs[bit, lane] = max(min(llr, _LARGEST), -_LARGEST) if llr == llr else 0
-            iterate(starts, places, memory, scale)
-            failing = _unsatisfied(starts, places, beliefs, idle)
-            for lane in range(LANES):
-                if idle >> lane & 1:
-                    continue
-                word = words[lane]
-                iterations[word] += 1
-                if iterations[word] == limit or not failing >> lane & 1:
-                    idle |= 1 << lane
-                    for bit in range(len(beliefs)):
-                        bits[word, bit] = beliefs[bit, lane] < 0
-                    for bit in range(len(beliefs) if len(posterior) else 0):
-                        posterior[word, bit] = beliefs[bit, lane]
-
-    return decode
+    return refilling_decoder(LANES, 1.0, _fill, iterate)
 
 
 class FloatDecoder(Decoder):
@@ -175,10 +127,11 @@ class FloatDecoder(Decoder):
     def __init__(self, checks: Checks, kind: str, iterations: int, scale: float) -> None:
         super().__init__(checks.n, iterations)
         rows = checks.n, checks.n, len(checks.bits), np.diff(checks.starts).max()
-        self._memory = (*(aligned_zeros((count, LANES)) for count in rows), aligned_zeros(LANES))
+        beliefs, *rest = (aligned_zeros((count, LANES)) for count in rows)
+        self._memory = beliefs, beliefs.view(np.int32), aligned_zeros(LANES), *rest, float(scale)
         self._graph = checks.starts.astype(np.uint32), (checks.bits * LANES).astype(np.uint32)
-        self._kernel, self._scale = _decoder(kind), float(scale)
+        self._kernel = _decoder(kind)
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
-        limits = self.iterations, self._scale
-        self._kernel(*self._graph, self._memory, *limits, llrs, np.flatnonzero(wanted), *result)
+        rows = np.flatnonzero(wanted)
+        self._kernel(*self._graph, self._memory, self.iterations, llrs, rows, *result)
