@@ -28,6 +28,7 @@ class HarqReceiver(Measuring, Delivering):
         framing = rehearsal.receiving(live_settings(settings, changes))
         super().__init__("HARQ Receiver", inputs=framing.settings.rx)
         self._listener = Listener(framing)
+        self._listener.prepare()
         self._add_delivering(deliver)
         self._add_measuring(self._listener.finder)
 

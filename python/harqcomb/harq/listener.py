@@ -84,6 +84,10 @@ class Listener:
         self._followers = Pool(settings.processes, partial(Follower, form)) if form else None
         self.finder, self.delivery = FrameFinder(framing), Delivery(framing)
 
+    def prepare(self) -> None:
+        """Do now what would hold up the first frame of each process."""
+        self._receiver.prepare()
+
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Heard]:
         return map(self._receive, self.finder.push(samples))
 

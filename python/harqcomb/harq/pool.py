@@ -26,6 +26,10 @@ class Pool(Generic[T]):
             self._buffers[process] = self._make()
         return self._buffers[process]
 
+    def fill(self) -> list[T]:
+        """Make them all now."""
+        return [self[process] for process in range(self._size)]
+
 
 def check_memory(settings: Settings, layout: Layout, processes: int) -> None:
     """Refuse a receiver whose buffers would pass the limit, before making any of them."""

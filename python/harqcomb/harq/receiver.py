@@ -62,6 +62,13 @@ class Receiver:
         self._processes = Pool(processes, make)
         self.work: Counter[str] = Counter()
 
+    def prepare(self) -> None:
+        """Make every process's buffers, and have the system map them. That takes longer than a
+        frame, which a live receiver cannot spare."""
+        for process in self._processes.fill():
+            for age in range(process.soft.depth):
+                process.soft.llrs(age).fill(0)
+
     def receive(
         self, process: int, transmission: Transmission, observation: Observation
     ) -> BlockDecoder:

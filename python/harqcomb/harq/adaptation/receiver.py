@@ -92,6 +92,10 @@ class AdaptiveReceiver:
         self._processes = Pool(processes, lambda: _Process(settings, widest))
         self.work: Counter[str] = Counter()
 
+    def prepare(self) -> None:
+        """Make every process's belief before the stream starts."""
+        self._processes.fill()
+
     def receive(self, header: Header, observation: Observation) -> Packets:
         """Take in a frame that is not a poll."""
         process = self._processes[header.process]
