@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from support.commands import command
 from support.installs import ROOT, Install, build_wheel, execute
 
 
@@ -36,3 +37,10 @@ def test_loopback_runs(install):
 
 def test_the_examples_compile_and_run(install):
     install.check_examples("one_block", "staged")
+
+
+def test_the_radio_commands_say_that_gnuradio_is_missing(capfd, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gnuradio.gr", None)
+    for name in ("loopback", "tx", "rx", "keys", "grc"):
+        ran = command(capfd, name)
+        assert ran.status == 1 and "cannot import GNU Radio" in ran.err

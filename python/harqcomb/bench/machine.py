@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numba.core.registry import cpu_target
 
-from harqcomb.bench.rows import has_gnuradio
+from harqcomb.installation import gnuradio_problem
 from harqcomb.sim.workers import available_cores
 from harqcomb.version import __version__
 
@@ -30,7 +30,7 @@ def describe() -> dict[str, Any]:
         "NumPy": np.__version__,
         "numba": numba.__version__,
     }
-    if has_gnuradio():
+    if not gnuradio_problem():
         from gnuradio import gr
 
         versions["GNU Radio"] = gr.version()

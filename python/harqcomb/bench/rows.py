@@ -1,12 +1,11 @@
 """The rows of the benchmark, by name. A row's module is imported only when it runs."""
 
 import importlib
-import importlib.util
-import sys
 from typing import NamedTuple
 
 from harqcomb.bench.results import AbsentPeerError, BenchError, Result
 from harqcomb.bench.run import Run
+from harqcomb.installation import gnuradio_problem
 
 
 class Row(NamedTuple):
@@ -43,18 +42,11 @@ ROWS = {
 }
 
 
-def has_gnuradio() -> bool:
-    try:
-        return importlib.util.find_spec("gnuradio.gr") is not None
-    except ImportError:
-        return False
-
-
 def measure(run: Run, name: str) -> Result:
     """A row measures its peer last, so that all else is there if the peer is not."""
     row, result = ROWS[name], Result()
-    if row.needs_gnuradio and not has_gnuradio():
-        result.skipped.append(f"{name} needs GNU Radio, which {sys.executable} cannot import")
+    if row.needs_gnuradio and (problem := gnuradio_problem()):
+        result.skipped.append(f"{name} needs GNU Radio. {problem}")
         return result
     module, _, function = row.function.partition(".")
     try:

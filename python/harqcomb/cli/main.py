@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from harqcomb.installation import gnuradio_problem
 from harqcomb.settings import SettingsError
 from harqcomb.settings.unused import UnusedSettingWarning
 from harqcomb.settings.values import suggestion
@@ -27,6 +28,7 @@ COMMANDS = {
     "keys": "make the keys for feedback between two hosts",
     "grc": "open GNU Radio Companion with the blocks loaded",
 }
+_NEED_GNURADIO = "loopback", "tx", "rx", "keys"
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
@@ -71,16 +73,10 @@ def _dispatch(words: Sequence[str]) -> int:
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
     # All our matrices are small, and a BLAS's idle threads would spin on the receiver's cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    try:
-        command = importlib.import_module(f"harqcomb.cli.{name}")
-    except ModuleNotFoundError as error:
-        if str(error.name).partition(".")[0] not in ("gnuradio", "pmt"):
-            raise
-        say(
-            f"{name} needs GNU Radio, which {sys.executable} cannot import. Install the system's "
-            "gnuradio package, and make the environment with --system-site-packages."
-        )
+    if name in _NEED_GNURADIO and (problem := gnuradio_problem()):
+        say(f"{name} needs GNU Radio. {problem}")
         return FAILED
+    command = importlib.import_module(f"harqcomb.cli.{name}")
     parser = _Parser(prog=f"harqcomb {name}", description=COMMANDS[name])
     command.add_arguments(parser)
     return int(command.run(parser.parse_strictly(words[1:])))
