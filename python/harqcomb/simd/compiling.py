@@ -1,5 +1,6 @@
 """Decorators that compile kernels, with a disk cache that can be trusted."""
 
+import logging
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -58,6 +59,13 @@ def _describe(constant: Any) -> Any:
     return constant.tolist() if hasattr(constant, "tolist") else constant
 
 
+@cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger("harqcomb").warning(
+        "harqcomb: no folder can keep kernels, so each run compiles them. Set NUMBA_CACHE_DIR."
+    )
+
+
 def kernel(function: Kernel) -> Kernel:
     """Compile a function that Python calls. It has no bounds checks and releases the GIL.
 
@@ -74,7 +82,12 @@ def brief(function: Kernel) -> Kernel:
 
 def _compile(function: Kernel, *, nogil: bool) -> Kernel:
     _rename(function)
-    compiled = njit(nogil=nogil, cache=True, error_model="numpy")(function)
+    compiled = njit(nogil=nogil, error_model="numpy")(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # neither the package nor the user's home is writable
+        _warn_of_no_cache()
+        return compiled
     # The name already says all that the code depends on. numba's own key pickles the closure, in
     # which a helper has a new random id in every process, so the cache would never be hit.
     compiled._cache._index_key = lambda signature, codegen: (signature, codegen.magic_tuple())
