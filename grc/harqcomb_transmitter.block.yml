@@ -1,7 +1,7 @@
 id: harqcomb_transmitter
 label: HARQ Transmitter
 category: '[HARQ Combining]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 -   id: settings
