@@ -69,10 +69,18 @@ def test_wrong_shapes_and_names_in_text_are_refused():
         Settings(detector="custom:os.system:0")
 
 
-def test_the_same_code_with_other_parameters_has_another_digest():
+@pytest.mark.parametrize(
+    ("body", "given"),
+    [
+        ("def detect(self, r, z, points): return DAMPING", "Mine().detect"),
+        ("def estimate(self): return DAMPING", "Mine"),
+        ("damping = DAMPING", "Mine"),
+    ],
+)
+def test_the_same_code_with_other_parameters_has_another_digest(body, given):
     def digest(damping):
-        names = {"DAMPING": damping}
-        exec("class Mine:\n    def detect(self, r, z, points): return DAMPING", names)
-        return _parameters(names["Mine"]().detect)
+        names = {"DAMPING": damping, "__name__": "mine"}
+        exec(f"class Mine:\n    {body}", names)
+        return repr(_parameters(eval(given, names)))
 
     assert digest(0.5) == digest(0.5) != digest(0.7)

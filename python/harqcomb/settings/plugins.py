@@ -14,7 +14,7 @@ class Plugin(str):
     """The text `custom:NAME:DIGEST`, which is what files record, with the user's object attached.
 
     Text alone never becomes one, so no file can make the product run code. The digest is of the
-    source and of what a function has captured, so that a sweep does not resume with another.
+    source and of what it reads from outside, so that a sweep does not resume with another.
     """
 
     target: Callable[..., Any]
@@ -46,7 +46,15 @@ def _wrap(target: Callable[..., Any]) -> Plugin:
 
 
 def _parameters(target: Any) -> list[Any]:
-    """What a function or method reads besides its arguments, as far as that is plain to see."""
+    """What a function or a class reads besides its arguments, as far as that is plain to see."""
+    if inspect.isclass(target):
+        own = [each for each in target.__mro__ if each.__module__ == target.__module__]
+        members = [item for each in own for item in sorted(vars(each).items())]
+        return [
+            _parameters(value) if inspect.isroutine(value) else value
+            for name, value in members
+            if inspect.isfunction(value) or not (name.startswith("_") or hasattr(value, "__get__"))
+        ]
     if not inspect.isroutine(target) or inspect.isbuiltin(target):
         return []
     found = inspect.getclosurevars(target)
