@@ -112,5 +112,22 @@ def test_grc_starts_companion_with_this_python_and_these_blocks(capfd, monkeypat
     arguments = argparse.Namespace(files=["staged_qr"])
     grc.run(arguments)
     example = str(ROOT / "apps" / "staged_qr.grc")
-    assert started == [[sys.executable, shutil.which("gnuradio-companion"), example]]
+    (line,) = started
+    assert line[0] == sys.executable and line[-2:] == [shutil.which("gnuradio-companion"), example]
     assert os.environ["GRC_BLOCKS_PATH"] == f"theirs:{ROOT / 'grc'}"
+
+
+def test_the_launcher_hands_the_docstrings_over_in_the_main_thread(tmp_path):
+    script = tmp_path / "companion"
+    script.write_text(
+        "import sys, threading\n"
+        "from gi.repository import GLib\n"
+        "from gnuradio.grc.core.utils.extract_docs import SubprocessLoader\n"
+        "loop = GLib.MainLoop()\n"
+        "def finished(): print(threading.current_thread().name, *sys.argv[1:]); loop.quit()\n"
+        "loader = SubprocessLoader(print, finished)\n"
+        "GLib.idle_add(lambda: (loader.start(), loader.finish()) and None)\n"
+        "loop.run()\n"
+    )
+    line = [sys.executable, "-m", "harqcomb.cli.companion", script, "mine.grc"]
+    assert subprocess.check_output(line, text=True, timeout=60) == "MainThread mine.grc\n"

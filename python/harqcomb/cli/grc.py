@@ -50,4 +50,5 @@ def run(args: argparse.Namespace) -> int:
     searched = [*os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep), str(folders[0])]
     os.environ["GRC_BLOCKS_PATH"] = os.pathsep.join(dict.fromkeys(filter(None, searched)))
     # Companion evaluates and runs flowgraphs with its own Python, which must be this one.
-    os.execv(sys.executable, [sys.executable, companion, *files])
+    launcher = [sys.executable, "-P", "-m", "harqcomb.cli.companion"]
+    os.execv(sys.executable, [*launcher, companion, *files])
