@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 import sigmf
 
-from harqcomb.files.recording import RecordingReader, RecordingWriter
+from harqcomb.files.recording import RecordingWriter
+from harqcomb.files.replay import RecordingReader
 from harqcomb.settings import Settings, SettingsError
 
 SAMPLES = np.random.default_rng(0).standard_normal((3, 140_000), np.float32).view(np.complex64)
@@ -170,6 +171,14 @@ def test_archives_are_read_in_place(name, tmp_path):
     (tmp_path / "packed.sigmf").write_text("no archive")
     with pytest.raises(SettingsError, match="not a SigMF archive"):
         RecordingReader(tmp_path / "packed")
+
+
+def test_an_archive_with_a_password_is_refused(name, tmp_path):
+    with zipfile.ZipFile(tmp_path / "locked.sigmf.zip", "w") as archive:
+        archive.write(f"{name}.sigmf-meta", "locked.sigmf-meta")
+        archive.infolist()[0].flag_bits |= 1
+    with pytest.raises(SettingsError, match="has a password"):
+        RecordingReader(tmp_path / "locked")
 
 
 def test_a_missing_data_file_is_named(name):

@@ -15,7 +15,8 @@ import pytest
 from harqcomb import Settings
 from harqcomb.files.atomic import write_atomically
 from harqcomb.files.logs import ArrayLog, LineLog
-from harqcomb.files.recording import RecordingReader, RecordingWriter
+from harqcomb.files.recording import RecordingWriter
+from harqcomb.files.replay import RecordingReader
 from support.commands import SHORT, command, process, random_file
 
 SIM = "sim --snr 0 --modulation qpsk --packets 1 --workers 1"
@@ -74,6 +75,7 @@ def test_a_full_disk_fails_the_run_and_leaves_every_earlier_file(capfd):
         f"{SIM} --snr 1 --out results.json",
         f"{SIM} --out table.csv --overwrite",
         "plot results.json --out figure.png",
+        "keys link",
     ]
     line = ["unshare", "--map-root-user", "--mount", sys.executable, "-c", FULL_DISK, *lines]
     ran = subprocess.run(line, capture_output=True, text=True, timeout=200)

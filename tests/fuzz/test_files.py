@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from harqcomb import Results, Settings, SettingsError, plot
 from harqcomb.coding.ldpc.matrix_file import read_matrix
-from harqcomb.files.recording import RecordingReader
+from harqcomb.files.replay import RecordingReader
 from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.settings.scenarios import read_scenario
 from harqcomb.sim.simulate import MAX_POINTS, snr_values

@@ -2,11 +2,13 @@
 key of the one peer that it accepts."""
 
 import os
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 import zmq
 
+from harqcomb.files.partial import write_error
 from harqcomb.settings import SettingsError
 from harqcomb.settings.scenarios import read_scenario
 
@@ -30,12 +32,15 @@ def make_keys(name: str) -> list[Path]:
         if os.path.lexists(path):
             raise SettingsError(f"{path} exists. Remove it, or choose another name.")
     pairs = [zmq.curve_keypair() for _ in paths]
-    for path, (_, secret), (peer, _) in zip(paths, pairs, reversed(pairs), strict=True):
-        try:
-            path.touch(0o600, exist_ok=False)
-            path.write_bytes(b"secret = '%s'\npeer = '%s'\n" % (secret, peer))
-        except OSError as error:
-            raise SettingsError(f"cannot write {path}: {error.strerror}.") from None
+    with ExitStack() as undo:
+        for path, (_, secret), (peer, _) in zip(paths, pairs, reversed(pairs), strict=True):
+            try:
+                path.touch(0o600, exist_ok=False)
+                undo.callback(path.unlink)
+                path.write_bytes(b"secret = '%s'\npeer = '%s'\n" % (secret, peer))
+            except OSError as error:
+                raise write_error(path, error) from None
+        undo.pop_all()
     return paths
 
 

@@ -67,12 +67,14 @@ class UsrpSource(_Usrp):
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         super().__init__("rx", settings, changes)
         count, rate = self.settings.rx, self.settings.sample_rate
-        backlog = backlog_samples(rate, make_waveform(self.settings).samples)
+        burst = make_waveform(self.settings).samples
+        backlog = backlog_samples(rate, burst)
         # gr-uhd starts several channels by a timed command, 0.1 s ahead. With its usual time-out
         # it would give up waiting for that, and the scheduler would then sleep through the start.
         self.usrp.set_recv_timeout(1.0, False)
         # A call to Python for each of the radio's packets would cost more than the receiver.
-        self.usrp.set_max_noutput_items(max(round(_PIECE_SECONDS * rate), 2048))
+        # A piece of more than a frame would hold its feedback up.
+        self.usrp.set_max_noutput_items(max(min(round(_PIECE_SECONDS * rate), burst), 2048))
         for port in range(count):
             self.usrp.set_min_output_buffer(port, backlog)
         self._intake = Intake(count, rate, backlog)

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import numpy as np
 import zmq
@@ -13,30 +13,31 @@ from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.samples import SampleSource
 from gnuradio.harqcomb.sockets import close_socket, open_socket
-from harqcomb.bench import receiver, recordings
-from harqcomb.bench.recordings import Recording
+from harqcomb.bench import recordings
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_graph
-from harqcomb.files.recording import RecordingReader
 from harqcomb.harq.feedback import MAX_BYTES
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.listener import FrameFinder
+from harqcomb.settings import Settings
 from harqcomb.simd import Complex, Floats
 
 _PIECE = 8192
+_AT_ONCE = 1e12  # samples a second
 _CONNECT_SECONDS = 0.2
 _POLL_MILLISECONDS = 200
 
 
 class _Radio:
-    """Gives a recording's samples as they fall due, in whole pieces.
+    """Copies (antennas, n) samples out as they fall due, in whole pieces. It is a Python block, as
+    the USRP Source has one too.
 
     began: when sample 0 was due. Delays count from due times, so a late read adds to them.
     """
 
-    def __init__(self, reader: RecordingReader, rate: float) -> None:
-        self._reader, self._rate, self._given = reader, rate, 0
+    def __init__(self, samples: Complex, rate: float) -> None:
+        self._samples, self._rate, self._given = samples, rate, 0
         self.began = 0.0
 
     def read(self, rows: Sequence[Complex]) -> int | None:
@@ -45,29 +46,30 @@ class _Radio:
         if wait > 0:
             time.sleep(wait)
         due = int((time.perf_counter() - self.began) * self._rate) // _PIECE * _PIECE
-        if due <= self._given:
-            return 0
-        count = self._reader.read([row[: due - self._given] for row in rows])
-        self._given += count or 0
-        return count
+        if self._given == self._samples.shape[1]:
+            return None
+        piece = self._samples[:, self._given : min(due, self._given + len(rows[0]))]
+        for row, samples in zip(rows, piece, strict=True):
+            row[: len(samples)] = samples
+        self._given += piece.shape[1]
+        return piece.shape[1]
 
 
-def _frame_starts(recording: Recording, framing: Framing) -> list[int]:
+def _frame_starts(samples: Complex, framing: Framing) -> list[int]:
     finder = FrameFinder(framing)
-    starts = [frame.burst.start for piece in recording.pieces() for frame in finder.push(piece)]
+    starts = [frame.burst.start for frame in finder.push(samples)]
     return starts + [frame.burst.start for frame in finder.flush()]
 
 
-def _answer_times(recording: Recording, rate: float) -> Floats:
-    """When each feedback message could be read at the other end, in samples of the stream."""
-    settings, ended = recording.settings, threading.Event()
+def _answer_times(samples: Complex, settings: Settings, rate: float) -> Floats:
+    """When each feedback message could be read at the other end, in seconds of the stream."""
+    radio, ended = _Radio(samples, rate), threading.Event()
     times: list[float] = []
     with ExitStack() as stack:
         socket = open_socket(
             zmq.PULL, "tcp://127.0.0.1:*", bind=True, queue=1024, largest=MAX_BYTES
         )
         stack.callback(close_socket, socket)
-        radio = _Radio(stack.enter_context(closing(RecordingReader(recording.path))), rate)
         graph, block = gr.top_block(), blocks.HarqReceiver(settings)
         source = SampleSource("Radio", settings.rx, radio.read, {})
         connect_streams(graph, source, block, settings.rx)
@@ -85,31 +87,31 @@ def _answer_times(recording: Recording, rate: float) -> Floats:
         stack.callback(listener.join)
         stack.callback(ended.set)
         time_graph(graph)
-    return (np.array(times) - radio.began) * rate
+    return np.array(times) - radio.began
 
 
 def feedback(run: Run, result: Result) -> None:
     recording = recordings.clean(run)
     framing = Framing(recording.settings)
+    samples = np.concatenate([piece.copy() for piece in recording.pieces()], axis=1)
     length = framing.waveform.samples
-    ends = np.array(_frame_starts(recording, framing)) + length
+    ends = np.array(_frame_starts(samples, framing)) + length
     result.work = (
-        f"the recording of rx, at half and a quarter of its speed, in pieces of {_PIECE} samples, "
-        "with feedback over TCP on loopback"
+        f"the samples of rx from memory, in pieces of {_PIECE}, with feedback over TCP on loopback"
     )
     result.method = (
         f"medians over {run.repeats} passes of {len(ends)} frames, after one to warm up. "
-        "The speed of rx is measured again before each"
+        "Full load is what the same flowgraph takes without pacing, measured before each"
     )
-    _answer_times(recording, receiver.speed(recording).rate / 2)
+    _answer_times(samples, recording.settings, _AT_ONCE)
     passes: dict[str, list[tuple[float, ...]]] = {"half": [], "a quarter": []}
     for _ in range(run.repeats):
-        full = receiver.speed(recording).rate
+        full = ends[-1] / _answer_times(samples, recording.settings, _AT_ONCE)[-1]
         for found, rate in zip(passes.values(), (full / 2, full / 4), strict=True):
-            times = _answer_times(recording, rate)
+            times = _answer_times(samples, recording.settings, rate)
             if len(times) != len(ends):
                 raise BenchError(f"not every one of {len(ends)} frames was answered once")
-            found.append((rate / 1e6, *np.percentile((times - ends) / length, [50, 99])))
+            found.append((rate / 1e6, *np.percentile((times * rate - ends) / length, [50, 99])))
     for name, found in passes.items():
         rate, usual, tail = np.median(found, axis=0)
         tails = [each[2] for each in found]

@@ -10,7 +10,7 @@ import numpy as np
 from harqcomb.bench.results import BenchError
 from harqcomb.bench.run import Run, once
 from harqcomb.bench.timing import command, flags
-from harqcomb.files.recording import RecordingReader
+from harqcomb.files.replay import RecordingReader
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 

@@ -13,7 +13,7 @@ from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.coding import blocks
 from harqcomb.coding.base import Decoder
-from harqcomb.files.recording import RecordingReader
+from harqcomb.files.replay import RecordingReader
 from harqcomb.harq.delivery import Delivery
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import HeaderFormat

@@ -13,7 +13,7 @@ from gnuradio.harqcomb.block import live_settings
 from gnuradio.harqcomb.faults import FeedbackFaults
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.steering import SteeredTransmitter
-from harqcomb.cli import live, outputs, report
+from harqcomb.cli import live, outputs, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.files.transfer import Assembler, Chunks, open_input
@@ -122,11 +122,11 @@ def run(args: argparse.Namespace) -> int:
     sent, heard = transmitter.counters(), receiver.counters()
     failure = None
     if not assembler.complete:
-        cause = report.receiver_trouble(heard, receiver.mismatch)
+        cause = trouble.receiver_trouble(heard, receiver.mismatch)
         if not sent["feedback_received"] and receiver.answered:
             cause = "the receiver answers, but all its feedback is lost."
-        cause = cause or report.sender_trouble(transmitter.gave_up, sent)
-        failure = f"{cause} {report.what_arrived(assembler)}"
+        cause = cause or trouble.sender_trouble(transmitter.gave_up, sent)
+        failure = f"{cause} {trouble.what_arrived(assembler)}"
     # The sender also knows of the frames that the receiver missed.
     names = "transmissions retransmissions packets_dropped frames frames_missed polls"
     names += " frames_informed frames_fallen_back reports_refused feedback_stale"

@@ -15,7 +15,7 @@ from gnuradio.harqcomb.pacing import LONGEST_WAIT
 from gnuradio.harqcomb.receipts import ReceiptSink
 from gnuradio.harqcomb.sample_sockets import SampleReceiver
 from gnuradio.harqcomb.samples import SampleSource
-from harqcomb.cli import live, outputs, radio, report
+from harqcomb.cli import live, outputs, radio, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.files.transfer import Assembler
@@ -68,7 +68,7 @@ class _Vigil:
         elif now - self._advised_at > _ADVICE_SECONDS:
             self._advised_at, cause = now, "the sender has fallen silent."
             if not self._answered:
-                cause = report.receiver_trouble(receiver.counters(), receiver.mismatch)
+                cause = trouble.receiver_trouble(receiver.counters(), receiver.mismatch)
             say(f"waiting: {cause} Peaks reach {self._usrp.counters()['peak_dbfs']:.0f} dBFS.")
         return now - self._finished_at > _LINGER_SECONDS
 
@@ -87,10 +87,10 @@ def _socket_source(
 
 
 def _failure(counters: Mapping[str, Any], mismatch: str, assembler: Assembler, ending: str) -> str:
-    cause = report.receiver_trouble(counters, mismatch)
+    cause = trouble.receiver_trouble(counters, mismatch)
     # A stream that is cut off leaves packets undecoded too, however good the link is.
     cut = assembler.expected is None and counters["packets_delivered"] > counters["packets_dropped"]
-    return f"{ending if cut or not cause else cause} {report.what_arrived(assembler)}"
+    return f"{ending if cut or not cause else cause} {trouble.what_arrived(assembler)}"
 
 
 @live.reporting_failures
@@ -100,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
         usrp = socket = replay = None
         ending = "the sender stopped before the end, or frames were lost."
         if not (radio.is_usrp(args) or radio.is_socket(args)):
-            from harqcomb.files.recording import RecordingReader
+            from harqcomb.files.replay import RecordingReader
 
             replay = stack.enter_context(closing(RecordingReader(args.radio, args.sample_format)))
             given = replay.settings | given

@@ -13,7 +13,7 @@ from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.receipts import ReceiptSource
 from gnuradio.harqcomb.sample_sockets import SampleSender
 from gnuradio.harqcomb.samples import SampleSink
-from harqcomb.cli import live, radio, report
+from harqcomb.cli import live, radio, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.cli.upload import CANNOT_REWIND, Upload
@@ -54,7 +54,7 @@ def _failure(upload: Upload, counters: Mapping[str, Any]) -> str | None:
     if reason == CANNOT_REWIND:
         return f"{reason}."
     if reason:
-        return report.sender_trouble(reason, counters)
+        return trouble.sender_trouble(reason, counters)
     if upload.unverified:
         return (
             "every packet was acknowledged, but the receiver has not verified this file. "

@@ -2,6 +2,7 @@
 
 import json
 import lzma
+import os
 import tarfile
 import zipfile
 import zlib
@@ -89,7 +90,7 @@ class Dataset:
         if isinstance(named := self.about.get("core:dataset"), str) and Path(named).name:
             data = meta.parent / Path(named).name
         self._sample_type(self.about.get("core:datatype"))
-        if not data.exists():
+        if not os.path.exists(data):  # noqa: PTH110, since that raises for a name that is too long
             raise SettingsError(f"{data} is missing: {meta} only describes the samples in it.")
         self.paths.append(data)
         self._file = self._stack.enter_context(open_input(data))
@@ -110,6 +111,10 @@ class Dataset:
             self._file = self._stack.enter_context(members[data]())
         except _DAMAGE:
             raise SettingsError(f"{path} is not a SigMF archive, or is damaged.") from None
+        except RuntimeError:
+            raise SettingsError(
+                f"{path} has a password, or a compression that Python lacks. Unpack it first."
+            ) from None
 
     def _parse(self, text: str | bytes) -> None:
         """No schema is applied: recorders leave out fields that it requires, and that we do not."""

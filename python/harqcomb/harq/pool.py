@@ -26,9 +26,9 @@ class Pool(Generic[T]):
             self._buffers[process] = self._make()
         return self._buffers[process]
 
-    def fill(self) -> list[T]:
+    def fill(self) -> None:
         """Make them all now."""
-        return [self[process] for process in range(self._size)]
+        self._buffers = {process: self[process] for process in range(self._size)}
 
 
 def check_memory(settings: Settings, layout: Layout, processes: int) -> None:

@@ -63,11 +63,8 @@ class Receiver:
         self.work: Counter[str] = Counter()
 
     def prepare(self) -> None:
-        """Make every process's buffers, and have the system map them. That takes longer than a
-        frame, which a live receiver cannot spare."""
-        for process in self._processes.fill():
-            for age in range(process.soft.depth):
-                process.soft.llrs(age).fill(0)
+        """Make every process's buffers. Each takes a frame's time, which a stream cannot spare."""
+        self._processes.fill()
 
     def receive(
         self, process: int, transmission: Transmission, observation: Observation

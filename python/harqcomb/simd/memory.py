@@ -19,9 +19,11 @@ _ALIGNMENT = 64
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
-    """An array of zeros that starts on a cache line."""
+    """An array of zeros that starts on a cache line. Its pages are mapped, so that its first use
+    is no slower than any other."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _ALIGNMENT, np.uint8)
+    raw = np.empty(size + _ALIGNMENT, np.uint8)
+    raw.fill(0)
     start = -raw.ctypes.data % _ALIGNMENT
     return raw[start : start + size].view(dtype).reshape(shape)
 
