@@ -158,10 +158,9 @@ def test_bits_sent_past_the_mother_code_add_up():
 def test_a_wrong_packet_that_passes_its_crc_is_counted_and_is_no_throughput(monkeypatch):
     unpack = blocks.unpack
 
-    def with_a_wrong_bit(*arguments):
-        payloads, passed = unpack(*arguments)
+    def with_a_wrong_bit(bits, keys, wanted, payloads, passed):
+        unpack(bits, keys, wanted, payloads, passed)
         payloads[:, 0] ^= 1
-        return payloads, passed
 
     monkeypatch.setattr(blocks, "unpack", with_a_wrong_bit)
     (point,) = simulate(30, channel="awgn", packets=20, workers=1).points

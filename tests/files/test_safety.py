@@ -31,7 +31,7 @@ subprocess.run(["mount", "-t", "tmpfs", "-o", "size=256k", "none", "disk"], chec
 outcomes = []
 for line in sys.argv[1:]:
     shutil.copytree("earlier", "disk", dirs_exist_ok=True)
-    room = 0 if line.startswith("sim") else 8192  # so that a stream fails on its way
+    room = 0 if line.startswith(("sim", "keys")) else 8192  # so that a stream fails on its way
     Path("disk/filler").write_bytes(bytes(shutil.disk_usage("disk").free - room))
     os.chdir("disk")
     status = main(line.split())
