@@ -13,7 +13,7 @@ from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.samples import SampleSource
 from gnuradio.harqcomb.sockets import close_socket, open_socket
-from harqcomb.bench import recordings
+from harqcomb.bench import receiver, recordings
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_graph
@@ -101,13 +101,17 @@ def feedback(run: Run, result: Result) -> None:
     )
     result.method = (
         f"medians over {run.repeats} passes of {len(ends)} frames, after one to warm up. "
-        "Full load is what the same flowgraph takes without pacing, measured before each"
+        "Full load is what this flowgraph takes without pacing. rx sends no feedback, and is "
+        "faster. Each is measured before its pass"
     )
     _answer_times(samples, recording.settings, _AT_ONCE)
-    passes: dict[str, list[tuple[float, ...]]] = {"half": [], "a quarter": []}
+    passes: dict[str, list[tuple[float, ...]]] = {"half load": [], "half the speed of rx": []}
     for _ in range(run.repeats):
-        full = ends[-1] / _answer_times(samples, recording.settings, _AT_ONCE)[-1]
-        for found, rate in zip(passes.values(), (full / 2, full / 4), strict=True):
+        for name, found in passes.items():
+            if name == "half load":
+                rate = ends[-1] / _answer_times(samples, recording.settings, _AT_ONCE)[-1] / 2
+            else:
+                rate = receiver.speed(recording).rate / 2
             times = _answer_times(samples, recording.settings, rate)
             if len(times) != len(ends):
                 raise BenchError(f"not every one of {len(ends)} frames was answered once")
@@ -121,11 +125,11 @@ def feedback(run: Run, result: Result) -> None:
             "in_the_worst": max(tails),
         }
         result.add(
-            f"median delay at {name} load",
+            f"median delay at {name}",
             usual,
             "frame lengths",
             **details,
             megasamples_a_second=rate,
         )
-        if name == "half":
+        if name == "half load":
             result.at_most("99th percentile in frame lengths at half load", tail, 3)

@@ -4,6 +4,7 @@
 from the start, as if the array were flat. Nothing is bounds-checked, unless NUMBA_BOUNDSCHECK=1.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -21,10 +22,10 @@ _ALIGNMENT = 64
 def aligned_zeros(shape: int | tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
     """An array of zeros that starts on a cache line. Its pages are mapped, so that its first use
     is no slower than any other."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = int(math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     raw = np.empty(size + _ALIGNMENT, np.uint8)
     raw.fill(0)
-    start = -raw.ctypes.data % _ALIGNMENT
+    start = -raw.__array_interface__["data"][0] % _ALIGNMENT
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
