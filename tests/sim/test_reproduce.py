@@ -1,6 +1,7 @@
 """The Kalman and refining experiments from end to end, on links small enough for a test."""
 
 import math
+from contextlib import ExitStack
 
 import pytest
 from scipy.special import ndtr
@@ -8,6 +9,7 @@ from scipy.special import ndtr
 from harqcomb import Results
 from harqcomb.sim.papers import lab
 from harqcomb.sim.papers.claims import snr_at, within
+from harqcomb.sim.simulate import LazyWorkers
 from support.commands import command
 
 
@@ -46,3 +48,15 @@ def test_a_threshold_is_exact_on_a_gaussian_waterfall_and_unknown_outside_it():
     assert snr_at(results, "a", "per", 0.1) == pytest.approx(2.2816, abs=1e-3)
     assert math.isnan(snr_at(results, "a", "per", 1e-5))
     assert [within(0, 1, 0.5, each) for each in (1, 2, math.nan)] == [True, False, None]
+
+
+def test_sweeps_that_share_workers_take_none_of_each_others_batches(tmp_path):
+    def counts(workers):
+        with ExitStack() as stack:
+            pool = LazyWorkers(stack, workers, None)
+            shared = lab.Lab(tmp_path / str(workers), False, pool, False)
+            link = {"preset": "kalman-paper", "packets": 5000, "restart": 1}
+            sweeps = [shared.sweep(f"at{snr}", snr, {"a": {}}, **link) for snr in range(-6, 6)]
+        return [results.points[0]["counts"] for results in sweeps]
+
+    assert counts(2) == counts(1)

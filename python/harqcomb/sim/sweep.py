@@ -75,6 +75,8 @@ def run_points(
 ) -> None:
     """Bring every point to its limit. `changed` is called whenever one may have grown."""
     jobs = {index: _Job(point, stop) for index, point in enumerate(points)}
+    # An earlier sweep may have run ahead. Its batches would be taken for those of these points.
+    workers.abandon()
     running = 0
     while jobs := {index: job for index, job in jobs.items() if not job.finished}:
         capacity = workers.capacity()

@@ -63,6 +63,9 @@ class Workers(Protocol):
     def next_done(self) -> Done:
         """Wait for any submitted task."""
 
+    def abandon(self) -> None:
+        """Forget every submitted task, so that `next_done` gives none of them."""
+
 
 class _ThisProcess:
     def capacity(self) -> int:
@@ -74,15 +77,17 @@ class _ThisProcess:
     def next_done(self) -> Done:
         return run_task(self._task, __version__)
 
+    def abandon(self) -> None:
+        """A task runs only when it is waited for."""
+
 
 class _Dask:
     """Dask gives the tasks of a worker that dies to another."""
 
     def __init__(self, client: Any) -> None:
-        from distributed import as_completed
-
-        self._client, self._futures = client, as_completed(loop=client.loop)
-        self._threads, self._counted_at = 0, -1e9
+        self._client, self._threads, self._counted_at = client, 0, -1e9
+        self._submitted: set[Any] = set()
+        self.abandon()
 
     def capacity(self) -> int:
         if time.monotonic() - self._counted_at > 2:
@@ -93,11 +98,22 @@ class _Dask:
         return 2 * max(self._threads, 1)
 
     def submit(self, task: Task) -> None:
-        self._futures.add(self._client.submit(run_task, task, __version__, pure=False))
+        future = self._client.submit(run_task, task, __version__, pure=False)
+        self._submitted.add(future)
+        self._futures.add(future)
 
     def next_done(self) -> Done:
-        done: Done = next(self._futures).result()
+        future = next(self._futures)
+        self._submitted.remove(future)
+        done: Done = future.result()
         return done
+
+    def abandon(self) -> None:
+        from distributed import as_completed
+
+        if self._submitted:
+            self._client.cancel(list(self._submitted))
+        self._submitted, self._futures = set(), as_completed(loop=self._client.loop)
 
 
 @contextmanager
