@@ -6,10 +6,12 @@ from contextlib import ExitStack
 import pytest
 from scipy.special import ndtr
 
-from harqcomb import Results
+from harqcomb import Results, Settings
+from harqcomb.sim.batch import run_batch
 from harqcomb.sim.papers import lab
 from harqcomb.sim.papers.claims import snr_at, within
 from harqcomb.sim.simulate import LazyWorkers
+from harqcomb.sim.workers import Task
 from support.commands import command
 
 
@@ -50,13 +52,13 @@ def test_a_threshold_is_exact_on_a_gaussian_waterfall_and_unknown_outside_it():
     assert [within(0, 1, 0.5, each) for each in (1, 2, math.nan)] == [True, False, None]
 
 
-def test_sweeps_that_share_workers_take_none_of_each_others_batches(tmp_path):
-    def counts(workers):
-        with ExitStack() as stack:
-            pool = LazyWorkers(stack, workers, None)
-            shared = lab.Lab(tmp_path / str(workers), False, pool, False)
-            link = {"preset": "kalman-paper", "packets": 5000, "restart": 1}
-            sweeps = [shared.sweep(f"at{snr}", snr, {"a": {}}, **link) for snr in range(-6, 6)]
-        return [results.points[0]["counts"] for results in sweeps]
-
-    assert counts(2) == counts(1)
+def test_a_sweep_takes_no_batch_that_an_earlier_one_left_with_its_workers(tmp_path):
+    link = {"code": "wimax:576:1/2", "antennas": "2x2", "packets": 1}
+    with ExitStack() as stack:
+        pool = LazyWorkers(stack, 2, None)
+        hopeless = Settings.from_mapping({"code": link["code"], "snr": -30}, simulation=True)
+        for first in range(4):
+            pool.get().submit(Task(0, run_batch, hopeless, first, 1))
+        shared = lab.Lab(tmp_path, False, pool, False)
+        (point,) = shared.sweep("clean", 60, {"a": {}}, preset="kalman-paper", **link).points
+    assert point["packets"] and not any(point["undecoded"])
