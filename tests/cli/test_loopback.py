@@ -119,6 +119,7 @@ def test_the_window_shows_the_link_and_its_slider_sets_the_snr(capfd, monkeypatc
     from harqcomb.cli.window import Window
 
     redraw, seen, deadline = Window.redraw, {}, time.monotonic() + 100
+    looks = []
 
     def as_a_user(window):
         redraw(window)
@@ -126,8 +127,11 @@ def test_the_window_shows_the_link_and_its_slider_sets_the_snr(capfd, monkeypatc
             np.abs(np.add(x, 1j * y)[:, None] - QAM16).min(axis=1).mean() if len(x) else 0
             for x, y in (cloud.getData() for cloud in window.clouds)
         ]
-        if not seen and spreads[2] and window.bars.opts["height"][1:].sum() > 50:
-            seen["weak"] = spreads
+        # Each cloud is of whichever frame came last, so one look can be unlucky.
+        if not seen and spreads[2] and spreads not in looks:
+            looks.append(spreads)
+        if not seen and len(looks) >= 15 and window.bars.opts["height"][1:].sum() > 50:
+            seen["weak"] = np.median(looks, axis=0)
             window.slider.setValue(35)
         elif (seen and window._scope.snr > 20 and spreads[0] < 0.1) or time.monotonic() > deadline:
             seen["goodput"] = window.goodput.getData()[1].max()
