@@ -46,11 +46,10 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
         f"The peer has one antenna, uncoded QPSK and no fading, at {recordings.CLEAN_SNR:g} dB"
     )
     result.method = run.method
-    turns = [
-        (speed(recording, *flags), *stock.ofdm_speed(run, recordings.CLEAN_SNR))
-        for _ in range(run.repeats)
-    ]
-    speeds, rates, lost = zip(*turns, strict=True)
+    speeds, theirs = run.in_turns(
+        lambda: speed(recording, *flags), lambda: stock.ofdm_speed(run, recordings.CLEAN_SNR)
+    )
+    rates, lost = zip(*theirs, strict=True)
     ours, fastest = medians(speeds), max(each.rate for each in speeds) / 1e6
     details = {"transmissions_failed": ours.failed, "payload_bits_per_sample": ours.bits_per_sample}
     result.add("harqcomb", ours.rate / 1e6, "MS/s", fastest=fastest, **details)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
-from statistics import median
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -32,10 +31,10 @@ class Run:
     def method(self) -> str:
         return f"samples on each antenna by the clock, on all cores, median of {self.repeats} turns"
 
-    def in_turns(self, *measures: Callable[[], float]) -> list[float]:
-        """The median of each. Taking turns, they meet the same drift in the machine's speed."""
+    def in_turns(self, *measures: Callable[[], Any]) -> list[tuple[Any, ...]]:
+        """The results of each. Taking turns, they meet the same drift in the machine's speed."""
         rounds = [[measure() for measure in measures] for _ in range(self.repeats)]
-        return [median(values) for values in zip(*rounds, strict=True)]
+        return list(zip(*rounds, strict=True))
 
 
 def once(function: Callable[Concatenate[Run, P], T]) -> Callable[Concatenate[Run, P], T]:

@@ -16,10 +16,10 @@ _VECTORS = 512
 
 def _beside_clean(run: Run, other: Recording) -> list[receiver.Speed]:
     """The speeds on the usual recording and on another, which is then deleted."""
-    both = recordings.clean(run), other
-    turns = [[receiver.speed(recording) for recording in both] for _ in range(run.repeats)]
+    clean = recordings.clean(run)
+    turns = run.in_turns(lambda: receiver.speed(clean), lambda: receiver.speed(other))
     other.delete()
-    return [receiver.medians(speeds) for speeds in zip(*turns, strict=True)]
+    return [receiver.medians(speeds) for speeds in turns]
 
 
 def _with_input(run: Run, result: Result) -> None:

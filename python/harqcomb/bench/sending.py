@@ -3,6 +3,7 @@
 import io
 from collections.abc import Callable
 from functools import partial
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,8 @@ def _discard(graph: gr.top_block, outputs: list[Any]) -> None:
 def _beside_receiver(run: Run, result: Result, *measures: Callable[[], float]) -> list[float]:
     """measures: ours, then any peers. Gives their rates."""
     recording, result.method = recordings.clean(run), run.method
-    *rates, receiving = run.in_turns(*measures, lambda: receiver.speed(recording).rate)
+    turns = run.in_turns(*measures, lambda: receiver.speed(recording).rate)
+    *rates, receiving = map(median, turns)
     result.add("harqcomb", rates[0] / 1e6, "MS/s")
     result.add("harqcomb rx", receiving / 1e6, "MS/s")
     result.at_least("ratio to the receiver", rates[0] / receiving, 1)
