@@ -4,7 +4,6 @@ Taken on trust, such samples would spoil the combiner for the packet's later rou
 """
 
 import numpy as np
-from scipy.ndimage import binary_opening
 
 from harqcomb.settings.link import BLOCK_SYMBOLS
 from harqcomb.simd import Complex, Floats, Mask
@@ -23,6 +22,9 @@ def lost_samples(raw: Complex, gain: Floats) -> Mask:
 
     gain: (rx,) what gives the head unit power.
     """
+    # Here, so that a link with another waveform starts without it.
+    from scipy.ndimage import binary_opening
+
     with np.errstate(all="ignore"):
         power = (raw.real**2 + raw.imag**2) * gain[:, None] ** 2
     return ~(power < _LOUDEST) | binary_opening(power == 0, np.ones((1, _SHORTEST_DROPOUT)))
