@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from harqcomb import Settings
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
 from harqcomb.harq.framing import Framing
-from harqcomb.settings.link import BITS_PER_SYMBOL
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.sim.batch import run_batch
 from harqcomb.sim.plotting import STYLE, label_axes, save_figure, style
 from harqcomb.sim.simulate import snr_values

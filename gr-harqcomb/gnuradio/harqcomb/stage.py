@@ -12,7 +12,8 @@ from harqcomb.harq.framing import Framing
 from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import detects_jointly, reports_for
+from harqcomb.settings.groups.link import detects_jointly
+from harqcomb.settings.pairings import reports_for
 from harqcomb.settings.plugins import Plugin
 from harqcomb.simd import Complex
 

@@ -9,7 +9,7 @@ from harqcomb.detection.tree.detector import TreeDetector
 from harqcomb.detection.tree.exhaustive import MAX_BITS, is_feasible
 from harqcomb.modem.rearrangement import group_span
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import detects_jointly
+from harqcomb.settings.groups.link import detects_jointly
 from harqcomb.settings.plugins import Plugin
 
 _EP_REFITS = 3

@@ -9,7 +9,7 @@ from harqcomb.harq.choices import CHOICES, RATES, code_family
 from harqcomb.harq.layout import coded_bits
 from harqcomb.harq.transmission import NO_ROUND, Transmission
 from harqcomb.settings import Settings
-from harqcomb.settings.link import BITS_PER_SYMBOL
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.settings.pairings import reports_for
 
 VERSION = 1

@@ -13,7 +13,7 @@ from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import SymbolShifts, group_span, rearrange_bits
 from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import rearranges_bits
+from harqcomb.settings.groups.link import rearranges_bits
 from harqcomb.simd import (
     LANES,
     Bits,

@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.symbol_buffer import combines_symbols, llr_depth
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import detects_jointly
+from harqcomb.settings.groups.link import detects_jointly
 
 MAX_BYTES = 2 << 30
 T = TypeVar("T")

@@ -15,7 +15,7 @@ from harqcomb.harq.layout import Layout
 from harqcomb.harq.transmission import NO_ROUND, History, Transmission
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.settings.pairings import detects_jointly
+from harqcomb.settings.groups.link import detects_jointly
 from harqcomb.settings.plugins import Plugin
 from harqcomb.simd import Bits, Integers, Mask
 

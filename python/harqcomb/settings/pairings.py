@@ -3,17 +3,18 @@
 from collections.abc import Iterator
 from typing import Any
 
-from harqcomb.settings.plugins import Plugin
+from harqcomb.settings.groups.channel import channel_refusals
+from harqcomb.settings.groups.link import BIT_LEVEL, detects_jointly
+from harqcomb.settings.groups.receiver import plugin_refusals, receiver_refusals
 from harqcomb.settings.values import SettingsError
 
 MAX_ANTENNAS_ON_AIR = 4
-_BIT_LEVEL = ("bsi", "bsa", "bsc")
 
 
 def check_pairings(settings: Any) -> None:
     """Refuse `Settings` whose values are each valid but do not go together."""
     sending = _link, _adaptation, _reports, _rearrangement
-    for rules in (*sending, _plugins, _receiver, _waveform, _channel):
+    for rules in (*sending, plugin_refusals, receiver_refusals, _waveform, channel_refusals):
         for reason in rules(settings):
             raise SettingsError(reason)
 
@@ -40,16 +41,6 @@ def reports_for(settings: Any) -> str:
     if settings.retransmit == "linear-feedback":
         return "retransmit = linear-feedback"
     return "" if settings.precoding == "none" else f"precoding = {settings.precoding}"
-
-
-def rearranges_bits(settings: Any) -> bool:
-    """Whether a retransmission is made of new symbols, and not only of moved ones."""
-    return any(name in _BIT_LEVEL for name in settings.rearrange)
-
-
-def detects_jointly(settings: Any) -> bool:
-    """Whether the receiver keeps each round's R and z, and searches them all at once."""
-    return rearranges_bits(settings) and settings.combiner not in ("none", "llr")
 
 
 def automatic_cancellation(s: Any) -> str:
@@ -131,7 +122,7 @@ def _rearrangement(s: Any) -> Iterator[str]:
             yield f"{start} moves between subcarriers, and waveform = single-carrier has none."
     if not detects_jointly(s):
         return
-    names = ",".join(name for name in s.rearrange if name in _BIT_LEVEL)
+    names = ",".join(name for name in s.rearrange if name in BIT_LEVEL)
     start = f"rearrange = {names} with combiner = {s.combiner}"
     if s.detector in ("lmmse", "zf", "ep"):
         yield (
@@ -144,50 +135,8 @@ def _rearrangement(s: Any) -> Iterator[str]:
         yield f"{start} needs the same bits in every round: use retransmit = chase."
 
 
-def _plugins(s: Any) -> Iterator[str]:
-    if isinstance(s.detector, Plugin) and (s.cancellation == "soft" or detects_jointly(s)):
-        yield "your own detector gets no priors and one R: no cancel = soft or joint detection."
-    if not isinstance(s.combiner, Plugin):
-        return
-    if s.detector != "lmmse" or s.cancellation not in ("none", "decoded", "crc"):
-        yield "your own combiner needs detector = lmmse, and cancel = none, decoded or crc."
-    if s.cancellation != "none" and not hasattr(s.combiner.target, "condition"):
-        yield f"cancel = {s.cancel} needs your combiner to have the method condition."
-
-
-def _receiver(s: Any) -> Iterator[str]:
-    if s.detector == "zf" and s.rx < s.rank:
-        yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
-    if s.streams == 1 and (s.cancellation not in ("none", "soft") or s.refine):
-        name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
-        yield f"{name} cancels one packet from another, but this link sends one at a time."
-    if s.cancellation == "cihic" and s.layers_per_packet > 1:
-        cause = f"arq = {s.arq}" if s.layers == s.tx else f"waveform = {s.waveform}"
-        yield f"cancel = cihic detects each symbol alone, so it cannot take {cause}."
-    if s.cancellation == "soft" and s.detector == "zf":
-        yield "cancel = soft gives the detector priors, and zf uses none: use detector = lmmse."
-    if s.cancellation == "cihic" and s.detector not in ("lmmse", "zf"):
-        yield f"cancel = cihic detects linearly, not with {s.detector}: use cancel = soft."
-    if s.cancellation == "decoded" and s.combiner in ("none", "llr"):
-        yield "cancel = decoded acts on combined symbols. With combiner = llr, refine does that."
-    if s.refine and s.combiner != "llr":
-        yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
-    if s.refine >= s.rounds:
-        yield f"refine = {s.refine} must be less than rounds = {s.rounds}."
-    if s.combiner == "stacked":
-        if s.streams > 1 and not (s.restart or s.bundling or s.blanking):
-            yield (
-                f"combiner = stacked grows without bound with arq = {s.arq}: "
-                "set restart, such as --restart 20, or use combiner = kalman."
-            )
-        if s.cancellation != "none":
-            yield f"combiner = stacked is a linear reference, and cannot do cancel = {s.cancel}."
-
-
 def _waveform(s: Any) -> Iterator[str]:
     if s.waveform == "none":
-        if s.csi == "estimated":
-            yield "csi = estimated needs pilots: use waveform = ofdm."
         return
     if max(s.tx, s.rx) > MAX_ANTENNAS_ON_AIR:
         yield (
@@ -202,17 +151,3 @@ def _waveform(s: Any) -> Iterator[str]:
         yield f"fft-size = {s.fft_size} must be a power of two."
     if s.prefix > s.fft_size // 4:
         yield f"prefix = {s.prefix} must be at most a quarter of fft-size = {s.fft_size}."
-
-
-def _channel(s: Any) -> Iterator[str]:
-    for name in ("antenna_delay", "antenna_phase"):
-        if len(getattr(s, name)) not in (0, s.rx):
-            yield f"{name.replace('_', '-')} needs one value for each of {s.rx} receive antennas."
-    if s.waveform != "none" and s.channel == "iid":
-        yield "channel = iid has a new matrix each vector, so it needs sim's waveform = none."
-    untracked = "cfo", "clock_offset", "phase_noise", "dc_offset", "iq_gain", "iq_phase"
-    for name in (*untracked, "antenna_delay", "antenna_phase", "clip"):
-        if getattr(s, name) and s.waveform == "none":
-            yield f"{name.replace('_', '-')} acts on samples, so it needs waveform = ofdm."
-        if getattr(s, name) and s.csi == "perfect" and name in untracked:
-            yield f"{name.replace('_', '-')} needs csi = estimated, whose receiver tracks it."

@@ -16,7 +16,7 @@ from harqcomb.harq.output_feedback.reports import Report, ReportFormat
 from harqcomb.harq.output_feedback.state import StateFormat
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.settings.link import UNQUANTISED
+from harqcomb.settings.groups.link import UNQUANTISED
 from harqcomb.sim.media import BareMedium, Carried, WaveformMedium, side_by_side
 from harqcomb.simd import Bytes, Complex, Integers, Mask
 

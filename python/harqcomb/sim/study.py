@@ -10,7 +10,7 @@ from typing import Any
 from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.code_names import code_path
-from harqcomb.settings.link import PROFILES
+from harqcomb.settings.groups.channel import PROFILES
 from harqcomb.settings.plugins import PREFIX
 from harqcomb.sim.batch import Batch, run_batch
 from harqcomb.sim.results import Results, stored_paths

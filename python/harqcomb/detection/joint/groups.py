@@ -13,7 +13,7 @@ from harqcomb.modem.constellation import levels
 from harqcomb.modem.rearrangement import group_span, pick_vectors, rearrange_bits
 from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import Settings
-from harqcomb.settings.pairings import detects_jointly
+from harqcomb.settings.groups.link import detects_jointly
 from harqcomb.simd import LANES, Floats, Integers, Mask
 
 

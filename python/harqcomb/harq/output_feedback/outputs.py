@@ -11,7 +11,7 @@ from harqcomb.harq.feedback import FeedbackError
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.output_feedback.fields import Reader, pack_flags
 from harqcomb.settings import Settings
-from harqcomb.settings.link import UNQUANTISED
+from harqcomb.settings.groups.link import UNQUANTISED
 from harqcomb.simd import Bytes, Complex, Floats, Integers, Mask, kernel
 
 # Places in the table of matrices: symbols sent as they are, those left out of a partial report,

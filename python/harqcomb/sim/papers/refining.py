@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from harqcomb.settings.link import BITS_PER_SYMBOL
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.sim.papers.claims import Claim
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.papers.refining_claims import (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.settings.link import BITS_PER_SYMBOL
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.sim.papers.claims import Claim, decibels, snr_at, within
 from harqcomb.sim.results import Results
 from harqcomb.simd import Floats

@@ -7,7 +7,7 @@ system is kept here in the time domain, where H is banded.
 import numpy as np
 
 from harqcomb.observation import Observation, to_tiles
-from harqcomb.settings.link import BLOCK_SYMBOLS
+from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import LANES, PAIR, Complex, Floats, kernel, load, load_split, splat, store_split
 from harqcomb.waveform.single_carrier.layout import GUARD, STRIDE, training
 

@@ -5,7 +5,7 @@ Taken on trust, such samples would spoil the combiner for the packet's later rou
 
 import numpy as np
 
-from harqcomb.settings.link import BLOCK_SYMBOLS
+from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex, Floats, Mask
 from harqcomb.waveform.single_carrier.layout import GUARD, STRIDE, training
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from harqcomb.combining.base import MAX_LAYERS
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.link import BLOCK_SYMBOLS
+from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex
 from harqcomb.waveform.head.format import HEAD_SAMPLES
 from harqcomb.waveform.sequences import cubic

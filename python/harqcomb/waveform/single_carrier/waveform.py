@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.settings.link import BLOCK_SYMBOLS
+from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Demodulator, Response
 from harqcomb.waveform.head.format import HEAD_SAMPLES, HeadFormat, HeadModulator

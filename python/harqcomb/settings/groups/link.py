@@ -1,0 +1,133 @@
+"""What is sent, and when it is sent again."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from harqcomb.settings import values
+from harqcomb.settings.code_names import code_name
+from harqcomb.settings.groups.option import Need, option
+from harqcomb.settings.values import integer, number
+
+BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
+BIT_LEVEL = ("bsi", "bsa", "bsc")  # the rearrangements that make new symbols
+UNQUANTISED = 32  # the feedback-bits that stand for float32
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings:
+    """The group `link` of `Settings`."""
+
+    antennas: str = option("link", "2x2", values.antennas, "TXxRX, such as 2x2 or 16x32")
+    modulation: str = option("link", "16qam", tuple(BITS_PER_SYMBOL), "constellation")
+    code: str = option(
+        "link", "wimax:2304:1/2", code_name, "wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH"
+    )
+    coded_bits: int | None = option(
+        "link",
+        None,
+        integer(1, 1 << 17),
+        "bits of a codeword sent each round; by default all, or 2K for nr",
+    )
+    arq: str = option(
+        "link",
+        "per-antenna",
+        values.counted(("single", "per-antenna"), "group", values.MAX_ANTENNAS),
+        "single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)",
+    )
+    rounds: int = option("link", 4, integer(1, 15), "most transmissions of a packet")
+    processes: int = option("link", 8, integer(1, 256), "parallel stop-and-wait processes")
+    retransmit: str = option(
+        "link",
+        "chase",
+        ("chase", "ir", "full-ir", "linear-feedback"),
+        "what a retransmission holds",
+    )
+    adapt: bool = option(
+        "link",
+        False,
+        values.switch,
+        "choose each packet's modulation and code rate from the feedback, starting from those set",
+    )
+    feedback_bits: int = option(
+        "link",
+        4,
+        values.quantiser_bits,
+        "bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for "
+        "no quantisation, which is the default in sim",
+    )
+    feedback_share: float = option(
+        "link", 1.0, number(0.001, 1), "share of symbols fed back, the least reliable first"
+    )
+    feedback_rest: str = option(
+        "link", "chase", ("chase", "silent"), "what becomes of symbols that are not fed back"
+    )
+    precoding: str = option(
+        "link",
+        "none",
+        ("none", "svd", "random", "grassmannian"),
+        "from channel state fed back: SVD with water-filling, or one beam from a codebook",
+    )
+    codebook_bits: int = option(
+        "link", 3, integer(1, 6), "bits that choose a beam of a random or grassmannian codebook"
+    )
+    rearrange: tuple[str, ...] = option(
+        "link",
+        (),
+        values.subset("bsi", "bsa", "ssa", "bsc", "ssc"),
+        "what a retransmission rearranges: none, or a comma list of bsi, bsa, ssa, bsc, ssc",
+    )
+    bundling: bool = option(
+        "link", False, values.switch, "one ACK for all packets of a frame: all are sent again"
+    )
+    blanking: bool = option(
+        "link", False, values.switch, "start no packet until all packets of the frame have ended"
+    )
+    restart: int = option(
+        "link",
+        0,
+        integer(0, 10_000),
+        "end all packets of a process after every N transmissions; 0 is never",
+    )
+
+
+def rearranges_bits(settings: Any) -> bool:
+    """Whether a retransmission is made of new symbols, and not only of moved ones."""
+    return any(name in BIT_LEVEL for name in settings.rearrange)
+
+
+def detects_jointly(settings: Any) -> bool:
+    """Whether the receiver keeps each round's R and z, and searches them all at once."""
+    return rearranges_bits(settings) and settings.combiner not in ("none", "llr")
+
+
+def _repeats_chase(s: Any) -> bool:
+    """Whether incremental redundancy is sure to have no bits left over for later rounds."""
+    family, length, *_ = f"{s.code}:".split(":")
+    if s.coded_bits or family == "nr":
+        return False
+    # A codeword that does not fill whole pairs of vectors may start elsewhere in each round.
+    step = 2 * s.bits_per_symbol * s.layers_per_packet
+    fits = family == "wimax" and length.isdecimal() and int(length) % step == 0
+    return s.retransmit == "ir" or (s.retransmit == "full-ir" and fits)
+
+
+NEEDS: list[Need] = [
+    ("rearrange", "rounds above 1", lambda s: s.rounds > 1),
+    (
+        "retransmit",
+        "fewer coded-bits than the codeword has, for ir and full-ir",
+        lambda s: not _repeats_chase(s),
+    ),
+    (
+        "feedback_bits feedback_share feedback_rest feedback_noise gamma",
+        "retransmit = linear-feedback",
+        lambda s: s.retransmit == "linear-feedback",
+    ),
+    ("feedback_rest", "feedback-share below 1", lambda s: s.feedback_share < 1),
+    (
+        "codebook_bits",
+        "precoding = random or grassmannian",
+        lambda s: s.precoding in ("random", "grassmannian"),
+    ),
+    ("bundling blanking", "several packets at a time", lambda s: s.streams > 1),
+]

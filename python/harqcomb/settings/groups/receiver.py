@@ -1,0 +1,149 @@
+"""How the receiver combines, detects and decodes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from harqcomb.settings.groups.link import detects_jointly
+from harqcomb.settings.groups.option import Need, option
+from harqcomb.settings.plugins import Plugin
+from harqcomb.settings.values import integer, number
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverSettings:
+    """The group `receiver` of `Settings`."""
+
+    combiner: str = option(
+        "receiver",
+        "kalman",
+        ("none", "llr", "kalman", "qr", "stacked"),
+        "how rounds are combined",
+        plugin=True,
+    )
+    detector: str = option(
+        "receiver",
+        "lmmse",
+        ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc", "ep"),
+        "MIMO detector",
+        plugin=True,
+    )
+    survivors: int = option(
+        "receiver", 16, integer(1, 4096), "paths that qrm and qrmc keep at each layer"
+    )
+    later_survivors: int = option(
+        "receiver",
+        0,
+        integer(0, 4096),
+        "survivors where every packet is a retransmission; 0 is the same number",
+    )
+    ordering: str = option(
+        "receiver",
+        "sorted-qr",
+        ("sorted-qr", "user-first", "code-first", "most-retransmitted", "least-retransmitted"),
+        "which symbols a tree search decides first",
+    )
+    chains: int = option("receiver", 4, integer(1, 64), "Markov chains of mcmc and qrmc")
+    sweeps: int = option("receiver", 6, integer(1, 256), "passes of each chain over the bits")
+    mcmc_start: str = option(
+        "receiver", "mmse", ("mmse", "random"), "where the first chain of mcmc starts"
+    )
+    cancel: str = option(
+        "receiver",
+        "auto",
+        ("auto", "none", "decoded", "cshic", "cihic", "crc", "soft"),
+        "interference cancellation; auto is crc for several packets at a time on OFDM with kalman "
+        "or qr, and otherwise none, which is the default in sim",
+    )
+    regenerate: str = option(
+        "receiver",
+        "decisions",
+        ("decisions", "message"),
+        "what cshic and cihic cancel of a block that failed: the decoder's hard decisions on "
+        "every bit, or its message encoded again",
+    )
+    passes: int = option(
+        "receiver",
+        4,
+        integer(1, 32),
+        "passes of detection and decoding with cihic, and with soft while no packet passes",
+    )
+    refine: int = option("receiver", 0, integer(0, 14), "depth of LLR refining; 0 is off")
+    gamma: float | None = option(
+        "receiver",
+        None,
+        number(0, 1),
+        "weight of the feedback in linear-feedback, where 0 is Chase; by default 1, or with "
+        "feedback-noise the best for the SNR",
+    )
+    decoder: str = option(
+        "receiver",
+        "fixed",
+        ("fixed", "min-sum", "sum-product", "flooding", "log-map"),
+        "fixed is the fast fixed-point decoder; flooding is sum-product on that schedule; "
+        "log-map is for turbo codes",
+    )
+    iterations: int = option("receiver", 20, integer(1, 1000), "most decoder iterations")
+    min_sum_scale: float = option(
+        "receiver", 0.75, number(0.1, 1), "factor on the messages of the min-sum decoder"
+    )
+    csi: str = option(
+        "receiver",
+        None,
+        ("estimated", "perfect"),
+        "channel knowledge; perfect is for sim only, and the default when waveform is none",
+    )
+
+
+def plugin_refusals(s: Any) -> Iterator[str]:
+    if isinstance(s.detector, Plugin) and (s.cancellation == "soft" or detects_jointly(s)):
+        yield "your own detector gets no priors and one R: no cancel = soft or joint detection."
+    if not isinstance(s.combiner, Plugin):
+        return
+    if s.detector != "lmmse" or s.cancellation not in ("none", "decoded", "crc"):
+        yield "your own combiner needs detector = lmmse, and cancel = none, decoded or crc."
+    if s.cancellation != "none" and not hasattr(s.combiner.target, "condition"):
+        yield f"cancel = {s.cancel} needs your combiner to have the method condition."
+
+
+def receiver_refusals(s: Any) -> Iterator[str]:
+    if s.detector == "zf" and s.rx < s.rank:
+        yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
+    if s.streams == 1 and (s.cancellation not in ("none", "soft") or s.refine):
+        name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
+        yield f"{name} cancels one packet from another, but this link sends one at a time."
+    if s.cancellation == "cihic" and s.layers_per_packet > 1:
+        cause = f"arq = {s.arq}" if s.layers == s.tx else f"waveform = {s.waveform}"
+        yield f"cancel = cihic detects each symbol alone, so it cannot take {cause}."
+    if s.cancellation == "soft" and s.detector == "zf":
+        yield "cancel = soft gives the detector priors, and zf uses none: use detector = lmmse."
+    if s.cancellation == "cihic" and s.detector not in ("lmmse", "zf"):
+        yield f"cancel = cihic detects linearly, not with {s.detector}: use cancel = soft."
+    if s.cancellation == "decoded" and s.combiner in ("none", "llr"):
+        yield "cancel = decoded acts on combined symbols. With combiner = llr, refine does that."
+    if s.refine and s.combiner != "llr":
+        yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
+    if s.refine >= s.rounds:
+        yield f"refine = {s.refine} must be less than rounds = {s.rounds}."
+    if s.combiner == "stacked":
+        if s.streams > 1 and not (s.restart or s.bundling or s.blanking):
+            yield (
+                f"combiner = stacked grows without bound with arq = {s.arq}: "
+                "set restart, such as --restart 20, or use combiner = kalman."
+            )
+        if s.cancellation != "none":
+            yield f"combiner = stacked is a linear reference, and cannot do cancel = {s.cancel}."
+
+
+NEEDS: list[Need] = [
+    (
+        "survivors later_survivors ordering",
+        "detector = qrm or qrmc",
+        lambda s: s.detector in ("qrm", "qrmc"),
+    ),
+    ("chains sweeps", "detector = mcmc or qrmc", lambda s: s.detector in ("mcmc", "qrmc")),
+    ("mcmc_start", "detector = mcmc", lambda s: s.detector == "mcmc"),
+    ("regenerate", "cancel = cshic or cihic", lambda s: s.cancellation in ("cshic", "cihic")),
+    ("passes", "cancel = cihic or soft", lambda s: s.cancellation in ("cihic", "soft")),
+    ("min_sum_scale", "decoder = min-sum", lambda s: s.decoder == "min-sum"),
+]

@@ -1,0 +1,44 @@
+"""How vectors become samples."""
+
+from dataclasses import dataclass
+
+from harqcomb.settings.groups.option import Need, option
+from harqcomb.settings.values import integer, number
+
+BLOCK_SYMBOLS = 64  # data symbols of one antenna in a single-carrier block
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveformSettings:
+    """The group `waveform` of `Settings`."""
+
+    waveform: str = option(
+        "waveform",
+        "ofdm",
+        ("ofdm", "single-carrier", "none"),
+        "none, for sim only, sends bare vectors",
+    )
+    sample_rate: float = option("waveform", 11.2e6, number(1e4, 1e9), "samples a second")
+    fft_size: int = option("waveform", 512, integer(64, 4096), "OFDM FFT size, a power of two")
+    prefix: int = option(
+        "waveform", None, integer(4, 1024), "cyclic prefix in samples; by default FFT size / 8"
+    )
+    allocation: str = option(
+        "waveform", "full", ("full", "pusc"), "OFDM subcarriers; pusc needs an FFT size of 1024"
+    )
+    frame_symbols: int = option(
+        "waveform", 54, integer(1, 1024), "OFDM symbols or single-carrier blocks in a frame"
+    )
+    backoff: float = option(
+        "waveform", 14.0, number(0, 60), "mean transmit power in dB below full scale"
+    )
+
+
+NEEDS: list[Need] = [
+    ("fft_size allocation prefix", "waveform = ofdm", lambda s: s.waveform == "ofdm"),
+    (
+        "processes frame_symbols backoff doppler",
+        "waveform = ofdm or single-carrier",
+        lambda s: s.waveform != "none",
+    ),
+]
