@@ -12,9 +12,6 @@ from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS, WaveformSettings
 from harqcomb.settings.pairings import automatic_cancellation, check_pairings
 from harqcomb.settings.values import SettingsError
 
-#: Where the defaults of `sim` differ from those of a live link.
-SIMULATION_DEFAULTS = {"waveform": "none", "feedback_bits": UNQUANTISED, "cancel": "none"}
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings):
@@ -95,6 +92,14 @@ class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings
     def streams(self) -> int:
         """Packets in one transmission."""
         return self.rank // self.antennas_per_packet
+
+
+#: Where the defaults of `sim` differ from those of a live link.
+SIMULATION_DEFAULTS = {"waveform": "none", "feedback_bits": UNQUANTISED, "cancel": "none"} | {
+    each.name: each.metadata["simulation"]
+    for each in fields(Settings)
+    if "simulation" in each.metadata
+}
 
 
 def flag(name: str) -> str:
