@@ -18,9 +18,12 @@ class Burst:
 
     observation: all the frame's vectors, always finite. The next burst overwrites its arrays.
     start: index in the stream of the burst's first sample, by its first strong path.
-    cfo: carrier offset in Hz. clock_offset: in ppm. snr: in dB, over all receive antennas.
-    noise: (rx,) variance per sample of the white noise that would do as much harm as noise,
-    interference and estimation error did.
+    cfo: carrier offset in Hz. clock_offset: in ppm.
+    snr, sinr: in dB, over all receive antennas, without and with the interference.
+    noise: (rx,) variance per sample of the white noise that would do as much harm as noise and
+    estimation error did.
+    interference: (rx,) mean power per sample of what stood out from that noise, in frequency, time
+    or direction. It is 0 on a clean signal.
     channel: call it for a (subcarriers, rx, tx) estimate, from the lowest frequency up.
     """
 
@@ -30,7 +33,9 @@ class Burst:
     cfo: float
     clock_offset: float
     snr: float
+    sinr: float
     noise: Floats
+    interference: Floats
     channel: Callable[[], Complex]
 
 

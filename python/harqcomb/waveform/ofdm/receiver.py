@@ -69,7 +69,9 @@ class Receiver:
             cfo=cfo * self._sample_rate,
             clock_offset=1e6 * slip / (layout.end - layout.segments[0][1]),
             snr=10 * log10(max(snr / len(noises), _LEAST_SNR)),
+            sinr=10 * log10(max(snr / len(noises), _LEAST_SNR)),
             noise=np.array(variances),
+            interference=np.zeros(len(noises)),
             channel=partial(
                 estimates[0].channel, lead, [s / layout.reference_power**0.5 for s in scales]
             ),

@@ -116,7 +116,9 @@ class Receiver:
             cfo=cfo * self._sample_rate,
             clock_offset=1e6 * _slip(taps) / float(self._gaps.sum()),
             snr=float(10 * np.log10(max((powers / noise).mean(), 1e-6))),
+            sinr=float(10 * np.log10(max((powers / noise).mean(), 1e-6))),
             noise=noise * scales**2,
+            interference=np.zeros(layout.rx),
             channel=partial(_response, taps[0] * scales[:, None, None] / layout.power**0.5),
         )
         return burst, bool(powers[-1].sum() > _VANISHED * powers[0].sum())
