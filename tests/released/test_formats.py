@@ -158,8 +158,8 @@ def test_later_files_are_refused_by_their_format(tmp_path, capfd, monkeypatch):
 
 
 def test_later_messages_are_refused_by_their_format():
-    with pytest.raises(ForeignHeaderError, match="frame format 2, and this release reads 1"):
-        HeaderFormat(Settings()).unpack(b"\2" + bytes(17))
+    with pytest.raises(ForeignHeaderError, match="frame format 3, and this release reads up to 2"):
+        HeaderFormat(Settings()).unpack(b"\3" + bytes(17))
     with pytest.raises(FeedbackError, match="format 2; this release reads 1"):
         Feedback.unpack(b"HQ\2" + bytes(30))
     with Assembler(None) as assembler:

@@ -84,7 +84,7 @@ def test_choices_presets_and_exit_statuses_stay():
         ({"combiner": "llr", "code": "nr:8448"}, "none", 16896, "nr:8448:BG1"),
         ({"arq": "single", "code": "umts:768"}, "none", 2320, "umts:768"),
         ({"waveform": "single-carrier", "code": "ctc:480"}, "none", 1536, "ctc:480"),
-        ({"retransmit": "linear-feedback"}, "none", 2304, "wimax:2304:1/2"),
+        ({"retransmit": "linear-feedback"}, "crc", 2304, "wimax:2304:1/2"),
     ],
 )
 def test_what_a_file_stores_as_automatic_keeps_its_meaning(given, cancellation, bits, code):

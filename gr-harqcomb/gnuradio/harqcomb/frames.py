@@ -13,12 +13,13 @@ from gnuradio.harqcomb.pdus import MalformedError, Pmt
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.header import NUMBERS, Header
 from harqcomb.harq.transmission import NO_ROUND, Transmission
+from harqcomb.modem.hopping import STEPS, Hop
 from harqcomb.simd import Mask
 
 # Every stage needs the same one.
 _transmission = lru_cache(maxsize=64)(Header.transmission)
 _KEYS: tuple[str, ...] = ("kind", "sequence", "session", "frame", "process", "packets", "rounds")
-_KEYS += ("passed", "wanted", "overdue", "again")
+_KEYS += ("passed", "wanted", "overdue", "again", "hop")
 
 
 class FramePdu(NamedTuple):
@@ -45,6 +46,7 @@ class FrameFormat:
 
     def __init__(self, framing: Framing) -> None:
         self._settings, layout = framing.settings, framing.layout
+        self._hop_kinds = framing.first_hop.kinds
         self._blocks = blocks = layout.shape
         vectors, layers = layout.vectors, layout.layers
         self._layouts: dict[str, tuple[type, tuple[int, ...]]] = {
@@ -105,7 +107,15 @@ class FrameFormat:
             _whole(entries.get("process"), "process", 0, settings.processes),
             each_stream("packets", 0, NUMBERS),
             each_stream("rounds", NO_ROUND, settings.rounds),
+            hop=self._hop(entries),
         )
+
+    def _hop(self, entries: Mapping[str, Pmt]) -> Hop:
+        """A PDU gives the step, and the block's own settings the kinds."""
+        if "hop" not in entries:
+            return Hop()
+        step = _whole(entries["hop"], "hop", 0, STEPS)
+        return Hop(self._hop_kinds, step if self._hop_kinds else 0)
 
 
 def _whole(value: Pmt | None, key: str, low: int, high: int) -> int:
@@ -147,4 +157,6 @@ def header_meta(header: Header, **more: Any) -> Pmt:
     fields = header._asdict()
     if not header.choices:
         del fields["choices"]
+    if fields.pop("hop").kinds:
+        fields["hop"] = header.hop.step
     return pdus.with_entries(pmt.make_dict(), fields | more)

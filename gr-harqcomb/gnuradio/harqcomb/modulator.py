@@ -55,7 +55,7 @@ class OfdmModulator(BurstSource):
         frame, framing = self._queue.popleft(), self._framing
         self._publish("sent", self._format.pdu("sent", frame.meta))
         symbols = self._silence if frame.data is None else frame.data
-        return framing.waveform.modulate(framing.headers.pack(frame.header), symbols)
+        return framing.modulate_symbols(frame.header, symbols)
 
     def _exhausted(self) -> bool:
         return self._closing

@@ -12,8 +12,9 @@ from harqcomb.harq.output_feedback.cells import ofdm_cells
 from harqcomb.harq.output_feedback.link import Shaped, Shaper
 from harqcomb.harq.output_feedback.reports import ReportFormat
 from harqcomb.harq.segmentation import MIN_PACKET_BYTES
+from harqcomb.modem.hopping import Hop, Hopper
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import reports_for
+from harqcomb.settings.pairings import hop_kinds, reports_for
 from harqcomb.simd import Bytes, Complex
 from harqcomb.waveform import make_waveform
 
@@ -52,6 +53,14 @@ class Framing:
             raise SettingsError(f"a packet of {self.packet_bytes} bytes has no room for data.")
         #: The format of what the receiver feeds back beside its verdicts, if anything.
         self.reports = self._report_format() if reports_for(settings) else None
+        #: That of a process's first transmission.
+        self.first_hop = Hop(hop_kinds(settings))
+        self._hopper = self.hopper()
+
+    def hopper(self) -> Hopper:
+        """A new one for this link's frames."""
+        settings, waveform = self.settings, self.waveform
+        return Hopper(settings.tx, settings.layers, waveform.vectors, waveform.rotation)
 
     def _report_format(self) -> ReportFormat:
         cells = ofdm_cells(self.layout, self.settings, self.waveform.vectors)
@@ -65,16 +74,21 @@ class Framing:
 
     def modulate(self, frame: Frame) -> Complex:
         """One burst: (tx, waveform.samples)."""
-        header = self.headers.pack(frame.header)
         if frame.shaped:
-            burst = self.waveform.modulate(header, frame.shaped.signal)
+            burst = self.modulate_symbols(frame.header, frame.shaped.signal)
             parts, peak = burst.view(np.float32), 10 ** ((_HEADROOM - self.settings.backoff) / 20)
             parts *= frame.shaped.gain
             np.clip(parts, -peak, peak, out=parts)
             return burst
         if self.ladder:
-            return self.waveform.modulate(header, self.ladder.encode(frame.header, frame.payloads))
-        symbols = self.layout.encode(frame.payloads, frame.header.transmission(self.blocks))
+            symbols = self.ladder.encode(frame.header, frame.payloads)
+        else:
+            symbols = self.layout.encode(frame.payloads, frame.header.transmission(self.blocks))
         if self.reports:
             symbols = self.reports.plain.apply(symbols)
-        return self.waveform.modulate(header, symbols)
+        return self.modulate_symbols(frame.header, symbols)
+
+    def modulate_symbols(self, header: Header, symbols: Complex) -> Complex:
+        """The burst of (layers, vectors) symbols, which hop as the header says."""
+        hopped = self._hopper.apply(symbols, (header.hop,))
+        return self.waveform.modulate(self.headers.pack(header), hopped)

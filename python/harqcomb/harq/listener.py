@@ -18,7 +18,7 @@ from harqcomb.waveform.base import Burst
 
 
 class Arrival(NamedTuple):
-    """A frame of this link. observation: the vectors that carry code blocks."""
+    """A frame of this link. observation: the vectors that carry code blocks, with no hop."""
 
     header: Header
     observation: Observation
@@ -34,7 +34,7 @@ class FrameFinder:
     def __init__(self, framing: Framing) -> None:
         self._framing, self._demodulator = framing, framing.waveform.demodulator()
         self._samples = self._foreign = 0
-        self.mismatch = ""
+        self._hopper, self.mismatch = framing.hopper(), ""
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Arrival]:
         """samples: one array for each antenna. Use each frame before asking for the next."""
@@ -51,7 +51,8 @@ class FrameFinder:
             except ForeignHeaderError as error:
                 self._foreign, self.mismatch = self._foreign + 1, str(error)
                 continue
-            yield Arrival(header, burst.observation.head(self._framing.layout.vectors), burst)
+            seen = self._hopper.undo(burst.observation, (header.hop,))
+            yield Arrival(header, seen.head(self._framing.layout.vectors), burst)
 
     def counters(self) -> dict[str, int]:
         return {

@@ -70,14 +70,16 @@ class Segmenter:
         """Nothing is queued, and every segment is finished."""
         return not self._open and not self._has_data()
 
-    def ready(self) -> bool:
-        """Whether `take` has a segment to give."""
+    def ready(self, again: bool = True) -> bool:
+        """Whether `take` has a segment to give. again: one that was dropped will do."""
         ahead = self._next - next(iter(self._open), self._next)
-        return bool(self._again) or (ahead < _window(self._packet_bytes) and self._has_data())
+        if again and self._again:
+            return True
+        return ahead < _window(self._packet_bytes) and self._has_data()
 
-    def take(self, packet_bytes: int) -> Segment:
+    def take(self, packet_bytes: int, again: bool = True) -> Segment:
         """A segment to send again, or else a new one that fits a packet of that size."""
-        if self._again:
+        if again and self._again:
             return self._again.popleft()
         parts, room, user_bytes = [], packet_bytes - PREFIX_BYTES, 0
         while room > _FRAGMENT.size and self._has_data():

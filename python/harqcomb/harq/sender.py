@@ -50,6 +50,7 @@ class _Process:
         self.packets = [0] * streams
         self.choices = [0] * streams if framing.ladder else []
         self.segments: dict[int, Segment] = {}
+        self.hop = framing.first_hop
         self.shaper = Shaper(framing.reports) if framing.reports else None
 
 
@@ -85,6 +86,8 @@ class Sender:
         self._last_frame = first - 1
         self._feedback = Feedback(self._session, self._last_frame, b"")
         self._fruitless_frames = 0
+        # For each stream, the packets dropped since it last delivered one.
+        self._drops = [0] * framing.settings.streams
         self._blank = np.zeros_like(self._idle[0].payloads)
         #: Polls since feedback last brought news.
         self.unanswered_polls = 0
@@ -154,7 +157,8 @@ class Sender:
         self.counters.polls += 1
         self.unanswered_polls += 1
         frame, streams = self._last_frame % NUMBERS, self._framing.settings.streams
-        header = Header(self._session, frame, 0, (frame,) * streams, (NO_ROUND,) * streams)
+        silence = (frame,) * streams, (NO_ROUND,) * streams
+        header = Header(self._session, frame, 0, *silence, hop=self._framing.first_hop)
         return Frame(header._replace(choices=(0,) * streams if self._policy else ()), self._blank)
 
     def _settle(self, process: _Process) -> None:
@@ -173,8 +177,9 @@ class Sender:
             if schedule.acknowledged[0, stream]:
                 counters.packets_acknowledged += 1
                 counters.bytes_acknowledged += segment.user_bytes
-                self._fruitless_frames = 0
+                self._fruitless_frames = self._drops[stream] = 0
             elif not self._open_loop:
+                self._drops[stream] += 1
                 counters.packets_dropped += 1
                 self.segmenter.send_again(segment)
                 continue
@@ -193,7 +198,8 @@ class Sender:
             tuple(process.packets),
             tuple(process.choices),
         )
-        header = Header(self._session, frame, process.number, packets, rounds, choices=choices)
+        hop = process.hop = process.hop.next(repeats=max(rounds) > 0)
+        header = Header(self._session, frame, process.number, packets, rounds, False, choices, hop)
         plain = Frame(header, process.payloads)
         return self._shape(plain, process.shaper) if process.shaper else plain
 
@@ -208,14 +214,13 @@ class Sender:
 
     def _fill(self, process: _Process) -> None:
         vacant = process.schedule.vacant()
-        started, streams = np.zeros_like(vacant), vacant.shape[1]
-        # Starting from another stream each time keeps a lone segment off a dead antenna.
-        for turn in range(streams):
-            stream = (turn + self.counters.packets_dropped) % streams
-            if vacant[0, stream] and self.segmenter.ready():
-                segment = process.segments[stream] = self.segmenter.take(
-                    self._choose(process, stream)
-                )
+        started, drops = np.zeros_like(vacant), self._drops
+        for stream in sorted(range(len(drops)), key=drops.__getitem__):
+            # What was dropped holds up all delivery, so it waits for a stream that works.
+            works = drops[stream] == min(drops)
+            if vacant[0, stream] and self.segmenter.ready(again=works):
+                size = self._choose(process, stream)
+                segment = process.segments[stream] = self.segmenter.take(size, again=works)
                 packet = np.frombuffer(self.segmenter.packet(segment), np.uint8)
                 process.payloads[:, stream] = packet.reshape(len(process.payloads), -1)
                 process.packets[stream], started[0, stream] = process.frame % NUMBERS, True

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from harqcomb.settings.groups.channel import channel_refusals
-from harqcomb.settings.groups.link import BIT_LEVEL, detects_jointly
+from harqcomb.settings.groups.link import BIT_LEVEL, HOP_KINDS, detects_jointly, repeats_chase
 from harqcomb.settings.groups.receiver import plugin_refusals, receiver_refusals
 from harqcomb.settings.values import SettingsError
 
@@ -13,7 +13,7 @@ MAX_ANTENNAS_ON_AIR = 4
 
 def check_pairings(settings: Any) -> None:
     """Refuse `Settings` whose values are each valid but do not go together."""
-    sending = _link, _adaptation, _reports, _rearrangement
+    sending = _link, _adaptation, _reports, _rearrangement, _hopping
     for rules in (*sending, plugin_refusals, receiver_refusals, _waveform, channel_refusals):
         for reason in rules(settings):
             raise SettingsError(reason)
@@ -44,9 +44,42 @@ def reports_for(settings: Any) -> str:
 
 
 def automatic_cancellation(s: Any) -> str:
-    """What `cancel = auto` means: `crc` wherever the stage blocks can do it too."""
-    plain = s.waveform == "ofdm" and not detects_jointly(s) and not reports_for(s)
-    return "crc" if plain and s.streams > 1 and s.combiner in ("kalman", "qr") else "none"
+    """What `cancel = auto` means."""
+    helps = s.waveform == "ofdm" and s.streams > 1 and s.combiner in ("kalman", "qr")
+    return "crc" if helps else "none"
+
+
+def hop_kinds(s: Any) -> tuple[str, ...]:
+    """`hopping`, with `auto` worked out."""
+    if s.hopping != "auto":
+        return tuple(kind for kind in HOP_KINDS if kind in s.hopping.split(","))
+    # A rearrangement is the user's own choice of how rounds differ.
+    if s.rounds == 1 or s.rearrange:
+        return ()
+    kinds = [kind for kind in HOP_KINDS if not _hop_obstacle(s, kind)]
+    # New symbols cannot be untangled by their repeats. What helps then is one packet that stays
+    # strong, is decoded, and is cancelled from the rest.
+    if s.retransmit == "full-ir" and not repeats_chase(s) and s.streams > 1:
+        kinds = [kind for kind in kinds if kind != "antennas"]
+    return tuple(kinds)
+
+
+def _hop_obstacle(s: Any, kind: str) -> str:
+    if reports := reports_for(s):
+        return f"cannot go with {reports}, which builds each round on the channel of the last"
+    if kind == "subcarriers" and s.waveform == "single-carrier":
+        return "needs subcarriers, and waveform = single-carrier has none"
+    if kind != "subcarriers" and s.tx == 1:
+        return "needs two or more transmit antennas"
+    if kind == "antennas" and s.adapt:
+        return "would move a packet off the antenna for which adapt chose its modulation"
+    return ""
+
+
+def _hopping(s: Any) -> Iterator[str]:
+    for kind in hop_kinds(s):
+        if obstacle := _hop_obstacle(s, kind):
+            yield f"hopping = {kind} {obstacle}."
 
 
 def _link(s: Any) -> Iterator[str]:

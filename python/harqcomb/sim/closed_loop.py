@@ -17,7 +17,7 @@ from harqcomb.harq.output_feedback.state import StateFormat
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import UNQUANTISED
-from harqcomb.sim.media import BareMedium, Carried, WaveformMedium, side_by_side
+from harqcomb.sim.media import BareMedium, Carried, Hops, WaveformMedium, side_by_side
 from harqcomb.simd import Bytes, Complex, Integers, Mask
 
 
@@ -109,10 +109,12 @@ class AdaptiveBare:
         self.ladder = Ladder(settings, shortest_frame(settings))
         self.uses = self.ladder.widest.vectors
         self._channel = VectorChannel(settings, 1, self.uses, seed)
+        self._hops = Hops(settings, self.ladder.widest, 1)
 
     def hear(self, frame: Frame) -> tuple[Header, Observation]:
         symbols = self.ladder.encode(frame.header, frame.payloads)
-        return frame.header, self._channel.transmit(symbols)
+        hopped = self._hops.apply(symbols, np.array([frame.header.rounds]))
+        return frame.header, self._hops.undo(self._channel.transmit(hopped))
 
 
 class AdaptiveWaveform(WaveformMedium):

@@ -15,8 +15,10 @@ from harqcomb.harq.header import Header
 from harqcomb.harq.layout import Layout, vectors_per_block
 from harqcomb.harq.listener import FrameFinder
 from harqcomb.harq.transmission import Transmission
+from harqcomb.modem.hopping import Hop, Hopper
 from harqcomb.observation import Observation, from_tiles, tile_count
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import hop_kinds
 from harqcomb.simd import LANES, Bytes, Complex, Floats, Integers, aligned_zeros
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
 from harqcomb.waveform.single_carrier.layout import GUARD
@@ -52,6 +54,23 @@ def side_by_side(layout: Layout, packets: Integers, rounds: Integers) -> Transmi
     return Transmission((packets << 32 | places).view(np.uint64), rounds)
 
 
+class Hops:
+    """The hops of links side by side, one transmission after another."""
+
+    def __init__(self, settings: Settings, layout: Layout, links: int) -> None:
+        self._hops = (Hop(hop_kinds(settings)),) * links
+        self._hopper = Hopper(settings.tx, settings.layers, layout.vectors // links)
+
+    def apply(self, symbols: Complex, rounds: Integers) -> Complex:
+        """The next transmission's (layers, vectors) symbols. rounds: (links, streams)."""
+        if self._hops[0].kinds:
+            self._hops = tuple(map(Hop.next, self._hops, (rounds > 0).any(axis=1).tolist()))
+        return self._hopper.apply(symbols, self._hops)
+
+    def undo(self, seen: Observation) -> Observation:
+        return self._hopper.undo(seen, self._hops)
+
+
 class BareMedium:
     """Vectors straight through the channel. A packet is one code block.
 
@@ -72,10 +91,12 @@ class BareMedium:
         self.links = 1 if entries > 1 << 20 else min(max((1 << 17) // entries, 4), 64)
         self.layout = Layout(settings, self.links)
         self._channel = VectorChannel(settings, self.links, length, seed)
+        self._hops = Hops(settings, self.layout, self.links)
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
         transmission = side_by_side(self.layout, packets, rounds)
-        return transmission, self._channel.transmit(self.layout.encode(payloads, transmission))
+        symbols = self._hops.apply(self.layout.encode(payloads, transmission), rounds)
+        return transmission, self._hops.undo(self._channel.transmit(symbols))
 
 
 @lru_cache(maxsize=4)
@@ -105,6 +126,7 @@ class BlockMedium:
         draws = self.links * len(self._amplitudes)
         self._gains = aligned_zeros((tile_count(draws), rx, tx, 2, LANES))
         self._observation = new_observation(self.layout.vectors, rx, tx)
+        self._hops = Hops(settings, self.layout, self.links)
 
     @staticmethod
     def suits(settings: Settings) -> bool:
@@ -124,11 +146,12 @@ class BlockMedium:
         taps = (np.moveaxis(gains, 1, 3) * self._amplitudes).astype(np.complex64)
         taps = taps.repeat(self.layout.vectors // self.links, axis=0)
         transmission = side_by_side(self.layout, packets, rounds)
-        clean = pass_through(self.layout.encode(payloads, transmission), taps)
+        symbols = self._hops.apply(self.layout.encode(payloads, transmission), rounds)
+        clean = pass_through(symbols, taps)
         received = np.ascontiguousarray(clean, np.complex64)
         self._noise.add(received.view(np.float32), 0.5**0.5)
         observe(received, taps, 0, np.ones(1), self._observation)
-        return transmission, self._observation
+        return transmission, self._hops.undo(self._observation)
 
 
 class WaveformMedium:
@@ -142,6 +165,7 @@ class WaveformMedium:
         power, period = framing.waveform.reference_power, framing.waveform.samples
         self._emulator = Emulator(settings, reference_power=power, period=period, seed=seed)
         self._finder, self._frames = FrameFinder(framing), 0
+        self._hops, self._hopper = [framing.first_hop] * self.processes, framing.hopper()
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
         numbers = tuple(packets[0].tolist()), tuple(rounds[0].tolist())
@@ -153,10 +177,14 @@ class WaveformMedium:
 
     def hear(self, frame: Frame) -> tuple[Header, Observation] | None:
         """The next frame as the receiver finds it, if it does."""
-        header, samples = frame.header, self._emulator.process(self._framing.modulate(frame))
+        process = frame.header.process
+        hop = self._hops[process] = self._hops[process].next(repeats=max(frame.header.rounds) > 0)
+        header = frame.header._replace(hop=hop)
+        samples = self._emulator.process(self._framing.modulate(frame._replace(header=header)))
         self._frames += 1
         if self._framing.settings.csi == "perfect":
-            return header, self._observe_known(samples)
+            seen = self._hopper.undo(self._observe_known(samples), (hop,))
+            return header, seen.head(self.layout.vectors)
         carried = None
         for heard, observation, _ in self._finder.push(samples):
             if heard.frame != header.frame:
@@ -175,8 +203,7 @@ class WaveformMedium:
             return emulator.response(start + np.asarray(times, float), frequencies)
 
         noise = waveform.reference_power * 10 ** (-emulator.snr / 10)
-        observation = waveform.observe_known(samples, emulator.delay, response, noise)
-        return observation.head(self.layout.vectors)
+        return waveform.observe_known(samples, emulator.delay, response, noise)
 
 
 def make_medium(settings: Settings, seed: np.random.SeedSequence) -> Medium:

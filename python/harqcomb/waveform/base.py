@@ -71,6 +71,9 @@ class Waveform(Protocol):
     def modulate(self, header: bytes, symbols: Complex) -> Complex:
         """symbols: (tx, at most `vectors`); the rest are sent as zeros. Gives (tx, samples)."""
 
+    def rotation(self, share: float) -> int:
+        """By how many places to rotate a frame's vectors, to move each by a share of the band."""
+
     def demodulator(self) -> Demodulator:
         """A new demodulator, at sample 0 of its stream."""
 

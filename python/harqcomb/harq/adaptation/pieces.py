@@ -23,8 +23,8 @@ class PieceSegmenter(Segmenter):
         super().__init__(packet_bytes, first)
         self._cuts: Counter[int] = Counter()  # unfinished pieces of each segment, less one
 
-    def take(self, packet_bytes: int) -> Segment:
-        piece = super().take(packet_bytes - PIECE_BYTES)
+    def take(self, packet_bytes: int, again: bool = True) -> Segment:
+        piece = super().take(packet_bytes - PIECE_BYTES, again)
         room = packet_bytes - PIECE_BYTES - PREFIX_BYTES
         head, tail = piece.fragments[:room], piece.fragments[room:]
         if not tail:

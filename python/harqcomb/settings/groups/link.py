@@ -10,7 +10,14 @@ from harqcomb.settings.values import integer, number
 
 BITS_PER_SYMBOL = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}
 BIT_LEVEL = ("bsi", "bsa", "bsc")  # the rearrangements that make new symbols
+HOP_KINDS = ("phases", "antennas", "subcarriers")
 UNQUANTISED = 32  # the feedback-bits that stand for float32
+
+
+def _hopping(value: Any) -> str:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    return ",".join(values.subset(*HOP_KINDS)(value)) or "none"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +61,7 @@ class LinkSettings:
         values.quantiser_bits,
         "bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for "
         "no quantisation, which is the default in sim",
+        simulation=UNQUANTISED,
     )
     feedback_share: float = option(
         "link", 1.0, number(0.001, 1), "share of symbols fed back, the least reliable first"
@@ -75,6 +83,15 @@ class LinkSettings:
         (),
         values.subset("bsi", "bsa", "ssa", "bsc", "ssc"),
         "what a retransmission rearranges: none, or a comma list of bsi, bsa, ssa, bsc, ssc",
+    )
+    hopping: str = option(
+        "link",
+        "auto",
+        _hopping,
+        "how a process's transmissions differ on the air, so that a still channel looks new: none, "
+        "which is the default in sim, or a comma list of phases, antennas and subcarriers; auto is "
+        "all that suit the link. A receiver follows the header, whatever its own setting",
+        simulation="none",
     )
     bundling: bool = option(
         "link", False, values.switch, "one ACK for all packets of a frame: all are sent again"
@@ -100,7 +117,7 @@ def detects_jointly(settings: Any) -> bool:
     return rearranges_bits(settings) and settings.combiner not in ("none", "llr")
 
 
-def _repeats_chase(s: Any) -> bool:
+def repeats_chase(s: Any) -> bool:
     """Whether incremental redundancy is sure to have no bits left over for later rounds."""
     family, length, *_ = f"{s.code}:".split(":")
     if s.coded_bits or family == "nr":
@@ -112,11 +129,11 @@ def _repeats_chase(s: Any) -> bool:
 
 
 NEEDS: list[Need] = [
-    ("rearrange", "rounds above 1", lambda s: s.rounds > 1),
+    ("rearrange hopping", "rounds above 1", lambda s: s.rounds > 1),
     (
         "retransmit",
         "fewer coded-bits than the codeword has, for ir and full-ir",
-        lambda s: not _repeats_chase(s),
+        lambda s: not repeats_chase(s),
     ),
     (
         "feedback_bits feedback_share feedback_rest feedback_noise gamma",

@@ -17,6 +17,7 @@ class WaveformSettings:
         "ofdm",
         ("ofdm", "single-carrier", "none"),
         "none, for sim only, sends bare vectors",
+        simulation="none",
     )
     sample_rate: float = option("waveform", 11.2e6, number(1e4, 1e9), "samples a second")
     fft_size: int = option("waveform", 512, integer(64, 4096), "OFDM FFT size, a power of two")

@@ -67,6 +67,14 @@ class Grid:
         """(patterns, used) FFT bins: data, then pilots."""
         return self.bins.reshape(self.patterns, -1)[:, : self.used]
 
+    def rotation(self, share: float) -> int:
+        """How many vectors later, in whole tiles, a subcarrier lies a share of the band higher."""
+        tiles = self.data // LANES
+        wanted = int(share * tiles)
+        if self.patterns > 1:  # PUSC scatters subcarriers by no such rule
+            return wanted * LANES
+        return int(np.flatnonzero(scatter(self.data) == wanted * LANES)[0])
+
     def lead(self, earliest: int, latest: int) -> int:
         """How far before a symbol's body to open the FFT window, given the delays of the paths.
 

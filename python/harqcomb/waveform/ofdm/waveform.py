@@ -36,6 +36,11 @@ class Ofdm:
         with self._modulating:
             return self._modulator.modulate(header, symbols)
 
+    def rotation(self, share: float) -> int:
+        """Whole tiles. It moves a vector by as much of the frame in time."""
+        grid = self._layout.grid
+        return int(share * self.vectors / grid.data) * grid.data + grid.rotation(share)
+
     def demodulator(self) -> Demodulator:
         # Each takes longer than a frame, which a live receiver cannot spare.
         for span in range(min(self._layout.grid.prefix + 20, _LONGEST_PREPARED)):

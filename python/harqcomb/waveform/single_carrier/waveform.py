@@ -44,6 +44,10 @@ class SingleCarrier:
         burst[:, places] = symbols.reshape(layout.tx, *places.shape) * layout.power**0.5
         return burst
 
+    def rotation(self, share: float) -> int:
+        """Every block fills the band."""
+        return 0
+
     def demodulator(self) -> Demodulator:
         body = Receiver(self._layout, self._sample_rate)
         return StreamDemodulator(self._head, body, self._layout.rx)
