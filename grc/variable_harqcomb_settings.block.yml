@@ -111,6 +111,11 @@ parameters:
   dtype: raw
   default: ()
   hide: ${ 'part' if rearrange == () else 'none' }
+- id: hopping
+  label: hopping
+  dtype: string
+  default: auto
+  hide: ${ 'part' if hopping == 'auto' else 'none' }
 - id: bundling
   label: bundling
   dtype: bool
@@ -430,12 +435,12 @@ parameters:
 value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
   arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, adapt=adapt, feedback_bits=feedback_bits,
   feedback_share=feedback_share, feedback_rest=feedback_rest, precoding=precoding, codebook_bits=codebook_bits,
-  rearrange=rearrange, bundling=bundling, blanking=blanking, restart=restart, combiner=combiner, detector=detector,
-  survivors=survivors, later_survivors=later_survivors, ordering=ordering, chains=chains, sweeps=sweeps,
-  mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes, refine=refine, gamma=gamma,
-  decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform, sample_rate=sample_rate,
-  fft_size=fft_size, prefix=prefix, allocation=allocation, frame_symbols=frame_symbols, backoff=backoff,
-  channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
+  rearrange=rearrange, hopping=hopping, bundling=bundling, blanking=blanking, restart=restart, combiner=combiner,
+  detector=detector, survivors=survivors, later_survivors=later_survivors, ordering=ordering, chains=chains,
+  sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes, refine=refine,
+  gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform,
+  sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation, frame_symbols=frame_symbols,
+  backoff=backoff, channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
   cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
   dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed)
   }
@@ -458,6 +463,7 @@ templates:
         precoding='${precoding}',
         codebook_bits=${codebook_bits},
         rearrange=${rearrange},
+        hopping=${hopping},
         bundling=${bundling},
         blanking=${blanking},
         restart=${restart},
@@ -524,6 +530,7 @@ documentation: |
   precoding: from channel state fed back: SVD with water-filling, or one beam from a codebook
   codebook-bits: bits that choose a beam of a random or grassmannian codebook
   rearrange: what a retransmission rearranges: none, or a comma list of bsi, bsa, ssa, bsc, ssc
+  hopping: how a process's transmissions differ on the air, so that a still channel looks new: none, which is the default in sim, or a comma list of phases, antennas and subcarriers; auto is all that suit the link. A receiver follows the header, whatever its own setting
   bundling: one ACK for all packets of a frame: all are sent again
   blanking: start no packet until all packets of the frame have ended
   restart: end all packets of a process after every N transmissions; 0 is never
