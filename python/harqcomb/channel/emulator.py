@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harqcomb.channel.delay import PIECE, ROW
+from harqcomb.channel.fading import Fading
 from harqcomb.channel.frontend import FrontEnd
+from harqcomb.channel.interference import Interference
 from harqcomb.channel.multipath import Multipath
 from harqcomb.channel.noise import branch
 from harqcomb.channel.sampling import Sampler
@@ -16,11 +18,12 @@ from harqcomb.simd import Complex, aligned_zeros
 
 
 class Emulator:
-    """Multipath fading, then the receiver's sampling, then its front end.
+    """Multipath fading, then the receiver's sampling, the interferers, and the front end.
 
     reference_power: the noise variance of a sample at 0 dB. period: samples from the start of one
-    burst to the next; `block` and `uniform:L` are drawn anew at each multiple of it.
-    `delay` is the latency of the interpolation filters in samples: at most 15.
+    burst to the next; `block`, `uniform:L` and a trace change at each multiple of it.
+    seed: of one run among many, which starts anywhere in a trace. By default it is the settings'.
+    `delay` is the latency of the interpolation filters in samples.
     """
 
     def __init__(
@@ -37,13 +40,17 @@ class Emulator:
             raise ValueError(f"reference_power must be positive, not {reference_power}")
         if not 1 <= period < 2**52 or period != int(period):
             raise ValueError(f"period must be a positive number of samples, not {period}")
+        rewound = seed is None
         if seed is None:
             seed = np.random.SeedSequence(settings.seed)
         self._settings, self._reference_power = settings, float(reference_power)
-        self._multipath = Multipath(settings, int(period), branch(seed, 0))
+        self._multipath = Multipath(
+            settings, Fading(settings, int(period), branch(seed, 0), rewound)
+        )
         resampled = settings.clock_offset or any(settings.antenna_delay)
         self._sampler = Sampler(settings) if resampled else None
         self._front_end = FrontEnd(settings, self._reference_power**0.5, branch(seed, 1))
+        self._foreign = Interference(settings, branch(seed, 2)) if settings.interferer else None
         self._work = aligned_zeros((settings.rx, ROW), np.complex64)
         self.delay = self._multipath.delay + (self._sampler.delay if self._sampler else 0)
 
@@ -75,6 +82,8 @@ class Emulator:
             self._multipath.process([row[start:] for row in rows], count, work)
             if sampler:
                 count = sampler.process(work, count)
+            if self._foreign:
+                self._foreign.add(work[:, :count])
             self._front_end.process(work, count, noise)
             out[:, done : done + count] = work[:, :count]
             done += count

@@ -1,20 +1,25 @@
 """Path gains over time, as a function of the seed and the sample number alone."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 
 import numpy as np
 
-from harqcomb.channel.matrices import draw_rayleigh, fixed_matrix
+from harqcomb.channel.matrices import draw_rayleigh, fixed_matrix, rician
 from harqcomb.channel.noise import Gaussian, branch
-from harqcomb.channel.profiles import PROFILES, paths
+from harqcomb.channel.profiles import paths
+from harqcomb.channel.trace import Trace, load_trace
 from harqcomb.observation import from_tiles, tile_count
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.channel_names import has_profile, is_trace
+from harqcomb.settings.groups.channel import k_factor
 from harqcomb.simd import LANES, Complex, Floats, aligned_zeros
 
 _FOR_EVER = 1 << 52  # samples
 _KNOTS_PER_CYCLE = 64  # of the largest Doppler shift: straight lines then err by under -58 dB
 _JAKES_KNOTS = 2048
 _BLOCK_KNOTS = 32
+_NO_PAGE = 1 << 62  # a branch of the seed that no page takes
 
 
 def _draw(settings: Settings, seed: np.random.SeedSequence, page: int, count: int) -> Complex:
@@ -33,6 +38,20 @@ def _held_page(settings: Settings, seed: np.random.SeedSequence, knots: int, pag
     else:
         gains = _draw(settings, seed, page, knots)
     return np.stack([gains, np.zeros_like(gains)], axis=1)
+
+
+def _trace_page(trace: Trace, period: int, start: float, page: int) -> Complex:
+    bursts = page * _BLOCK_KNOTS + np.arange(_BLOCK_KNOTS)
+    gains = trace.taps[1][trace.playing(bursts, period, start)]
+    return np.stack([gains, np.zeros_like(gains)], axis=1)
+
+
+def _rician_page(
+    scattered: Callable[[int], Complex], direct: Complex, amplitude: float, page: int
+) -> Complex:
+    gains = scattered(page) * np.float32(amplitude)
+    gains[:, 0, 0] += direct
+    return gains
 
 
 def _jakes_page(
@@ -67,16 +86,25 @@ class Fading:
 
     `page(n)` covers the `span` samples from n * span on. It is (knots, 2, paths, rx, tx): the gain
     at each knot, and its change with each sample after that.
+    rewound: a trace starts at its first snapshot, and not at random.
     """
 
-    def __init__(self, settings: Settings, period: int, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, settings: Settings, period: int, seed: np.random.SeedSequence, rewound: bool = False
+    ) -> None:
         doppler = settings.doppler / settings.sample_rate
-        named = settings.channel in PROFILES
+        named = has_profile(settings.channel)
+        if settings.channel == "room":
+            doppler = 0
         if named and doppler * _KNOTS_PER_CYCLE > 1:
             raise SettingsError(
                 f"doppler = {settings.doppler:g} must be at most sample-rate / {_KNOTS_PER_CYCLE}."
             )
-        if named and doppler * _FOR_EVER > 1:
+        if is_trace(settings.channel):
+            start = 0 if rewound else np.random.default_rng(branch(seed, _NO_PAGE)).random()
+            self.spacing, knots = period, _BLOCK_KNOTS
+            make = partial(_trace_page, load_trace(settings), period, start)
+        elif named and doppler * _FOR_EVER > 1:
             self.spacing = int(1 / (doppler * _KNOTS_PER_CYCLE))
             knots = _JAKES_KNOTS
             make = partial(_jakes_page, settings, seed, self.spacing)
@@ -84,6 +112,8 @@ class Fading:
             static = named or settings.channel == "awgn"
             self.spacing, knots = (_FOR_EVER, 1) if static else (period, _BLOCK_KNOTS)
             make = partial(_held_page, settings, seed, knots)
+        if k_factor(settings):
+            make = partial(_rician_page, make, *rician(settings, 1, branch(seed, _NO_PAGE)))
         self.span = knots * self.spacing
         self.page = lru_cache(maxsize=2)(make)
 

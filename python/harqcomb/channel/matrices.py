@@ -1,9 +1,11 @@
-"""Channel matrices: the fixed one of `awgn`, and Rayleigh draws with antenna correlation."""
+"""Channel matrices: that of `awgn`, lines of sight, and correlated Rayleigh draws."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from harqcomb.channel.noise import Gaussian
 from harqcomb.settings import Settings
+from harqcomb.settings.groups.channel import k_factor
 from harqcomb.simd import PAIR, Complex, Floats, kernel, load_split, store_split
 
 
@@ -11,6 +13,24 @@ def fixed_matrix(settings: Settings) -> Complex:
     """(rx, tx): a corner of a DFT matrix, so that the shorter side is orthogonal."""
     turns = np.outer(range(settings.rx), range(settings.tx)) / max(settings.rx, settings.tx)
     return np.exp(-2j * np.pi * turns).astype(np.complex64)
+
+
+def array_response(antennas: int, angles: ArrayLike) -> Complex:
+    """(..., antennas) phases of plane waves along a line of antennas half a wavelength apart.
+
+    angles: radians from broadside.
+    """
+    return np.exp(1j * np.pi * np.sin(angles)[..., None] * np.arange(antennas))
+
+
+def rician(settings: Settings, links: int, seed: np.random.SeedSequence) -> tuple[Complex, float]:
+    """(links, rx, tx) lines of sight in random directions, and the amplitude left to the rest."""
+    factor = k_factor(settings)
+    arrival, departure, phase = np.random.default_rng(seed).uniform(-np.pi, np.pi, (3, links))
+    gains = (factor / (factor + 1)) ** 0.5 * np.exp(1j * phase)
+    columns = array_response(settings.rx, arrival) * gains[:, None]
+    direct = columns[:, :, None] * array_response(settings.tx, departure)[:, None]
+    return direct.astype(np.complex64), (factor + 1) ** -0.5
 
 
 @kernel

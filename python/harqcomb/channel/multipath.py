@@ -22,7 +22,9 @@ from harqcomb.channel.delay import (
 )
 from harqcomb.channel.fading import Fading
 from harqcomb.channel.profiles import paths
+from harqcomb.channel.trace import load_trace
 from harqcomb.settings import Settings
+from harqcomb.settings.channel_names import is_trace
 from harqcomb.simd import (
     Complex,
     Floats,
@@ -42,6 +44,7 @@ from harqcomb.simd import (
 
 _STEPS = np.arange(STRIDE, dtype=float)
 _HALF = fractional_taps(np.array([0.5]))[0]
+_MOST_EARLY = 64  # samples; a burst that is later would not end within its period
 _REACH = 3  # samples, and as many midpoints, that make up a path
 
 
@@ -122,25 +125,35 @@ def _propagate(
             knot, offset = knot + 1, 0
 
 
+def _causal_delays(settings: Settings) -> tuple[Floats, int]:
+    """Each path's delay in samples, and how much of it is there to make a trace causal."""
+    if not is_trace(settings.channel):
+        return paths(settings)[0], 0
+    delays = load_trace(settings).taps[0]
+    early = max(-int(delays[0]), 0)
+    return (delays + early).astype(float), min(early, _MOST_EARLY)
+
+
 class Multipath:
     """Fading paths from every transmit to every receive antenna, `delay` samples late."""
 
-    def __init__(self, settings: Settings, period: int, seed: np.random.SeedSequence) -> None:
-        delays = paths(settings)[0]
+    def __init__(self, settings: Settings, fading: Fading) -> None:
+        delays, early = _causal_delays(settings)
         between = delays % 1 > 0
         self._interpolated = bool(between.any())
         centre = LATENCY + 1
-        self.delay = centre if self._interpolated else 0
+        latency = centre if self._interpolated else 0
+        self.delay = latency + early
         # The six points reach from 1 sample before `whole` to 1.5 after it.
         whole, basis = np.floor(delays + 0.25), _grid_filters()
         weights = fit_delays(basis, centre + delays - whole)
-        self._taps, self._starts = weights @ basis, whole - centre
+        self._taps, self._starts = weights @ basis, whole - centre - early
         self._memory = memory = int(whole.max()) + TAPS + _REACH
-        places = memory - whole.astype(np.intp) - np.where(between, 0, self.delay)
+        places = memory - whole.astype(np.intp) - np.where(between, 0, latency)
         self._filters = places, between, weights
         self._midpoints = aligned_zeros((settings.tx, 2 * (memory + ROW)))
         self._line = DelayLine(settings.tx, memory)
-        self._fading = Fading(settings, period, seed)
+        self._fading = fading
         self._delayed = aligned_zeros((settings.tx, len(delays), 2, STRIDE))
         self._time = 0
 

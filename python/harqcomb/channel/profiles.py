@@ -2,12 +2,15 @@
 
 The numbers were taken from implementations, not from the standards' text: ped-b and veh-a
 (ITU-R M.1225) from IT++; epa, eva and etu (3GPP TS 36.104) from srsRAN 4G; and TDLA30, TDLB100
-and TDLC300 (3GPP TS 38.104) from Sionna.
+and TDLC300 (3GPP TS 38.104) from Sionna. `room` is our own: an exponential decay that, with its
+line of sight, has the RMS delay spread of measured indoor channels.
 """
 
 import numpy as np
 
+from harqcomb.channel.profilefiles import read_profile
 from harqcomb.settings import Settings
+from harqcomb.settings.channel_names import channel_file, has_profile
 from harqcomb.simd import Floats
 
 # Delays in ns, then powers in dB.
@@ -33,12 +36,15 @@ PROFILES: dict[str, tuple[tuple[float, ...], tuple[float, ...]]] = {
         (-6.9, 0, -7.7, -2.5, -2.4, -9.9, -8, -6.6, -7.1, -13, -14.2, -16),
     ),
 }
+_ROOM = (0, 20, 45, 75, 115, 170), (0, -1, -3, -5.5, -9, -14)
 
 
 def paths(settings: Settings) -> tuple[Floats, Floats]:
     """Each path's delay in samples and RMS amplitude. The powers add up to one."""
-    if settings.channel in PROFILES:
-        nanoseconds, decibels = np.array(PROFILES[settings.channel], float)
+    if has_profile(settings.channel):
+        file = channel_file(settings.channel)
+        table = read_profile(file) if file else PROFILES.get(settings.channel, _ROOM)
+        nanoseconds, decibels = np.array(table, float)
         powers = 10 ** (decibels / 10)
         return nanoseconds * settings.sample_rate / 1e9, np.sqrt(powers / powers.sum())
     count = int(settings.channel.partition(":")[2] or 1)

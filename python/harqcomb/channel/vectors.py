@@ -1,12 +1,18 @@
-"""The channel without a waveform: y = Hx + n on bare vectors, with H known to the receiver."""
+"""The channel without a waveform: y = Hx + n on bare vectors."""
+
+from collections.abc import Callable
 
 import numpy as np
 
-from harqcomb.channel.matrices import draw_rayleigh, fixed_matrix
+from harqcomb.channel.estimation import Estimator
+from harqcomb.channel.matrices import draw_rayleigh, fixed_matrix, rician
 from harqcomb.channel.noise import Gaussian, branch
 from harqcomb.channel.profiles import paths
-from harqcomb.observation import Observation, tile_count, to_tiles
+from harqcomb.channel.trace import load_trace
+from harqcomb.observation import Observation, move_lanes, tile_count, to_tiles
 from harqcomb.settings import Settings
+from harqcomb.settings.channel_names import is_trace
+from harqcomb.settings.groups.channel import k_factor, round_correlation
 from harqcomb.simd import (
     LANES,
     PAIR,
@@ -72,6 +78,79 @@ def _add_signal(channel: Floats, symbols: Complex, sent: Floats, received: Float
             store_split(received, row * PAIR, value)
 
 
+class _Draws:
+    """Fading gains of `links` links in tiles, which may be Rician and remember the last round.
+
+    direct: for each gain of a link, its weight of the line of sight.
+    """
+
+    def __init__(
+        self, settings: Settings, links: int, direct: Floats, seed: np.random.SeedSequence
+    ) -> None:
+        self._settings, self._source = settings, Gaussian(branch(seed, 0))
+        self._amplitude = 10 ** (settings.snr / 20)
+        self._memory = round_correlation(settings)
+        self._last: Floats | None = None
+        self._direct = None
+        if k_factor(settings):
+            lines, rest = rician(settings, links, branch(seed, 3))
+            gains = lines[:, None] * direct[:, None, None] * self._amplitude
+            self._direct = to_tiles(gains.reshape(-1, settings.rx, settings.tx))
+            self._amplitude *= rest
+
+    def draw(self, tiles: Floats) -> None:
+        """The next round's gains: a first-order autoregression, plus the line of sight."""
+        draw_rayleigh(tiles, self._source, self._settings, self._amplitude)
+        if self._last is not None:
+            tiles *= (1 - self._memory**2) ** 0.5
+            tiles += self._memory * self._last
+        if self._memory:
+            self._last = tiles.copy()
+        if self._direct is not None:
+            tiles += self._direct
+
+
+#: Writes the next round's matrices, times the root of the SNR, to (tiles, rx, tx, 2, LANES).
+_Model = Callable[[Floats], None]
+
+
+def _fixed(settings: Settings) -> _Model:
+    matrix = fixed_matrix(settings) * 10 ** (settings.snr / 20)
+    tile = to_tiles(np.broadcast_to(matrix, (LANES, *matrix.shape)))
+    return lambda channel: np.copyto(channel, tile)
+
+
+def _multipath(settings: Settings, links: int, length: int, seed: np.random.SeedSequence) -> _Model:
+    delays, amplitudes = paths(settings)
+    frequencies = (np.arange(length) + 0.5) / length - 0.5
+    responses = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
+    steering = aligned_zeros((len(delays), 2, length + 2 * LANES))
+    steering[..., LANES:-LANES] = np.stack([responses.real, responses.imag], axis=1)
+    gains = aligned_zeros((tile_count(links * len(delays)), settings.rx, settings.tx, 2, LANES))
+    draws = _Draws(settings, links, np.eye(len(delays))[0] / amplitudes[0], seed)
+
+    def write(channel: Floats) -> None:
+        draws.draw(gains)
+        _sum_paths(gains, steering, links, channel)
+
+    return write
+
+
+def _measured(settings: Settings, links: int, length: int, seed: np.random.SeedSequence) -> _Model:
+    """Each link starts anywhere in the trace, and takes the next snapshot in each round."""
+    trace, amplitude = load_trace(settings), np.float32(10 ** (settings.snr / 20))
+    rng = np.random.default_rng(branch(seed, 0))
+    steps = rng.integers(max(2 * trace.snapshots - 2, 1), size=links)
+    places = np.arange(2 * settings.rx * settings.tx)
+
+    def write(channel: Floats) -> None:
+        matrices = trace.matrices(steps, length).reshape(links * length, -1) * amplitude
+        move_lanes(matrices, places, channel, into_tiles=True)
+        steps[:] += 1
+
+    return write
+
+
 class VectorChannel:
     """`blocks` independent links side by side, each carrying `vectors_per_block` vectors a call.
 
@@ -83,36 +162,28 @@ class VectorChannel:
     ) -> None:
         if blocks < 1 or vectors_per_block < 1:
             raise ValueError(f"cannot carry {blocks} blocks of {vectors_per_block} vectors")
-        rx, tx = settings.rx, settings.tx
-        self._settings, self._blocks = settings, blocks
-        self._amplitude = 10 ** (settings.snr / 20)
-        self._fading, self._noise = Gaussian(branch(seed, 0)), Gaussian(branch(seed, 1))
-        self._observation = Observation.zeros(blocks * vectors_per_block, rx, tx)
-        self._sent = aligned_zeros((tx, 2, LANES))
+        self._noise = Gaussian(branch(seed, 1))
+        self._observation = Observation.zeros(blocks * vectors_per_block, settings.rx, settings.tx)
+        self._sent = aligned_zeros((settings.tx, 2, LANES))
         if settings.channel == "awgn":
-            matrix = fixed_matrix(settings) * self._amplitude
-            self._matrix = to_tiles(np.broadcast_to(matrix, (LANES, rx, tx)))
-        elif settings.channel != "iid":
-            delays, amplitudes = paths(settings)
-            frequencies = (np.arange(vectors_per_block) + 0.5) / vectors_per_block - 0.5
-            steering = amplitudes[:, None] * np.exp(-2j * np.pi * np.outer(delays, frequencies))
-            self._steering = aligned_zeros((len(delays), 2, vectors_per_block + 2 * LANES))
-            self._steering[..., LANES:-LANES] = np.stack([steering.real, steering.imag], axis=1)
-            self._gains = aligned_zeros((tile_count(blocks * len(delays)), rx, tx, 2, LANES))
+            self._model = _fixed(settings)
+        elif settings.channel == "iid":
+            self._model = _Draws(settings, blocks, np.ones(vectors_per_block), seed).draw
+        else:
+            model = _measured if is_trace(settings.channel) else _multipath
+            self._model = model(settings, blocks, vectors_per_block, seed)
+        estimated = settings.waveform == "none" and settings.csi == "estimated"
+        self._estimator = Estimator(settings, blocks, branch(seed, 4)) if estimated else None
 
     def transmit(self, symbols: Complex) -> Observation:
-        """Send (tx, vectors) through a new channel. The next call overwrites the result."""
-        settings, seen = self._settings, self._observation
+        """Send (tx, vectors) through the next round's channel. The next call overwrites it."""
+        seen = self._observation
         if symbols.shape != (seen.layers, seen.vectors):
             raise ValueError(f"expected symbols {seen.layers, seen.vectors}, got {symbols.shape}")
-        if settings.channel == "awgn":
-            seen.channel[:] = self._matrix
-        elif settings.channel == "iid":
-            draw_rayleigh(seen.channel, self._fading, settings, self._amplitude)
-        else:
-            draw_rayleigh(self._gains, self._fading, settings, self._amplitude)
-            _sum_paths(self._gains, self._steering, self._blocks, seen.channel)
+        self._model(seen.channel)
         self._noise.fill(seen.received, 0.5**0.5)
         symbols = np.ascontiguousarray(symbols, np.complex64)
         _add_signal(seen.channel, symbols, self._sent, seen.received)
+        if self._estimator:
+            self._estimator.estimate(seen)
         return seen

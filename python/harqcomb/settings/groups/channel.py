@@ -5,11 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from harqcomb.settings import values
+from harqcomb.settings.channel_names import (
+    MODELS,
+    PROFILES,
+    channel_file,
+    channel_name,
+    has_profile,
+    is_trace,
+)
 from harqcomb.settings.groups.option import Need, option
+from harqcomb.settings.interferers import Interferer, interferer_names
 from harqcomb.settings.values import integer, number
 
-PROFILES = ("ped-b", "veh-a", "epa", "eva", "etu", "tdl-a", "tdl-b", "tdl-c")
-_CHANNELS = ("awgn", "iid", "block", *PROFILES)
+__all__ = ["PROFILES"]
+_ROOM_K_FACTOR = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,16 +28,51 @@ class ChannelSettings:
     channel: str = option(
         "channel",
         None,
-        values.counted(_CHANNELS, "uniform", 256),
-        f"{', '.join(_CHANNELS)} or uniform:N; by default veh-a, or iid when waveform is none",
+        channel_name,
+        f"{', '.join(MODELS)}, uniform:N, or file:PATH for measured matrices or a delay profile; "
+        "by default veh-a, or iid when waveform is none",
     )
     snr: float = option("channel", 10.0, number(-60, 100), "1/sigma^2 in dB")
     doppler: float = option("channel", 100.0, number(0, 1e5), "largest Doppler shift in Hz")
+    k_factor: float | None = option(
+        "channel",
+        None,
+        number(0, 1e6),
+        "Rician fading: power of the line of sight over that of the rest, not in dB; "
+        "by default 2 in a room, else 0",
+    )
+    round_correlation: float | None = option(
+        "channel",
+        None,
+        number(0, 1),
+        "correlation of the fading from one round to the next on bare vectors; "
+        "by default 1, which is still, in a room, else 0",
+    )
     tx_correlation: float = option(
         "channel", 0.0, number(0, 1), "correlation of neighbouring transmit antennas"
     )
     rx_correlation: float = option(
         "channel", 0.0, number(0, 1), "correlation of neighbouring receive antennas"
+    )
+    pilots: int = option(
+        "channel",
+        0,
+        integer(0, 1 << 20),
+        "pilot vectors behind each estimate of csi = estimated on bare vectors; "
+        "0 is one for each transmit antenna",
+    )
+    csi_error: float = option(
+        "channel",
+        0.0,
+        number(0, 0.99),
+        "fixed error variance of csi = estimated on bare vectors; 0 leaves it to pilots",
+    )
+    interferer: tuple[str, ...] = option(
+        "channel",
+        (),
+        interferer_names,
+        "foreign signals: tone, noise or file:PATH, each with any :level=DB, :frequency=HZ, "
+        ":bandwidth=HZ, :rate=HZ, :duration=S, :period=S and :angle=DEGREES",
     )
     cfo: float = option("channel", 0.0, number(-1e8, 1e8), "carrier frequency offset in Hz")
     clock_offset: float = option("channel", 0.0, number(-1000, 1000), "sample clock offset in ppm")
@@ -58,15 +102,54 @@ class ChannelSettings:
     seed: int = option("channel", 0, integer(0, 2**32 - 1), "seed of all randomness")
 
 
+def k_factor(s: Any) -> float:
+    """`k-factor`, with `auto` worked out."""
+    if not _fades(s):
+        return 0.0
+    automatic = _ROOM_K_FACTOR if s.channel == "room" else 0.0
+    return automatic if s.k_factor is None else float(s.k_factor)
+
+
+def round_correlation(s: Any) -> float:
+    """`round-correlation`, with `auto` worked out."""
+    automatic = 1.0 if s.channel == "room" else 0.0
+    return automatic if s.round_correlation is None else float(s.round_correlation)
+
+
+def keeps_fades(s: Any) -> bool:
+    """Whether a link of bare vectors meets related channels in all its transmissions."""
+    return is_trace(s.channel) or (_fades(s) and bool(round_correlation(s) or k_factor(s)))
+
+
+def channel_paths(s: Any) -> list[str]:
+    """The files that the channel and the interferers read."""
+    files = channel_file(s.channel), *(Interferer.parse(name).file for name in s.interferer)
+    return [path for file in files if file for path in file.paths]
+
+
+def _fades(s: Any) -> bool:
+    return s.channel != "awgn" and not is_trace(s.channel)
+
+
+def _estimates_bare(s: Any) -> bool:
+    return bool(s.waveform == "none" and s.csi == "estimated")
+
+
 def channel_refusals(s: Any) -> Iterator[str]:
-    if s.waveform == "none" and s.csi == "estimated":
-        yield "csi = estimated needs pilots: use waveform = ofdm."
+    if _estimates_bare(s):
+        if s.retransmit == "linear-feedback" or s.precoding != "none":
+            yield "csi = estimated with linear-feedback or precoding needs waveform = ofdm."
+        if 0 < s.pilots < s.tx:
+            yield f"pilots = {s.pilots} cannot tell {s.tx} transmit antennas apart."
+        if s.pilots and s.csi_error:
+            yield "pilots and csi-error each set the error of the estimate: give one."
     for name in ("antenna_delay", "antenna_phase"):
         if len(getattr(s, name)) not in (0, s.rx):
             yield f"{name.replace('_', '-')} needs one value for each of {s.rx} receive antennas."
     if s.waveform != "none" and s.channel == "iid":
         yield "channel = iid has a new matrix each vector, so it needs sim's waveform = none."
-    untracked = "cfo", "clock_offset", "phase_noise", "dc_offset", "iq_gain", "iq_phase"
+    oscillators = "cfo", "clock_offset", "phase_noise"
+    untracked = *oscillators, "dc_offset", "iq_gain", "iq_phase", "interferer"
     for name in (*untracked, "antenna_delay", "antenna_phase", "clip"):
         if getattr(s, name) and s.waveform == "none":
             yield f"{name.replace('_', '-')} acts on samples, so it needs waveform = ofdm."
@@ -78,10 +161,12 @@ NEEDS: list[Need] = [
     (
         "sample_rate",
         "a waveform, or a channel with a profile such as veh-a",
-        lambda s: s.waveform != "none" or s.channel in PROFILES,
+        lambda s: s.waveform != "none" or has_profile(s.channel) or is_trace(s.channel),
     ),
-    ("doppler", "a channel with a profile, such as veh-a", lambda s: s.channel in PROFILES),
-    ("tx_correlation rx_correlation", "a fading channel", lambda s: s.channel != "awgn"),
+    ("doppler", "a channel with a profile, such as veh-a", lambda s: has_profile(s.channel)),
+    ("tx_correlation rx_correlation k_factor round_correlation", "a fading channel", _fades),
+    ("round_correlation", "sim's waveform = none", lambda s: s.waveform == "none"),
+    ("pilots csi_error", "csi = estimated and waveform = none", _estimates_bare),
     ("tx_correlation", "several transmit antennas", lambda s: s.tx > 1),
     ("rx_correlation", "several receive antennas", lambda s: s.rx > 1),
 ]
