@@ -44,6 +44,10 @@ OTHER_VALUES = {
     "sample_rate": 1e6,
     "tx_correlation": 0.9,
     "rx_correlation": 0.9,
+    "k_factor": 3,
+    "round_correlation": 0.5,
+    "pilots": 4,
+    "csi_error": 0.1,
 }
 
 
