@@ -14,7 +14,7 @@ from harqcomb.coding.ldpc.matrix_file import read_matrix
 from harqcomb.files.replay import RecordingReader
 from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.settings.scenarios import read_scenario
-from harqcomb.sim.simulate import MAX_POINTS, snr_values
+from harqcomb.sim.ranges import MAX_POINTS, snr_values
 from harqcomb.sim.study import Study
 from harqcomb.version import __version__
 from support.fuzzing import altered, damaged, fuzz, little_memory, values

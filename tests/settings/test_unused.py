@@ -17,6 +17,7 @@ SIM = "sim --snr 0 --modulation qpsk --code wimax:576:1/2 --packets 1 --workers 
 OTHER_VALUES = {
     "retransmit": "ir",
     "rearrange": "ssc",
+    "hopping": "phases",
     "feedback_bits": 2,
     "feedback_share": 0.5,
     "feedback_rest": "silent",

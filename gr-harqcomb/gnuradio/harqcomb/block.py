@@ -12,7 +12,7 @@ from gnuradio.harqcomb.gateway import Gateway
 from gnuradio.harqcomb.pdus import MalformedError, Pmt, items, symbol
 from harqcomb.harq.layout import coded_bits
 from harqcomb.settings import Settings
-from harqcomb.settings.link import keywords
+from harqcomb.settings.link import chosen, keywords
 from harqcomb.settings.pairings import check_live
 from harqcomb.settings.unused import warn_of_unused
 from harqcomb.simd import Complex
@@ -26,13 +26,11 @@ def live_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Sett
     """What a block was given: `Settings`, keywords with the same names, or both."""
     if settings is not None and not isinstance(settings, Settings):
         raise TypeError(f"settings must be harqcomb.Settings, not {type(settings).__name__}")
-    base = keywords(settings.to_mapping()) if settings else {}
-    if settings and settings.prefix == settings.fft_size // 8:
-        base["prefix"] = None  # the default, which follows a new FFT size
-    result = Settings(**base | keywords(changes))
+    given = keywords(changes)
+    result = Settings(**(chosen(settings) if settings else {}) | given)
     check_live(result)
     coded_bits(result)  # refuses a bad code before any time goes into compiling
-    warn_of_unused([result])
+    warn_of_unused([result], given=[given])
     return result
 
 

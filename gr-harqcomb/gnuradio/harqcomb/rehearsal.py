@@ -15,6 +15,7 @@ from harqcomb.harq.header import Header
 from harqcomb.harq.listener import Listener
 from harqcomb.harq.output_feedback.link import rehearse
 from harqcomb.settings import Settings
+from harqcomb.settings.plugins import has_plugin
 from harqcomb.simd import Complex
 
 
@@ -46,7 +47,8 @@ def _choices(settings: Settings) -> list[tuple[int, ...]]:
 
 def _burst(framing: Framing, sent: int, choices: tuple[int, ...]) -> Complex:
     streams = framing.settings.streams
-    header = Header(0, sent, 0, (0,) * streams, (sent,) * streams, choices=choices)
+    hop = framing.first_hop._replace(step=sent if framing.first_hop.kinds else 0)
+    header = Header(0, sent, 0, (0,) * streams, (sent,) * streams, choices=choices, hop=hop)
     return framing.modulate(Frame(header, np.zeros(framing.shape, np.uint8)))
 
 
@@ -61,9 +63,13 @@ def sending(settings: Settings) -> Framing:
     return framing
 
 
-@lru_cache(maxsize=4)
 def receiving(settings: Settings) -> Framing:
     """The link's framing, ready to receive."""
+    return (_receiving.__wrapped__ if has_plugin(settings) else _receiving)(settings)
+
+
+@lru_cache(maxsize=4)
+def _receiving(settings: Settings) -> Framing:
     with compiling():
         framing = Framing(settings)
         listener = Listener(framing)

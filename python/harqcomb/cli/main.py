@@ -12,8 +12,7 @@ from typing import Any, NoReturn
 
 from harqcomb.installation import gnuradio_problem
 from harqcomb.settings import SettingsError
-from harqcomb.settings.unused import UnusedSettingWarning
-from harqcomb.settings.values import suggestion
+from harqcomb.settings.values import SettingsWarning, suggestion
 from harqcomb.version import __version__
 
 COMMANDS = {
@@ -93,13 +92,13 @@ def _plain_warnings() -> Iterator[None]:
     usual, said = warnings.showwarning, set()
 
     def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category is not UnusedSettingWarning:
+        if not issubclass(category, SettingsWarning):
             usual(message, category, *rest, **more)
         elif str(message) not in said:
             said.add(str(message))
             say(f"warning: {message}")
 
-    with warnings.catch_warnings(action="always", category=UnusedSettingWarning):
+    with warnings.catch_warnings(action="always", category=SettingsWarning):
         warnings.showwarning = show
         yield
 

@@ -25,6 +25,11 @@ def add_settings(parser: argparse.ArgumentParser, skip: Collection[str] = ()) ->
     _add_flags(parser, (each for each in fields(Settings) if flag(each.name) not in skipped))
 
 
+def add_axis_flag(parser: argparse.ArgumentParser, text: str) -> None:
+    choices = "snr (of each transmit antenna; the default), total-snr or ebn0"
+    parser.add_argument("--axis", default="snr", help=f"{text}: {choices}")
+
+
 def add_radio_settings(parser: argparse.ArgumentParser) -> None:
     _add_flags(parser, fields(Radio))
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from harqcomb.cli.options import print_json
+from harqcomb.cli.options import add_axis_flag, print_json
 from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import integer, listed
@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("results", nargs="+", metavar="RESULTS", help="files from sim --out")
     parser.add_argument("--measure", default="undecoded", help=f"one of {', '.join(MEASURES)}")
     parser.add_argument("--rounds", metavar="LIST", help="rounds to draw (default: all)")
+    add_axis_flag(parser, "what to draw against")
     parser.add_argument("--title", help="default: the settings that all curves share")
     parser.add_argument(
         "--out", metavar="FILE", help=".png, .pdf, .svg or .eps (default: a .png beside RESULTS)"
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if not out.parent.is_dir():
         raise SettingsError(f"cannot write {out}: its folder is missing.")
     rounds = checked("rounds", args.rounds, listed(integer(1, 100)))
-    plot(named, args.measure, rounds=rounds, title=args.title, out=out)
+    plot(named, args.measure, rounds=rounds, title=args.title, out=out, axis=args.axis)
     if args.json:
         print_json({"format": FORMAT, "figure": str(out)})
     else:

@@ -9,12 +9,15 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from harqcomb.cli.options import add_settings, given_settings, print_json
+from harqcomb.cli.options import add_axis_flag, add_settings, given_settings, print_json
 from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import SettingsError
+from harqcomb.sim.axes import checked_axis
 from harqcomb.sim.results import Results, stored_paths
 from harqcomb.sim.simulate import simulate
 from harqcomb.sim.stopping import DEFAULT_ERRORS, DEFAULT_PACKETS
+
+_HEADINGS = {"snr": "SNR dB", "total-snr": "total SNR dB", "ebn0": "Eb/N0 dB"}
 
 
 def add_worker_flags(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"{DEFAULT_PACKETS} packets. Here waveform is none by default."
     )
     parser.add_argument("--snr", help="dB: one value, a comma list, or START:STOP:STEP")
+    add_axis_flag(parser, "what the values of --snr are")
     parser.add_argument("--packets", metavar="N", help="end a point after at least N packets")
     parser.add_argument("--errors", metavar="N", help="or when N are undecoded after all rounds")
     parser.add_argument("--seconds", metavar="S", help="or after S seconds of worker time")
@@ -38,7 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a receiver with these settings changed; repeat it to compare on the same noise",
     )
     add_worker_flags(parser)
-    parser.add_argument("--out", metavar="FILE", help="JSON or CSV to save to, and resume from")
+    parser.add_argument(
+        "--out", metavar="FILE", help=".json, .csv, .mat or .npz to save to and resume"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace --out, not resume it")
     add_settings(parser, skip=("snr",))
 
@@ -50,14 +56,14 @@ def run(args: argparse.Namespace) -> int:
     if snr is None:
         raise SettingsError("give the SNRs to simulate, such as --snr 0:10:0.5.")
     check_distinct([args.config], stored_paths(args.out))
-    names = "packets", "errors", "seconds", "workers", "scheduler", "out", "overwrite"
+    names = "packets", "errors", "seconds", "workers", "scheduler", "out", "overwrite", "axis"
     compare = {text: _differences(text) for text in args.compare or ()}
     options = {name: getattr(args, name) for name in names}
     results = simulate(snr, compare=compare, progress=True, **options, **settings)
     if args.json:
         print_json(results.to_json())
     else:
-        _print_table(results)
+        _print_table(results, checked_axis(args.axis))
     return 0
 
 
@@ -77,7 +83,7 @@ def _differences(text: str) -> dict[str, str]:
     return differences
 
 
-def _print_table(results: Results) -> None:
+def _print_table(results: Results, axis: str) -> None:
     console = Console(width=None if sys.stdout.isatty() else 250)
     for receiver in results.receivers:
         points = [point for point in results.points if point["receiver"] == receiver]
@@ -88,17 +94,18 @@ def _print_table(results: Results) -> None:
             f": {receiver}" if len(results.receivers) > 1 else ""
         )
         table = Table(title=Text(title), box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-        for name in ("SNR dB", "packets", *rounds, "throughput", "goodput", "undetected"):
+        for name in (_HEADINGS[axis], "packets", *rounds, "throughput", "goodput", "undetected"):
             table.add_column(name, justify="right", overflow="fold")
-        for point in points:
-            table.add_row(*_row(point))
+        for snr, point in zip(
+            results.curve("per", None, receiver, axis=axis)[0], points, strict=True
+        ):
+            table.add_row(f"{snr:g}", *_row(point))
         console.print(table)
 
 
 def _row(point: dict[str, Any]) -> list[str]:
     low, high = point["throughput_ci"]
     return [
-        f"{point['snr_db']:g}",
         str(point["packets"]),
         *(f"{share:.3g}" for share in point["undecoded"]),
         f"{point['throughput']:.3f} ±{(high - low) / 2:.3f}",

@@ -8,8 +8,9 @@ from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.coding.ldpc.wimax import WimaxCode
 from harqcomb.coding.turbo.ctc import CtcCode
 from harqcomb.coding.turbo.umts import UmtsCode
-from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.code_names import code_name
+from harqcomb.settings import Settings
+from harqcomb.settings.code_names import code_name, standard_name
+from harqcomb.settings.values import checked
 
 _FAMILIES: dict[str, type[WimaxCode | NrCode | UmtsCode | CtcCode | FileCode]] = {
     "wimax": WimaxCode,
@@ -27,18 +28,11 @@ def link_code(settings: Settings) -> Code:
 
 def find_code(name: str) -> Code:
     """The code that the `code` setting names, such as `wimax:576:2/3A`."""
-    try:
-        # With its digest in the name, a file that was edited is not taken from the cache.
-        pinned = code_name(name) if name.startswith("file:") else name
-    except SettingsError as error:
-        raise SettingsError(f"code = {name!r:.60} {error}.") from None
-    return _build(pinned)
+    # With its digest in the name, a file that was edited is not taken from the cache.
+    return _build(checked("code", name, code_name if name.startswith("file:") else standard_name))
 
 
 @lru_cache(maxsize=64)
 def _build(name: str) -> Code:
     family, _, parameters = name.partition(":")
-    if family not in _FAMILIES:
-        forms = ", ".join(code.FORM for code in _FAMILIES.values())
-        raise SettingsError(f"code = {name!r:.60} must be one of {forms}.")
     return _FAMILIES[family](parameters)

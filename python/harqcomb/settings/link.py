@@ -1,42 +1,60 @@
 """The link described as data. One definition serves flags, files, Python and Companion."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import InitVar, dataclass, fields
 from typing import Any
 
 from harqcomb.settings import values
 from harqcomb.settings.groups.channel import ChannelSettings
-from harqcomb.settings.groups.link import BITS_PER_SYMBOL, UNQUANTISED, LinkSettings
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL, LinkSettings
 from harqcomb.settings.groups.receiver import ReceiverSettings
 from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS, WaveformSettings
 from harqcomb.settings.pairings import automatic_cancellation, check_pairings
 from harqcomb.settings.values import SettingsError
 
 
+class _DerivedText(str):
+    """A default that was worked out from other settings, and is known by its identity."""
+
+
+class _DerivedInteger(int):
+    """As `_DerivedText`."""
+
+
+class _DerivedReal(float):
+    """As `_DerivedText`."""
+
+
+_DERIVED: dict[type, type] = {str: _DerivedText, int: _DerivedInteger, float: _DerivedReal}
+_STORED: dict[type, type] = {tuple: list} | {marked: kind for kind, marked in _DERIVED.items()}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings):
     """Everything about a link, checked and in canonical form.
 
-    The groups `link` and `waveform` must be the same at both ends.
+    The groups `link` and `waveform` must be the same at both ends. A default that depends on other
+    settings follows them through `dataclasses.replace`, and a value that was given stays.
 
     >>> Settings(antennas="2X4", modulation="16-QAM").rx
     4
     """
 
-    def __post_init__(self) -> None:
-        parse_fields(self)
-        for name, default in self._dependent_defaults().items():
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, default)
-        check_pairings(self)
+    # No setting. `replace` hands it on, beside every field as if that had been given.
+    _derived: InitVar[Mapping[str, Any] | None] = None
 
-    def _dependent_defaults(self) -> dict[str, Any]:
-        bare = self.waveform == "none"
-        return {
-            "channel": "iid" if bare else "veh-a",
-            "csi": "perfect" if bare else "estimated",
-            "prefix": self.fft_size // 8,
+    def __post_init__(self, _derived: Mapping[str, Any] | None) -> None:
+        for name, value in (_derived or {}).items():
+            if getattr(self, name) is value:
+                object.__setattr__(self, name, None)
+        parse_fields(self)
+        derived = {
+            name: _DERIVED[type(default)](default)
+            for name, default in dependent_defaults(self).items()
+            if getattr(self, name) is None
         }
+        vars(self).update(derived, _derived=derived)
+        check_pairings(self)
 
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any], *, simulation: bool = False) -> "Settings":
@@ -46,9 +64,8 @@ class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings
 
     def to_mapping(self, *groups: str) -> dict[str, Any]:
         """The settings of some groups, by default all, as JSON or TOML would hold them."""
-        chosen = (each for each in fields(self) if not groups or each.metadata["group"] in groups)
-        pairs = ((flag(each.name), getattr(self, each.name)) for each in chosen)
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in pairs}
+        wanted = (each for each in fields(self) if not groups or each.metadata["group"] in groups)
+        return {flag(each.name): _plain(getattr(self, each.name)) for each in wanted}
 
     @property
     def tx(self) -> int:
@@ -95,11 +112,32 @@ class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings
 
 
 #: Where the defaults of `sim` differ from those of a live link.
-SIMULATION_DEFAULTS = {"waveform": "none", "feedback_bits": UNQUANTISED, "cancel": "none"} | {
+SIMULATION_DEFAULTS = {"cancel": "none"} | {
     each.name: each.metadata["simulation"]
     for each in fields(Settings)
     if "simulation" in each.metadata
 }
+
+
+def dependent_defaults(settings: Settings) -> dict[str, Any]:
+    """What `auto` means for the settings whose default follows from others."""
+    bare = settings.waveform == "none"
+    return {
+        "channel": "iid" if bare else "veh-a",
+        "csi": "perfect" if bare else "estimated",
+        "doppler": 0.0 if settings.channel == "room" else 100.0,
+        "prefix": settings.fft_size // 8,
+    }
+
+
+def _plain(value: Any) -> Any:
+    return _STORED[type(value)](value) if type(value) in _STORED else value
+
+
+def chosen(settings: Settings) -> dict[str, Any]:
+    """The keywords that make these settings, without the defaults that follow from others."""
+    names = (each.name for each in fields(settings) if each.name not in vars(settings)["_derived"])
+    return {name: getattr(settings, name) for name in names}
 
 
 def flag(name: str) -> str:

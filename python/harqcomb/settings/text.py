@@ -31,14 +31,25 @@ def decode(data: bytes, errors: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: str | Path, limit: int, errors: str = "strict") -> str:
-    """errors: as for `bytes.decode`."""
+def read_file(path: str | Path, limit: int) -> bytes:
+    """As `read_bounded`, with errors that name the file."""
     try:
-        text = decode(read_bounded(path, limit), errors)
+        return read_bounded(path, limit)
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}.") from None
     except SettingsError as error:
         raise SettingsError(f"{path} {error}.") from None
+
+
+def read_text(path: str | Path, limit: int, errors: str = "strict") -> str:
+    """errors: as for `bytes.decode`."""
+    return to_text(path, read_file(path, limit), errors)
+
+
+def to_text(path: str | Path, data: bytes, errors: str = "strict") -> str:
+    """The text in what was read from a file."""
+    try:
+        text = decode(data, errors)
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise SettingsError(f"{path}, line {line}: not UTF-8 text. Save it as UTF-8.") from None

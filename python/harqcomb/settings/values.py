@@ -18,6 +18,10 @@ class SettingsError(ValueError):
     """Settings or input that cannot work. The message is one line that names the cause."""
 
 
+class SettingsWarning(UserWarning):
+    """Settings that work, but may not do what was meant. The message is one line."""
+
+
 def shown(value: Any) -> str:
     """The start of a value, for a message."""
     try:

@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from harqcomb.detection.choice import make_detector
 from harqcomb.harq.adaptation.policy import Policy
 from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
 from harqcomb.harq.choices import CHOICES
@@ -24,7 +25,8 @@ from harqcomb.sim.closed_loop import (
     make_loop,
 )
 from harqcomb.sim.media import Medium, make_medium
-from harqcomb.sim.tally import CHOICE, RunCounts, Tally, Volume
+from harqcomb.sim.tally import CHOICE, Errors, RunCounts, Tally, Volume
+from harqcomb.sim.uncoded import UncodedErrors
 from harqcomb.simd import Bytes, Integers, Mask, kernel
 
 # From settings and a batch's number to its counts. Workers must be able to import it.
@@ -106,6 +108,7 @@ class _Run(ABC):
         # By round, for packets that were undecoded when the round began.
         by_round = np.zeros((*totals.shape, settings.rounds), np.int64)
         self._tried, self._failed, self._errors, self._tried_bits = by_round
+        self._accepted_errors = np.zeros_like(self._errors)
 
     @abstractmethod
     def _choose(self, number: int, process: _Process, new: Mask) -> None:
@@ -117,6 +120,10 @@ class _Run(ABC):
 
     @abstractmethod
     def _totals(self) -> dict[str, int]: ...
+
+    def _uncoded_errors(self) -> Integers | None:
+        """(links, 3), as `UncodedErrors.counts`, where the link has one constellation."""
+        return None
 
     def finish(self) -> Tally:
         settings, processes = self._settings, self._processes
@@ -136,7 +143,11 @@ class _Run(ABC):
         counts = RunCounts(*(each.sum(axis=1) for each in by_round + totals))
         bits = self._tried_bits.sum(axis=1), self._delivered_bits.sum(axis=1)
         volume = Volume(*bits, self._uses, settings.streams)
-        return Tally.of_runs(counts, self._packet_bits, self._totals() | frames, volume)
+        # A wrong packet that passed its CRC stays wrong in the rounds that it never has.
+        stuck = self._accepted_errors.cumsum(axis=2) - self._accepted_errors
+        residual = (self._errors + stuck).sum(axis=1)
+        errors = Errors(residual, self._uncoded_errors(), settings.bits_per_symbol)
+        return Tally.of_runs(counts, self._packet_bits, self._totals() | frames, volume, errors)
 
     def _start_packets(self, number: int, process: _Process, counting: bool) -> None:
         new = process.schedule.vacant()
@@ -174,6 +185,7 @@ class _Run(ABC):
         self._tried_bits[where] += process.bits[trying]
         self._failed[where] += ~passed[trying]
         self._errors[where] += process.errors[trying]
+        self._accepted_errors[where] += (process.errors * accepted)[trying]
 
 
 class _FixedRun(_Run):
@@ -181,7 +193,8 @@ class _FixedRun(_Run):
         layout = medium.layout
         super().__init__(settings, medium, (*layout.shape, layout.payload_size), seed)
         self._medium, self._fed_back = medium, 0
-        self._receiver = Receiver(settings, layout, medium.processes)
+        self._uncoded = UncodedErrors(make_detector(settings, layout.vectors), layout)
+        self._receiver = Receiver(settings, layout, medium.processes, self._uncoded)
 
     def _choose(self, number: int, process: _Process, new: Mask) -> None:
         process.bits.fill(self._packet_bits)
@@ -191,6 +204,7 @@ class _FixedRun(_Run):
         carried = medium.carry(number, process.packets, process.schedule.rounds, process.payloads)
         if not carried:
             return None
+        self._uncoded.expect(carried[0], process.payloads, process.counted.repeat(self._blocks, 0))
         blocks = self._receiver.receive(number, *carried)
         if isinstance(medium, BareLoop | WaveformLoop):
             posteriors = partial(self._receiver.posteriors, number, carried[0].rounds)
@@ -199,6 +213,9 @@ class _FixedRun(_Run):
 
     def _totals(self) -> dict[str, int]:
         return dict(self._receiver.work) | {"feedback_cost_bits": self._fed_back}
+
+    def _uncoded_errors(self) -> Integers:
+        return self._uncoded.counts.reshape(self._links, self._blocks, -1).sum(axis=1)
 
 
 class _AdaptiveRun(_Run):

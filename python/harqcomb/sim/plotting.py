@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from harqcomb.files.atomic import write_atomically
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import integer, listed
-from harqcomb.sim.points import BY_ROUND
+from harqcomb.sim.axes import AXES, checked_axis
+from harqcomb.sim.points import BY_ROUND, ERROR_RATES
 from harqcomb.sim.results import Results
 from harqcomb.sim.stopping import checked
 
@@ -23,6 +25,9 @@ MEASURES = {
     "undecoded": "Share of packets undecoded",
     "bler": "Block error rate of the round",
     "ber": "Bit error rate of the round",
+    "residual_ber": "Residual bit error rate",
+    "uncoded_ber": "Uncoded bit error rate",
+    "uncoded_ser": "Uncoded symbol error rate",
     "per": "Packet error rate",
     "throughput": "Throughput (packets per transmission)",
     "goodput": "Goodput (bits per channel use)",
@@ -31,12 +36,18 @@ MEASURES = {
     "work.iterations": "Decoder iterations per frame",
     "work.detections": "Blocks detected per frame",
 }
-_LOGARITHMIC = (*BY_ROUND, "per")
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve for print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _MARKERS = "os^Dv<>Ph"
-_LINES = ("-", "--", ":", "-.")
-STYLE: Any = {"font.size": 9, "legend.fontsize": 8, "pdf.fonttype": 42, "text.parse_math": False}
+_DASHES = (9, 2), (1, 4), (8, 1.5, 1, 1.5, 1, 1.5), (3, 5), (5, 1.5, 5, 1.5, 1, 1.5), (1, 1, 1, 4)
+_LINES = ("-", "--", ":", "-.", *((0, dashes) for dashes in _DASHES))
+STYLE: Any = {
+    "font.size": 9,
+    "legend.fontsize": 8,
+    "pdf.fonttype": 42,
+    "ps.fonttype": 42,
+    "text.parse_math": False,
+}
 Style = dict[str, Any]
 
 
@@ -53,27 +64,38 @@ def style(series: int, variant: int = 0) -> Style:
 
 
 def draw_curve(
-    axes: Axes, results: Results, receiver: str, measure: str, round: int | None, look: Style
+    axes: Axes,
+    results: Results,
+    receiver: str,
+    measure: str,
+    round: int | None,
+    look: Style,
+    axis: str = "snr",
 ) -> None:
     """One curve in its 95% band. On a logarithmic axis, points with no error are left out."""
-    snr, values = results.curve(measure, round, receiver)
-    if measure in _LOGARITHMIC:
+    snr, values = results.curve(measure, round, receiver, axis=axis)
+    if measure in ERROR_RATES:
         axes.set_yscale("log")
         values = np.where(values > 0, values, np.nan)
     if np.isnan(values).all():
         return
     axes.plot(snr, values, **look)
-    if f"{measure}_ci" in results.points[0]:
+    if any(f"{measure}_ci" in point for point in results.points):
         low, high = results.curve(f"{measure}_ci", round, receiver)[1].T
         # The band of a lone error reaches far down, and must not set the range of the axis.
         limits = axes.dataLim.frozen()
-        band = {"color": look["color"], "alpha": 0.18, "linewidth": 0}
-        axes.fill_between(snr, low, high, where=np.isfinite(values).tolist(), **band)
+        # EPS has no transparency. So bands are pale and lie under the grid, and each has its edges
+        # drawn over the others.
+        shown = np.isfinite(values).tolist()
+        fill, edge = (1 - share * (1 - np.array(to_rgb(look["color"]))) for share in (0.15, 0.35))
+        axes.fill_between(snr, low, high, shown, facecolor=fill, linewidth=0, zorder=0.2)
+        outline = {"facecolor": "none", "edgecolor": edge, "linewidth": 0.3, "zorder": 0.3}
+        axes.fill_between(snr, low, high, shown, **outline)
         axes.dataLim.set(limits)
 
 
-def label_axes(axes: Axes, name: str, title: str = "") -> None:
-    axes.set(xlabel="SNR (dB)", ylabel=name)
+def label_axes(axes: Axes, name: str, title: str = "", axis: str = "snr") -> None:
+    axes.set(xlabel=AXES[axis][1], ylabel=name)
     axes.set_title(title, fontsize=9)
     axes.grid(which="major", color="0.85", linewidth=0.6)
     axes.grid(which="minor", color="0.94", linewidth=0.4)
@@ -95,8 +117,17 @@ def _power_of_ten(value: float, _: Any) -> str:
 
 def add_legend(figure: Figure, entries: Mapping[str, Style], columns: int) -> None:
     handles = [Line2D([], [], **look) for look in entries.values()]
+    # A long pattern of dashes needs a long sample.
+    length = (
+        4.5 if any(isinstance(look.get("linestyle"), tuple) for look in entries.values()) else 2
+    )
     legend = figure.legend(
-        handles, ["."] * len(handles), loc="outside lower center", ncols=columns, frameon=False
+        handles,
+        ["."] * len(handles),
+        loc="outside lower center",
+        ncols=columns,
+        frameon=False,
+        handlelength=length,
     )
     # Set afterwards, because a label that starts with an underscore would be dropped.
     for text, label in zip(legend.get_texts(), entries, strict=True):
@@ -124,10 +155,12 @@ def plot(
     rounds: int | Iterable[int] | None = None,
     title: str | None = None,
     out: str | Path | None = None,
+    axis: str = "snr",
 ) -> Figure:
     """Draw a measure against SNR, for every receiver, with its 95% band.
 
-    results: one, or several by name. rounds: those to draw, from 1; by default all.
+    results: one, or several by name. rounds: those to draw, from 1; by default all, or for
+    `per` the last. axis: snr (of each transmit antenna), total-snr or ebn0.
     title: by default, the settings that all curves share. out: a .png, .pdf, .svg or .eps file.
     """
     if measure not in MEASURES:
@@ -135,32 +168,40 @@ def plot(
     named = results if isinstance(results, Mapping) else {"": results}
     if not all(isinstance(each, Results) for each in named.values()):
         raise SettingsError("plot takes Results, or a mapping of names to them: see Results.load.")
-    series = _series(named)
+    series, axis = _series(named), checked_axis(axis)
     most = max(len(point["undecoded"]) for each in named.values() for point in each.points)
-    asked = checked("rounds", rounds, listed(integer(1, most))) or range(1, most + 1)
-    chosen = list(dict.fromkeys(asked)) if measure in BY_ROUND else [1]
+    every = range(1, most + 1) if measure in BY_ROUND else [None]
+    chosen = list(dict.fromkeys(checked("rounds", rounds, listed(integer(1, most))) or every))
     with rc_context(STYLE):
         figure = Figure(figsize=(5.2, 4.0), layout="constrained")
         axes, entries = figure.add_subplot(), {}
         for index, (label, (source, receiver)) in enumerate(series.items()):
             own = next(len(p["undecoded"]) for p in source.points if p["receiver"] == receiver)
             for variant, each in enumerate(chosen):
-                # A lone receiver's rounds get the colours.
-                look = style(variant) if len(series) == 1 else style(index, variant)
-                if each <= own:
-                    draw_curve(axes, source, receiver, measure, each, look)
+                look = _round_style(variant) if len(series) == 1 else style(index, variant)
+                if each is None or each <= own:
+                    draw_curve(axes, source, receiver, measure, each, look, axis)
             entries[label] = style(index)
-        names = [f"round {each}" for each in chosen] if measure in BY_ROUND else []
+        names = [f"round {each}" for each in chosen if each]
         if len(series) == 1:
-            entries = {name: style(index) for index, name in enumerate(names)}
+            entries = {name: _round_style(index) for index, name in enumerate(names)}
         else:
             entries = variant_entries(names) | entries
-        label_axes(axes, MEASURES[measure], _shared(series.values()) if title is None else title)
+        heading = _shared(series.values()) if title is None else title
+        label_axes(axes, MEASURES[measure], heading, axis)
         if entries:
-            add_legend(figure, entries, max(min(70 // (max(map(len, entries)) + 8), 4), 1))
+            columns = max(min(70 // (max(map(len, entries)) + 8), 4), 1)
+            add_legend(figure, entries, columns)
+            # A legend of many rows makes the figure taller, not the axes flatter.
+            figure.set_figheight(4.0 + 0.17 * max(-(-len(entries) // columns) - 2, 0))
     if out is not None:
         save_figure(figure, out)
     return figure
+
+
+def _round_style(index: int) -> Style:
+    """A lone receiver's rounds get the colours, and dashes once those run out."""
+    return style(index, index // len(_COLOURS))
 
 
 def _series(named: Mapping[str, Results]) -> dict[str, tuple[Results, str]]:

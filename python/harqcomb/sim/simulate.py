@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,40 +10,43 @@ import numpy as np
 
 from harqcomb.harq.receiver import Receiver
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.link import flag, keywords
+from harqcomb.settings.link import chosen, flag, keywords
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.settings.unused import warn_of_unused
-from harqcomb.settings.values import integer, listed, number
+from harqcomb.settings.values import integer
+from harqcomb.sim.axes import checked_axis
 from harqcomb.sim.media import make_medium
 from harqcomb.sim.progress import show_progress
+from harqcomb.sim.ranges import snr_values
 from harqcomb.sim.results import Results
 from harqcomb.sim.stopping import Stop, checked
 from harqcomb.sim.study import Study
 from harqcomb.sim.sweep import run_points
 from harqcomb.sim.workers import Workers, available_cores, open_workers
 
-MAX_POINTS = 1000
-_decibels = number(-1000, 1000)
-
 
 def simulate(
     snr: float | str | Iterable[float],
+    settings: Settings | None = None,
     *,
     packets: int | None = None,
     errors: int | None = None,
     seconds: float | None = None,
-    compare: Mapping[str, Mapping[str, Any]] | None = None,
+    compare: Mapping[str, Mapping[str, Any] | Settings] | None = None,
     preset: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     out: str | Path | None = None,
     overwrite: bool = False,
     progress: bool = False,
-    **settings: Any,
+    axis: str = "snr",
+    **changes: Any,
 ) -> Results:
     """Measure error rates and throughput. The arguments are named as the flags of `harqcomb sim`.
 
-    snr: in dB; numbers, or text such as "0:10:0.5".
+    snr: in dB; numbers, or text such as "0:10:0.5", which is START:STOP:STEP.
+    axis: what those are: snr (of each transmit antenna), total-snr or ebn0.
+    settings: a link to take as it is, in place of the defaults of `sim`. Keywords change it.
     packets, errors, seconds: a point ends at the first of these that is given.
     compare: for each label, settings that replace the common ones. All see the same noise.
     out: a file to save to as results come, and to resume from.
@@ -51,21 +55,40 @@ def simulate(
     >>> results.curve("undecoded", round=1)[1].round().tolist()
     [1.0, 0.0]
     """
-    snrs, stop = snr_values(snr), Stop.given(packets, errors, seconds)
-    count = worker_count(workers, scheduler)
+    if isinstance(snr, Settings) or not isinstance(settings, Settings | None):
+        raise SettingsError("simulate takes the SNRs and then a Settings: simulate([0, 5], link).")
+    if settings is not None and preset is not None:
+        raise SettingsError("settings and preset each describe the whole link: give one.")
+    snrs, axis = snr_values(snr, warn=True), checked_axis(axis)
+    stop, count = Stop.given(packets, errors, seconds), worker_count(workers, scheduler)
+    differences = _differences(compare)
+    written = keywords(read_preset(preset) if preset is not None else {}) | keywords(changes)
+    receivers = check_receivers((chosen(settings) if settings else {}) | written, differences)
+    varied = {flag(name) for each in differences.values() for name in each}
+    study = Study(receivers, out, overwrite, varied=varied)
+    given = [written | each for each in differences.values()]
+    warn_of_unused(receivers.values(), simulation=True, given=given)
+    with ExitStack() as stack:
+        pool, title = LazyWorkers(stack, count, scheduler), "sim" if progress else None
+        return run_study(study, list(receivers), snrs, stop, pool, title, axis)
+
+
+def _differences(compare: Any) -> dict[str, dict[str, Any]]:
+    """For each receiver, the keywords that replace the common ones."""
     if compare is not None and not (
         isinstance(compare, Mapping)
-        and all(isinstance(k, str) and isinstance(v, Mapping) for k, v in compare.items())
+        and all(
+            isinstance(k, str) and isinstance(v, Mapping | Settings) for k, v in compare.items()
+        )
     ):
         raise SettingsError('compare must map labels to settings, as {"QR": {"combiner": "qr"}}.')
-    common = keywords(read_preset(preset) if preset is not None else {}) | keywords(settings)
-    receivers = check_receivers(common, compare or {"default": {}})
-    varied = {flag(name) for each in (compare or {}).values() for name in keywords(each)}
-    study = Study(receivers, out, overwrite, varied=varied)
-    warn_of_unused(receivers.values(), simulation=True)
-    with ExitStack() as stack:
-        pool = LazyWorkers(stack, count, scheduler)
-        return run_study(study, list(receivers), snrs, stop, pool, "sim" if progress else None)
+    automatic = dict.fromkeys(each.name for each in fields(Settings))
+    return {
+        label: {name: value for name, value in (automatic | chosen(own)).items() if name != "snr"}
+        if isinstance(own, Settings)
+        else keywords(own)
+        for label, own in (compare or {"default": {}}).items()
+    }
 
 
 class LazyWorkers:
@@ -87,9 +110,10 @@ def run_study(
     stop: Stop,
     pool: LazyWorkers,
     title: str | None,
+    axis: str = "snr",
 ) -> Results:
     """title: shown with the progress; None shows nothing."""
-    points = [study.point(label, snr) for label in labels for snr in snrs]
+    points = [point for label in labels for point in study.points(label, snrs, axis)]
     with ExitStack() as stack:
         redraw = stack.enter_context(show_progress(points, stop, title)) if title else None
         stack.callback(study.save, now=True)
@@ -124,23 +148,3 @@ def check_receivers(
         medium = make_medium(settings, np.random.SeedSequence(0))
         Receiver(settings, medium.layout, medium.processes)
     return receivers
-
-
-def snr_values(given: Any) -> list[float]:
-    """From a number, numbers, or text: values and START:STOP:STEP ranges between commas."""
-    ranges = checked(
-        "snr", given.tolist() if isinstance(given, np.ndarray) else given, listed(_range)
-    )
-    values = sorted({round(value, 6) + 0.0 for each in ranges or () for value in each})
-    if not 1 <= len(values) <= MAX_POINTS:
-        raise SettingsError(f"snr needs from 1 to {MAX_POINTS} values, such as 0:10:0.5.")
-    return values
-
-
-def _range(given: Any) -> list[float]:
-    if not isinstance(given, str) or ":" not in given:
-        return [_decibels(given)]
-    start, end, step, *rest = (*map(_decibels, given.split(":")), 1.0)
-    if len(rest) > 1 or not step or not 0 <= (end - start) / step < MAX_POINTS:
-        raise SettingsError(f"must be START:STOP:STEP, reaching STOP in under {MAX_POINTS} steps")
-    return [start + step * i for i in range(int((end - start) / step + 1e-9) + 1)]

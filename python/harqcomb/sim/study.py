@@ -11,7 +11,8 @@ from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.code_names import code_path
 from harqcomb.settings.groups.channel import PROFILES
-from harqcomb.settings.plugins import PREFIX
+from harqcomb.settings.plugins import PREFIX, UNKNOWN
+from harqcomb.sim import axes
 from harqcomb.sim.batch import Batch, run_batch
 from harqcomb.sim.results import Results, stored_paths
 from harqcomb.sim.sweep import Point
@@ -86,6 +87,11 @@ class Study:
         given = self._receivers[label].to_mapping() if label in self._receivers else {}
         stored |= {name: value for name, value in given.items() if stored.get(name) == value}
         for value in stored.values():
+            if type(value) is str and value.startswith(PREFIX) and UNKNOWN in value:
+                raise SettingsError(
+                    f"{path} holds results for {value}, which reads files or holds objects that "
+                    "cannot be compared, so there is no telling whether it has changed."
+                )
             if type(value) is str and value.startswith(PREFIX):
                 raise SettingsError(f"{path} holds results for {value}: pass that code as {label}.")
         theirs = Settings.from_mapping(stored, simulation=True)
@@ -99,6 +105,11 @@ class Study:
             settings = replace(self._receivers[receiver], snr=snr)
             self._points[receiver, snr] = Point(receiver, settings, self._batch)
         return self._points[receiver, snr]
+
+    def points(self, receiver: str, snrs: list[float], axis: str) -> list[Point]:
+        """snrs: as the axis states them."""
+        shift = axes.offset(self._receivers[receiver], axis)
+        return [self.point(receiver, round(snr - shift, 6) + 0.0) for snr in snrs]
 
     def results(self) -> Results:
         labels = list(self._receivers)
@@ -142,7 +153,8 @@ def _fade_frames(settings: Settings) -> float:
 def _summary(point: Point) -> dict[str, Any]:
     settings, tally = point.settings, point.tally
     return (
-        {"receiver": point.receiver, "snr_db": settings.snr}
+        {"receiver": point.receiver}
+        | axes.place(settings)
         | tally.measures(settings.rounds, settings.streams, _fade_frames(settings))
         | {"seconds": point.seconds, "counts": tally.to_json()}
     )

@@ -39,6 +39,14 @@ class Volume(NamedTuple):
     streams: int
 
 
+class Errors(NamedTuple):
+    """What is wrong before the decoder and after it. A row for each run."""
+
+    residual: Integers  # payload bits of all packets, with a column for each round
+    uncoded: Integers | None  # as `UncodedErrors.counts`
+    bits_per_symbol: int
+
+
 class Ratio(NamedTuple):
     """Sums over runs of a numerator a and a denominator b, and of their products."""
 
@@ -97,7 +105,12 @@ class Tally:
 
     @classmethod
     def of_runs(
-        cls, counts: RunCounts, packet_bits: int, work: dict[str, int], volume: Volume | None = None
+        cls,
+        counts: RunCounts,
+        packet_bits: int,
+        work: dict[str, int],
+        volume: Volume | None = None,
+        errors: Errors | None = None,
     ) -> "Tally":
         """packet_bits: of the largest packet. Without `volume` there is no goodput."""
         bits = volume.tried if volume else counts.tried * packet_bits
@@ -117,6 +130,13 @@ class Tally:
             ratios["goodput"] = Ratio.of(
                 volume.delivered * volume.streams, counts.slots * volume.uses
             )
+        if errors:
+            for index, wrong in enumerate(errors.residual.T):
+                ratios[f"residual_ber {index + 1}"] = Ratio.of(wrong, bits[:, 0])
+        if errors and errors.uncoded is not None:
+            wrong_bits, wrong_symbols, symbols = errors.uncoded.T
+            ratios["uncoded_ber"] = Ratio.of(wrong_bits, symbols * errors.bits_per_symbol)
+            ratios["uncoded_ser"] = Ratio.of(wrong_symbols, symbols)
         totals = Counter(work | {"undetected": int(counts.undetected.sum())})
         return cls(1, len(packets), packet_bits, ratios, totals)
 
@@ -124,6 +144,8 @@ class Tally:
         ratios = {
             name: Ratio(*map(operator.add, self.ratios.get(name, Ratio()), ratio))
             for name, ratio in other.ratios.items()
+            # A file of an earlier release lacks some, and a ratio must be of all the runs.
+            if name in self.ratios or not self.batches
         }
         sizes = self.batches + other.batches, self.runs + other.runs, other.packet_bits
         return Tally(*sizes, ratios, self.totals + other.totals)
@@ -143,10 +165,17 @@ class Tally:
         together = streams * min(fade, self.totals["frames"] / self.runs)
         result: dict[str, Any] = {"packets": self.packets}
         clumps = {"undecoded": together, "bler": together, "ber": together * self.packet_bits}
+        if "residual_ber 1" in self.ratios:
+            clumps["residual_ber"] = clumps["ber"]
         for name, clump in clumps.items():
             ratios = [self.ratios[f"{name} {index + 1}"] for index in range(rounds)]
             result[name] = [ratio.value for ratio in ratios]
             result[f"{name}_ci"] = [ratio.share_interval(self.runs, clump) for ratio in ratios]
+        for name in ("uncoded_ber", "uncoded_ser"):
+            if ratio := self.ratios.get(name):
+                result[name] = ratio.value
+                clump = together * ratio.b / self.packets
+                result[f"{name}_ci"] = ratio.share_interval(self.runs, clump)
         throughput, mean_rounds = self.ratios["throughput"], self.ratios["mean_rounds"]
         occupancy, frames = self.ratios["occupancy"], self.totals["frames"]
         fed_back = self.totals["feedback_cost_bits"] / frames
@@ -168,6 +197,7 @@ class Tally:
             "mean_rounds": mean_rounds.value,
             "mean_rounds_ci": mean_rounds.mean_interval(self.runs),
             "undetected": self.totals["undetected"],
+            "short_runs": self.totals["short_runs"],
             "frames": frames,
             "frames_missed": self.totals["frames_missed"],
             "feedback_cost_bits": fed_back,

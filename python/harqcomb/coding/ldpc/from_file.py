@@ -24,8 +24,6 @@ class FileCode(Code):
     checks: the matrix. places: (n,) where each of its columns is in the codeword.
     """
 
-    FORM = "file:PATH"
-
     def __init__(self, parameters: str) -> None:
         file = CodeFile.parse(parameters)
         try:

@@ -4,7 +4,6 @@ A codeword is the message, then each code block's CRC if there are several, then
 parity. It has the two punctured columns, which are never sent, but no filler bits.
 """
 
-import re
 from functools import cache, lru_cache
 
 import numpy as np
@@ -18,7 +17,6 @@ from harqcomb.coding.ldpc.nr_tables import BASE_GRAPHS
 from harqcomb.settings import SettingsError
 from harqcomb.simd import Bits, Integers
 
-_SHORTEST, _LONGEST = 40, 1 << 17
 #: The set of each lifting size.
 _SETS = {
     base << doublings: index
@@ -63,19 +61,12 @@ class NrCode(Code):
     places: (code blocks, columns), the bit of the codeword that each column of the matrix is.
     """
 
-    FORM = "nr:K"
-
     def __init__(
         self, parameters: str, coded_bits: int | None = None, bits_per_symbol: int = 1
     ) -> None:
-        match = re.fullmatch(r"([0-9]{1,6})(?::bg([12]))?", parameters.lower())
-        if not match or not _SHORTEST <= int(match[1]) <= _LONGEST:
-            raise SettingsError(
-                f"code = {'nr:' + parameters!r:.60} must be nr:K, nr:K:bg1 or nr:K:bg2, with K "
-                f"from {_SHORTEST} to {_LONGEST}."
-            )
-        self._parameters, self._bits_per_symbol, self.k = parameters, bits_per_symbol, int(match[1])
-        self.graph = int(match[2] or _base_graph(self.k, coded_bits or self.usual_bits))
+        size, _, graph = parameters.lower().partition(":bg")
+        self._parameters, self._bits_per_symbol, self.k = parameters, bits_per_symbol, int(size)
+        self.graph = int(graph or _base_graph(self.k, coded_bits or self.usual_bits))
         self.name = f"nr:{self.k}:BG{self.graph}"
         blocks = self._equal_blocks()
         self._crc_bits = CRC_BITS if blocks > 1 else 0

@@ -6,7 +6,6 @@ from harqcomb.coding.base import Code, Decoder
 from harqcomb.coding.ldpc.decoders import matrix_decoder
 from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
-from harqcomb.settings import SettingsError
 from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
 
 _COLUMNS = 24
@@ -14,22 +13,14 @@ _LARGEST_Z = 96
 _WIDTH = 128  # holds a circulant. LLVM takes a vector apart unless its width is a power of two.
 _ONE_VECTOR = 64
 _PIECE = 32  # divides every length
-_LENGTHS = [str(_COLUMNS * z) for z in range(24, _LARGEST_Z + 1, 4)]
 
 
 class WimaxCode(Code):
     """One of the 114 codes, from its `N:RATE`. `shifts` is the base matrix at lifting size `z`."""
 
-    FORM = "wimax:N:RATE"
-
     def __init__(self, parameters: str) -> None:
         self.name = f"wimax:{parameters}"
         length, _, rate = parameters.partition(":")
-        if length not in _LENGTHS or rate not in BASE_MATRICES:
-            raise SettingsError(
-                f"code = {self.name!r:.60} must be {self.FORM}, with N from 576 to 2304 in steps "
-                f"of 96 and RATE one of {', '.join(BASE_MATRICES)}."
-            )
         self.n = int(length)
         self.z = self.n // _COLUMNS
         base = np.array(BASE_MATRICES[rate].replace("-", "-1").split(), int).reshape(-1, _COLUMNS)

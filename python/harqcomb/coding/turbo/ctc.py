@@ -4,7 +4,6 @@ import numpy as np
 
 from harqcomb.coding.turbo.code import TurboCode
 from harqcomb.coding.turbo.trellis import DUO_BINARY
-from harqcomb.settings import SettingsError
 from harqcomb.simd import Integers
 
 # Couples: P0 to P3 of the turbo interleaver, then m and J of the subblock interleaver.
@@ -34,15 +33,8 @@ class CtcCode(TurboCode):
     Y1 and Y2 in turn, then W1 and W2 in turn, each through the subblock interleaver.
     """
 
-    FORM = "ctc:K"
-
     def __init__(self, parameters: str) -> None:
         self.name = f"ctc:{parameters}"
-        sizes = [str(2 * couples) for couples in _PARAMETERS]
-        if parameters not in sizes:
-            raise SettingsError(
-                f"code = {self.name!r:.60} must be {self.FORM}, with K one of {', '.join(sizes)}."
-            )
         k = int(parameters)
         couples = np.arange(k // 2)
         self._subblock = _subblock_interleaver(k // 2)

@@ -8,10 +8,8 @@ import numpy as np
 from harqcomb.coding.turbo.code import TurboCode
 from harqcomb.coding.turbo.puncturing import hsdpa_version, resonates, spread_order
 from harqcomb.coding.turbo.trellis import BINARY
-from harqcomb.settings import SettingsError
 from harqcomb.simd import Integers
 
-_SIZES = range(40, 5115)
 _TAIL_BITS = 12
 _PRIMES = [p for p in range(7, 258) if all(p % divisor for divisor in range(2, p))]
 _USUAL_ROWS = (19, 9, 14, 4, 0, 2, 5, 7, 12, 18, 10, 8, 13, 17, 3, 1, 16, 6, 15, 11)
@@ -23,15 +21,8 @@ _VERSIONS = (0, 2, 1, 3)
 class UmtsCode(TurboCode):
     """A codeword is the message, the two parities in turn, and the standard's 12 tail bits."""
 
-    FORM = "umts:K"
-
     def __init__(self, parameters: str) -> None:
         self.name = f"umts:{parameters}"
-        if parameters not in map(str, _SIZES):
-            raise SettingsError(
-                f"code = {self.name!r:.60} must be {self.FORM}, "
-                f"with K from {_SIZES[0]} to {_SIZES[-1]}."
-            )
         k = int(parameters)
         inputs = np.stack([np.arange(k), interleaver(k)])
         body = np.stack([inputs, np.arange(k, 3 * k).reshape(k, 2).T], axis=2)
