@@ -1,5 +1,6 @@
 """What `harqcomb` exports stays as released, and refuses arrays that a kernel must not see."""
 
+import doctest
 import inspect
 
 import numpy as np
@@ -15,6 +16,7 @@ COMBINER = {
     ".estimate": "(self)",
     ".forget": "(self, new)",
     ".observe": "(self, received, channel, noise)",
+    ".triangle": "(self)",
 }
 # A later release may add to this, and may not change it.
 SIGNATURES = {
@@ -23,7 +25,17 @@ SIGNATURES = {
         for kind in ("Kalman", "Qr", "Stacked")
         for method, signature in COMBINER.items()
     },
-    "QrCombiner.triangle": "(self)",
+    "Code": "(code, **settings)",
+    "Code.decode": "(self, llrs)",
+    "Code.encode": "(self, messages, round=1)",
+    "Code.extrinsic": "(self, llrs)",
+    "Code.positions": "(self, round=1)",
+    "Constellation": "(modulation)",
+    "Constellation.demodulate": "(self, received, noise)",
+    "Constellation.modulate": "(self, bits)",
+    "Detector": "(detector, modulation, **settings)",
+    "Detector.detect": "(self, received, channel, noise, priors=None)",
+    "Detector.detect_combined": "(self, combiner, priors=None)",
     "Results": "(settings, receivers, points, version)",
     "Results.curve": "(self, measure, round=None, receiver=None)",
     "Results.load": "(path)",
@@ -48,6 +60,10 @@ def plain_signature(target):
     return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
 
 
+def properties(kind):
+    return {name for name, _ in inspect.getmembers(kind, lambda each: isinstance(each, property))}
+
+
 def test_the_exported_names_and_signatures_are_as_released():
     found = {}
     for name in set(harqcomb.__all__) - {"__version__", "SettingsError"}:
@@ -56,10 +72,22 @@ def test_the_exported_names_and_signatures_are_as_released():
         found |= {f"{name}.{key}": method for key, method in methods if key[0] != "_"}
     del found["Settings"]  # tests/released pins its keywords
     assert {name: plain_signature(each) for name, each in found.items()} == SIGNATURES
-    properties = inspect.getmembers(harqcomb.Settings, lambda each: isinstance(each, property))
-    assert {name for name, _ in properties} == {*DERIVED.split(), "cancellation"}
+    assert properties(harqcomb.Settings) == {*DERIVED.split(), "cancellation"}
+    assert properties(harqcomb.Constellation) == {"bits_per_symbol", "points"}
+    assert properties(harqcomb.Code) == {"k", "n"}
     assert issubclass(SettingsError, ValueError) and harqcomb.__version__[0].isdigit()
-    assert not [name for kind in KINDS for name in vars(kind(1, 2)) if name[0] != "_"]
+    parts = harqcomb.Constellation("qpsk"), harqcomb.Detector("ml", "qpsk"), harqcomb.Code("nr:40")
+    for each in (*parts, *(kind(1, 2) for kind in KINDS)):
+        assert all(name[0] == "_" for name in vars(each))
+
+
+@pytest.mark.parametrize(
+    "name", ["Code", "Constellation", "Detector", *(kind.__name__ for kind in KINDS)]
+)
+def test_the_example_in_a_docstring_holds(name):
+    (example,) = doctest.DocTestFinder(recurse=False).find(getattr(harqcomb, name))
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried and not failed
 
 
 @pytest.mark.parametrize(
@@ -190,6 +218,26 @@ def test_what_a_users_combiner_gives_is_checked(spoil, cause):
 
     with pytest.raises(ValueError, match=f"your combiner.*{cause}"):
         simulate(3, combiner=Spoilt, **LINK)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda r, z: r, "pair"),
+        (lambda r, z: (z, r), "z .* shape"),
+        (lambda r, z: (r[:, :1], z), "r .* shape"),
+        (lambda r, z: (r, z * np.nan), "finite"),
+        (lambda r, z: (r.swapaxes(1, 2), z), "upper triangular"),
+        (lambda r, z: (r - np.eye(2), z), "unit prior"),
+    ],
+)
+def test_the_triangle_of_a_users_combiner_is_checked(spoil, cause):
+    class Spoilt(KalmanCombiner):
+        def triangle(self):
+            return spoil(*super().triangle())
+
+    with pytest.raises(ValueError, match=f"your combiner.*{cause}"):
+        simulate(3, combiner=Spoilt, detector="ep", **LINK)
 
 
 def test_simulate_and_plot_say_what_is_wrong_with_their_arguments():

@@ -8,11 +8,17 @@ from harqcomb.version import __version__
 
 if TYPE_CHECKING:
     from harqcomb.combining.combiners import KalmanCombiner, QrCombiner, StackedCombiner
+    from harqcomb.library.code import Code
+    from harqcomb.library.constellation import Constellation
+    from harqcomb.library.detector import Detector
     from harqcomb.sim.plotting import plot
     from harqcomb.sim.results import Results
     from harqcomb.sim.simulate import simulate
 
 __all__ = [
+    "Code",
+    "Constellation",
+    "Detector",
     "KalmanCombiner",
     "QrCombiner",
     "Results",
@@ -26,6 +32,9 @@ __all__ = [
 
 # Imported on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "Code": "library.code",
+    "Constellation": "library.constellation",
+    "Detector": "library.detector",
     "KalmanCombiner": "combining.combiners",
     "QrCombiner": "combining.combiners",
     "StackedCombiner": "combining.combiners",

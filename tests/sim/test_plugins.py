@@ -18,7 +18,7 @@ LINK = {"code": "wimax:576:1/2", "packets": 1, "restart": 8, "workers": 1}
 def example(name):
     (code,) = [each for each in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL) if name in each]
     names = {}
-    exec(re.split(r"\n(?:compare|results) =", code)[0], names)
+    exec(re.split(r"\n(?:compare|link|results) =", code)[0], names)
     return names[name]
 
 
@@ -36,6 +36,75 @@ def test_max_log_lmmse_is_the_built_in_detector_for_qpsk(arq):
 def test_own_combiners_equal_the_kalman_combiner():
     assert undecoded(combiner=example("MatchedSum"), arq="single") == undecoded(arq="single")
     assert undecoded(combiner=KalmanCombiner, cancel="crc") == undecoded(cancel="crc")
+
+
+@pytest.mark.parametrize("detector", ["zf", "ep", "qrm", "qrmc", example("max_log_lmmse")])
+def test_an_own_combiner_feeds_any_detector(detector):
+    link = {"arq": "single", "detector": detector}
+    expected = undecoded(**link)
+    assert undecoded(combiner=example("MatchedSum"), **link) == pytest.approx(expected, abs=0.01)
+    assert 0.05 < expected[1] < 0.99
+
+
+class Plain:
+    """Has no `estimate`, marks no layer as known, and gives R rows of any phase."""
+
+    def __init__(self, vectors, layers):
+        self.inner, self.known = KalmanCombiner(vectors, layers), np.zeros((vectors, layers), bool)
+        self.observe = self.inner.observe
+
+    def forget(self, new):
+        self.inner.forget(new)
+        self.known &= ~new
+
+    def condition(self, known, symbols):
+        self.inner.condition(known, symbols)
+        self.known |= known
+
+    def triangle(self):
+        r, z = self.inner.triangle()
+        r = np.where(self.known[..., None] | self.known[:, None], np.eye(z.shape[1]), r)
+        return 1j * r, 1j * z * ~self.known
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        {"cancel": "soft"},
+        {"cancel": "cshic"},
+        {"cancel": "cihic"},
+        {"cancel": "crc", "detector": "zf"},
+        {"cancel": "crc", "detector": "qrmc"},
+        {"blanking": True, "detector": "qrmc"},
+    ],
+    ids=str,
+)
+def test_an_own_combiner_takes_any_cancellation(link):
+    expected = undecoded(**link)
+    assert undecoded(combiner=Plain, **link) == pytest.approx(expected, abs=0.01)
+    assert 0.02 < expected[1] < 0.99
+
+
+def test_an_own_detector_gains_from_priors_as_the_built_in_search_does():
+    link = {"arq": "single", "modulation": "qpsk", "rounds": 1, "tx_correlation": 0.4}
+    ours = undecoded(detector=example("exhaustive"), cancel="soft", **link)
+    assert ours == pytest.approx(undecoded(detector="qrm", cancel="soft", **link), abs=0.01)
+    assert ours[0] < 0.8 * undecoded(detector=example("exhaustive"), **link)[0]
+
+
+def test_what_own_code_lacks_is_named():
+    class Marginal:
+        forget = observe = estimate = None
+
+    for settings, cause in [
+        ({"detector": example("max_log_lmmse"), "cancel": "soft"}, "named priors"),
+        ({"combiner": Marginal, "detector": "ep"}, "method triangle"),
+        ({"combiner": Marginal, "cancel": "cshic"}, "method triangle"),
+        ({"combiner": example("MatchedSum"), "cancel": "soft"}, "method condition"),
+        ({"combiner": Plain, "detector": "qrmc", "rearrange": "bsi"}, "joint detection"),
+    ]:
+        with pytest.raises(SettingsError, match=cause):
+            Settings(**settings)
 
 
 def test_a_sweep_with_own_code_runs_on_workers_and_resumes_only_with_that_code(tmp_path):

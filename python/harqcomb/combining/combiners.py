@@ -5,17 +5,36 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harqcomb.arrays import checked_array, is_within
+from harqcomb.arrays import LARGEST, checked_array, checked_noise, is_within
 from harqcomb.combining.base import MAX_LAYERS, NEW, REPEATED, Belief
 from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
 from harqcomb.observation import Observation
-from harqcomb.simd import Complex, Floats
+from harqcomb.simd import Complex, Floats, Mask
 
-# 120 dB above the noise. Beyond it the stacked solution loses its digits, and in the end float32
-# overflows.
-LARGEST = 1e6
+
+def checked_observation(received: np.ndarray, channel: np.ndarray, noise: ArrayLike) -> Observation:
+    """received: (vectors, rx). channel: (vectors, rx, layers). noise: as for `observe`."""
+    variance = checked_noise(noise, (), received.shape[1:], received.shape)
+    largest = LARGEST * np.sqrt(variance)
+    if not (is_within(received, largest) and is_within(channel, largest[..., None])):
+        raise ValueError("received and channel must be finite, and within 120 dB of the noise")
+    return Observation.whiten(received, channel, variance)
+
+
+def _forget(belief: Belief, chosen: Mask) -> None:
+    nothing = Observation.zeros(belief.vectors, 0, belief.layers)
+    belief.update(np.where(chosen, NEW, REPEATED).astype(np.uint8), nothing)
+
+
+def drop_known(belief: Belief, combiner: object) -> None:
+    """Take the layers that one of these combiners knows out of a copy of its belief.
+
+    They stay cancelled. A search would try other values for them, at costs that swamp the rest.
+    """
+    if isinstance(combiner, _Combiner) and combiner._known.any():
+        _forget(belief, combiner._known)
 
 
 class _Combiner:
@@ -42,9 +61,8 @@ class _Combiner:
 
         new: (layers,) or (vectors, layers) booleans.
         """
-        belief, chosen = self._belief, self._mask("new", new)
-        nothing = Observation.zeros(belief.vectors, 0, belief.layers)
-        belief.update(np.where(chosen, NEW, REPEATED).astype(np.uint8), nothing)
+        chosen = self._mask("new", new)
+        _forget(self._belief, chosen)
         self._known &= ~chosen
 
     def observe(self, received: ArrayLike, channel: ArrayLike, noise: ArrayLike) -> None:
@@ -60,13 +78,7 @@ class _Combiner:
                 f"the shape ({vectors}, rx), not {y.shape}"
             )
         h = checked_array("channel", channel, "numbers", (*y.shape, layers))
-        variance = checked_array("noise", noise, "real numbers", (), y.shape[1:], y.shape)
-        if not np.all((variance > 0) & np.isfinite(variance)):
-            raise ValueError("noise must be a positive and finite variance")
-        deviation = np.sqrt(variance.astype(float))
-        if not (is_within(y, LARGEST * deviation) and is_within(h, LARGEST * deviation[..., None])):
-            raise ValueError("received and channel must be finite, and within 120 dB of the noise")
-        observation = Observation.whiten(y, h, variance)
+        observation = checked_observation(y, h, noise)
         self._belief.update(np.full(self._belief.grid, REPEATED, np.uint8), observation)
 
     def condition(self, known: ArrayLike, symbols: ArrayLike) -> None:
@@ -93,6 +105,14 @@ class _Combiner:
         variance = 1 / (gain + 1)
         return (real + 1j * imag) * variance, variance
 
+    def triangle(self) -> tuple[Complex, Complex]:
+        """R (vectors, layers, layers) and z (vectors, layers), for a tree search.
+
+        R includes the prior, so the log-likelihood of a vector s is `-|z - R s|^2 + |s|^2`.
+        """
+        z, r = self._belief.triangular().arrays()
+        return r, z
+
     def _mask(self, name: str, value: ArrayLike) -> np.ndarray:
         return self._on_grid(checked_array(name, value, "booleans", self._shape[1:], self._shape))
 
@@ -117,20 +137,25 @@ class KalmanCombiner(_Combiner):
 
 class QrCombiner(_Combiner):
     """Yamamoto, Adachi, Sun and Adachi, "Recursive QR packet combining for uplink single-carrier
-    multi-user MIMO HARQ using near ML detection"."""
+    multi-user MIMO HARQ using near ML detection".
+
+    >>> combiner = QrCombiner(vectors=1, layers=1)
+    >>> combiner.observe([[2, 2]], [[[2], [2]]], noise=1)
+    >>> [round(abs(value.item()), 3) for value in combiner.triangle()]
+    [3.0, 2.667]
+    """
 
     _FORM = QrBelief
 
-    def triangle(self) -> tuple[Complex, Complex]:
-        """R (vectors, layers, layers) and z (vectors, layers), for a tree search.
-
-        R includes the prior, so the log-likelihood of a vector s is `-|z - R s|^2 + |s|^2`.
-        """
-        z, r = self._belief.triangular().arrays()
-        return r, z
-
 
 class StackedCombiner(_Combiner):
-    """The brute-force reference. It keeps every transmission until all layers are forgotten."""
+    """The brute-force reference. It keeps every transmission until all layers are forgotten.
+
+    >>> combiner = StackedCombiner(vectors=1, layers=2)
+    >>> combiner.observe([[1]], [[[1, 1]]], noise=1)
+    >>> combiner.condition([False, True], [[0, -1]])
+    >>> [round(float(abs(value[0, 0])), 3) for value in combiner.estimate()]
+    [1.0, 0.5]
+    """
 
     _FORM = StackedBelief

@@ -1,11 +1,12 @@
 """A user's own detector, behind the interface that the receiver uses."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from harqcomb.arrays import checked_array
+from harqcomb.arrays import LARGEST, checked_llrs
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Priors
 from harqcomb.modem.constellation import points
@@ -13,10 +14,14 @@ from harqcomb.simd import Floats, Integers, Mask
 
 
 class PluginDetector:
-    """function: from R, z and the constellation to (vectors, layers, bits) LLRs."""
+    """function: from R, z, the constellation and perhaps priors to (vectors, layers, bits) LLRs."""
 
     def __init__(self, function: Callable[..., Any], bits_per_symbol: int) -> None:
         self._function, self._bits = function, bits_per_symbol
+        try:
+            self._priors = inspect.signature(function).parameters.get("priors")
+        except (TypeError, ValueError):  # a compiled function may have no signature
+            self._priors = None
 
     def detect(
         self,
@@ -31,15 +36,24 @@ class PluginDetector:
             each[blocks.repeat(belief.vectors // len(blocks))]
             for each in belief.triangular().arrays()
         )
-        given = self._function(r, z, points(self._bits).copy())
-        found = checked_array("your detector's LLRs", given, "real numbers")
-        if found.shape != (*z.shape, self._bits):
-            raise ValueError(
-                f"your detector must give LLRs of shape {(*z.shape, self._bits)}, not {found.shape}"
-            )
-        if np.isnan(found).any():
-            raise ValueError("your detector's LLRs must not be NaN")
-        # Infinities of both signs would add up to NaN in the LLR buffer.
-        found = found.astype(float).clip(-1e6, 1e6)
+        shape = *z.shape, self._bits
+        keywords = self._keywords(None if priors is None else priors.extrinsic[blocks], shape)
+        given = self._function(r, z, points(self._bits).copy(), **keywords)
+        found = checked_llrs("your detector's LLRs", given, LARGEST)
+        if found.shape != shape:
+            raise ValueError(f"your detector must give LLRs of shape {shape}, not {found.shape}")
         by_block = found.reshape(blocks.sum(), -1, belief.layers, self._bits).transpose(0, 2, 1, 3)
         llrs[wanted] = by_block.reshape(-1, *llrs.shape[1:])[wanted[blocks]]
+
+    def _keywords(self, priors: Floats | None, shape: tuple[int, ...]) -> dict[str, Floats]:
+        """While there are no priors, the function's own default stands. Without one they are 0.
+
+        priors: (blocks, streams, coded bits). shape: (vectors, layers, bits).
+        """
+        if priors is None:
+            required = self._priors is not None and self._priors.default is inspect.Parameter.empty
+            return {"priors": np.zeros(shape, np.float32)} if required else {}
+        if self._priors is None:
+            raise ValueError("your detector needs a fourth argument, named priors, to take any")
+        by_layer = priors.reshape(len(priors), shape[1], -1, self._bits)
+        return {"priors": by_layer.swapaxes(1, 2).reshape(shape)}

@@ -34,9 +34,9 @@ def llr_depth(settings: Settings, layout: Layout) -> int:
 def new_belief(settings: Settings, layout: Layout) -> Belief:
     if detects_jointly(settings):
         return JointBelief(layout.vectors, layout.layers, settings.rounds, layout.shape)
-    if isinstance(settings.combiner, Plugin):
-        return PluginBelief(settings.combiner.target, layout.vectors, layout.layers)
     prior = ZERO_FORCING_PRIOR if settings.detector == "zf" else 1.0
+    if isinstance(settings.combiner, Plugin):
+        return PluginBelief(settings.combiner.target, layout.vectors, layout.layers, prior)
     if settings.combiner == "stacked":
         return StackedBelief(layout.vectors, layout.layers, prior, llr_depth(settings, layout))
     form = QrBelief if settings.combiner == "qr" else KalmanBelief
@@ -99,7 +99,7 @@ class SymbolBuffer:
 
     def fork(self) -> "SymbolBuffer":
         """A copy to cancel guesses from, which may be wrong and must not be remembered."""
-        assert isinstance(self.belief, TriangularBelief | JointBelief)
+        assert isinstance(self.belief, TriangularBelief | JointBelief | PluginBelief)
         twin = copy.copy(self)
         twin.belief, twin.known = self.belief.copy(), self.known.copy()
         return twin
