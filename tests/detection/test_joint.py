@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.special import expit, logsumexp
 
 from harqcomb.detection.base import Priors
 from harqcomb.detection.choice import make_detector
@@ -78,8 +79,8 @@ class Exchange:
         detector.detect(self.buffer.belief, wanted, llrs, self.rounds, given)
         return llrs
 
-    def brute_force(self, priors=None):
-        """Max-log over every value of a group. An ended packet's symbols are Gaussian noise."""
+    def brute_force(self, priors=None, exact=False):
+        """Over every value of a group. An ended packet's symbols are Gaussian noise."""
         settings, layout = self.settings, self.layout
         llrs, step = (
             np.zeros((*layout.shape, layout.coded_bits)),
@@ -96,7 +97,8 @@ class Exchange:
             for heard in self.heard:
                 for vector in range(first, layout.length, step):
                     costs += self._distances(heard, block, vector, by_stream, sent, places)
-            least = [[costs[column == value].min() for column in guesses.T] for value in (0, 1)]
+            sides = np.array([[costs[column == value] for column in guesses.T] for value in (0, 1)])
+            least = -logsumexp(-sides, axis=2) if exact else sides.min(axis=2)
             found = np.subtract(least[1], least[0]) - own
             llrs[block][np.ix_(streams, sent)] = found.reshape(len(streams), -1)
         return llrs
@@ -151,6 +153,8 @@ def test_ml_is_the_brute_force_with_each_prior_counted_once_and_taken_out(change
     exchange = Exchange(link(**changes), history)
     for priors in (None, exchange.priors()):
         assert np.allclose(exchange.detect(priors), exchange.brute_force(priors), atol=5e-3)
+    exact = exchange.detect(priors, llrs="exact")
+    assert np.allclose(exact, exchange.brute_force(priors, exact=True), atol=5e-3)
 
 
 @pytest.mark.parametrize(("changes", "history"), ALIGNED)
@@ -177,9 +181,58 @@ def test_parallel_qrm_nears_ml_as_it_keeps_more():
 def test_markov_chains_approach_ml(changes, history, chosen):
     exchange = Exchange(link(**changes, snr=0), history)
     priors = exchange.priors()
-    truth = exchange.detect(priors)
+    truth, chosen = exchange.detect(priors), chosen | {"llrs": "max-log"}
     short, long = (exchange.detect(priors, **chosen, chains=n, sweeps=n) for n in (1, 48))
     assert error(long, truth) < min(0.01, error(short, truth) / 10)
+
+
+@pytest.mark.parametrize(("changes", "history"), CASES[:4])
+def test_long_chains_give_the_lesser_of_the_exact_and_the_max_log_llr(changes, history):
+    exchange = Exchange(link(**changes, snr=-6), history)
+    priors = exchange.priors()
+    exact, max_log = (exchange.detect(priors, llrs=each) + priors for each in ("exact", "max-log"))
+    expected = np.sign(exact) * np.minimum(abs(exact), abs(max_log))
+    found = exchange.detect(priors, detector="mcmc", chains=64, sweeps=96) + priors
+    assert error(found, expected) < 0.015
+
+
+def information_lost(exchange, **changes):
+    """Bits a coded bit that a decoder loses if it believes the LLRs."""
+    words, rounds = exchange.words, exchange.rounds
+    sent = exchange.layout.as_sent(1 - 2.0 * words.reshape(rounds.size, -1), rounds.ravel())
+    return np.logaddexp(0, -exchange.detect(**changes).ravel() * sent.ravel()).mean() / np.log(2)
+
+
+@pytest.mark.parametrize("rearrange", ["none", "bsi,bsa"])
+def test_qrmc_keeps_the_rivals_of_its_tree_search(rearrange):
+    exchange = Exchange(
+        link(antennas="4x4", rearrange=rearrange, snr=12, detector="qrmc"), [[[0]] * 200]
+    )
+    tree = information_lost(exchange, detector="qrm", combiner="llr")
+    assert information_lost(exchange) < 1.02 * tree
+    assert information_lost(exchange, llrs="max-log") > 1.5 * tree
+
+
+def test_over_several_rounds_qrmc_weighs_every_survivor():
+    """With all 16 vectors among the survivors, one sweep of one chain misses no rival."""
+    settings = link(rearrange="bsa", modulation="qpsk", detector="qrmc", chains=1, sweeps=1)
+    exchange = Exchange(settings, [[[0]] * 4, [[1]] * 4])
+    bound = abs(exchange.brute_force()) + 5e-3
+    assert (abs(exchange.detect()) <= bound).all()
+    assert not (abs(exchange.detect(llrs="max-log")) <= bound).all()
+
+
+def test_mcmc_does_not_overrate_the_bits_of_a_large_group():
+    exchange = Exchange(link(antennas="48x48", code="ctc:480", snr=-8), [[[0]] * 4])
+    linear = information_lost(exchange, detector="lmmse")
+    assert information_lost(exchange, detector="mcmc") < 1.1 * linear
+    assert information_lost(exchange, detector="mcmc", llrs="max-log") > 1.5 * linear
+
+
+def test_a_prior_beyond_the_reach_of_an_average_is_still_taken_out():
+    exchange = Exchange(link(detector="mcmc"), [[[0]] * 2])
+    priors = 200 * np.sign(exchange.priors())
+    assert np.allclose(exchange.detect(priors), exchange.brute_force(priors), atol=0.02)
 
 
 @pytest.mark.parametrize("detector", ["ml", "qrm", "mcmc", "qrmc"])
@@ -187,7 +240,7 @@ def test_a_known_packet_is_cancelled_from_every_round_past_and_to_come(detector)
     exchange = Exchange(link(rearrange="bsi", arq="per-antenna"), [[[0, 0]] * 2, [[1, 1]] * 2])
     exchange.cancel([[True, False], [False, True]])
     for following in ([[2, 2], [2, 0]], [[0, 3], [3, 1]], None):
-        found = exchange.detect(detector=detector, chains=64, sweeps=32)
+        found = exchange.detect(detector=detector, llrs="max-log", chains=64, sweeps=32)
         assert error(found, exchange.brute_force()) < 0.03
         if following:
             exchange.send(np.array(following))
@@ -199,7 +252,9 @@ def test_chains_take_any_belief_with_known_and_silent_layers(combiner, modulatio
     settings = link(combiner=combiner, modulation=modulation, arq="per-antenna", restart=9, snr=0)
     exchange = Exchange(settings, [[[0, 0], [0, -1], [0, 0]], [[1, 1], [1, -1], [1, 1]]])
     exchange.cancel([[True, False], [False, False], [False, False]])
-    found = exchange.detect(detector="mcmc", mcmc_start="random", chains=48, sweeps=48)
+    found = exchange.detect(
+        detector="mcmc", mcmc_start="random", llrs="max-log", chains=48, sweeps=48
+    )
     assert error(found, exchange.brute_force()) < 0.01
 
 
@@ -219,10 +274,11 @@ def test_a_good_start_saves_the_chain_at_high_snr():
 def test_the_sampler_is_plain_gibbs_with_every_guess_listed():
     exchange = Exchange(link(rearrange="bsi,bsa"), [[[0]], [[1]]])
     parts = exchange.buffer.belief, exchange.wanted, exchange.rounds, exchange.priors()
-    ((_, system, _),) = Grouping(exchange.settings).cohorts(*parts)
+    ((_, system, *_),) = Grouping(exchange.settings).cohorts(*parts)
     lowest = np.full((*system.priors.shape[:2], 2, 16), 1e30, np.float32)
     seeds = exchange.rng.integers(1, 2**32, (len(lowest), 16), np.uint32)
-    sample(system, None, seeds, 2, 3, lowest)
+    averages = lowest.copy()
+    sample(system, None, seeds, 2, 3, lowest, averages)
     z, r = (each[:, 0, ..., 0, 0] + 1j * each[:, 0, ..., 1, 0] for each in (system.z, system.r))
     state, tried = int(seeds[0, 0]), []
 
@@ -239,13 +295,18 @@ def test_the_sampler_is_plain_gibbs_with_every_guess_listed():
         tried.append((distance + (bits - 0.5) @ system.priors[0, :, 0], bits))
         return tried[-1][0]
 
-    for _ in range(2):
+    ones, costs = np.zeros((2, 2, 3, 8))
+    for chain in range(2):
         bits = np.array([uniform() > 0.5 for _ in range(8)], int)
-        for bit in list(range(8)) * 3:
-            other = bits ^ (np.arange(8) == bit)
+        for sweep, bit in np.ndindex(3, 8):
+            other, costs[chain, sweep, bit] = bits ^ (np.arange(8) == bit), cost(bits)
+            ones[chain, sweep, bit] = expit((cost(other) - cost(bits)) * (2 * bits[bit] - 1))
             bits = other if uniform() < 1 / (1 + np.exp(cost(other) - cost(bits))) else bits
     least = [[min(c for c, b in tried if b[bit] == value) for value in (0, 1)] for bit in range(8)]
     assert np.allclose(lowest[0, ..., 0], least, atol=5e-3)
+    weights = np.exp(-costs[:, 1:].mean(axis=(1, 2)) / (2 * np.sqrt(2)))
+    one = weights @ ones[:, 1:].mean(axis=1) / weights.sum()
+    assert np.allclose(expit(averages[0, :, 0, 0] - averages[0, :, 1, 0]), one, atol=2e-3)
 
 
 def test_a_block_gets_the_same_llrs_whatever_else_is_or_was_detected():

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
 from harqcomb import simulate
 from harqcomb.combining.base import NEW, SILENT
@@ -68,8 +69,8 @@ class Scene:
         detector = self.detector(detector="qrm", **settings)
         return detector.tree(self.belief, self.rounds >= 0, self.rounds)
 
-    def brute_force(self, priors):
-        """Max-log LLRs of the free layers, straight from y and H."""
+    def brute_force(self, priors, exact=False):
+        """LLRs of the free layers, straight from y and H."""
         labels = np.array(list(itertools.product(range(len(self.points)), repeat=len(self.free))))
         bits = labels[..., None] >> np.arange(self.bits) & 1
         result = np.zeros((VECTORS, *bits.shape[1:]))
@@ -78,7 +79,8 @@ class Scene:
             tried[:, self.free] = self.points[labels]
             cost = (abs(self.y[v] - tried @ self.h[v].T) ** 2).sum(axis=1)
             cost = (cost + (bits * priors[v, self.free]).sum(axis=(1, 2)))[:, None, None]
-            one, zero = (np.where(bits == b, cost, np.inf).min(axis=0) for b in (1, 0))
+            one, zero = (np.where(bits == b, cost, np.inf) for b in (1, 0))
+            one, zero = (-logsumexp(-c, axis=0) if exact else c.min(axis=0) for c in (one, zero))
             result[v] = one - zero - priors[v, self.free]
         return result
 
@@ -122,6 +124,30 @@ def test_every_path_kept_is_ml_is_brute_force(tx, rx, modulation, with_priors):
     for ordering in ORDERINGS:
         found = scene.detect(priors, detector="qrm", survivors=4096, ordering=ordering)
         assert_close(found, expected)
+
+
+@pytest.mark.parametrize("snr", [-10, 5, 25])
+@pytest.mark.parametrize(
+    ("tx", "modulation", "silent", "known"),
+    [(1, "16qam", (), ()), (3, "16qam", (), ()), (4, "16qam", (0,), (2,)), (6, "bpsk", (), ())],
+)
+def test_exact_ml_is_the_sum_over_every_vector(tx, modulation, silent, known, snr):
+    scene = Scene(tx, 3, modulation, snr, silent=silent, known=known)
+    priors = scene.priors()
+    found = scene.detect(priors, detector="ml", llrs="exact")[:, scene.free]
+    np.testing.assert_allclose(found, scene.brute_force(priors, exact=True), rtol=1e-3, atol=0.02)
+
+
+def test_on_one_antenna_linear_detection_is_ml_in_either_form():
+    scene = Scene(1, 2, "16qam", snr=0)
+    for llrs in ("exact", "max-log"):
+        expected = scene.brute_force(0 * scene.priors(), exact=llrs == "exact")
+        np.testing.assert_allclose(scene.detect(llrs=llrs), expected, atol=0.01)
+
+
+def test_a_partial_search_refuses_to_be_exact():
+    with pytest.raises(SettingsError, match="qrm tries only some"):
+        Settings(detector="qrm", llrs="exact")
 
 
 @pytest.mark.parametrize("form", [QrBelief, KalmanBelief])

@@ -16,7 +16,7 @@ REPEATED, NEW, SILENT = 0, 1, 2
 ZERO_FORCING_PRIOR = 1e6
 # The variance of a known symbol. A power of two, so that dividing by it is exact.
 CERTAIN = 2.0**-34
-MAX_LAYERS = 128
+MAX_LAYERS = 256  # four antennas of single-carrier blocks
 
 
 class Belief(ABC):

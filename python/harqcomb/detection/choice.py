@@ -46,7 +46,9 @@ def _single_round(settings: Settings, vectors: int) -> Detector:
         return TreeDetector(settings)
     if settings.detector == "qrmc":
         return Mcmc(settings, TreeDetector(settings))
-    linear = LinearDetector(vectors, layers, bits, _EP_REFITS if settings.detector == "ep" else 0)
+    refits = _EP_REFITS if settings.detector == "ep" else 0
+    max_log = settings.llrs == "max-log" and settings.detector != "mcmc"
+    linear = LinearDetector(vectors, layers, bits, refits, max_log)
     if settings.detector == "mcmc":
         return Mcmc(settings, linear if settings.mcmc_start == "mmse" else None)
     return linear

@@ -14,9 +14,16 @@ class LinearDetector:
     refits: site updates of expectation propagation; 0 is linear detection.
     """
 
-    def __init__(self, vectors: int, layers: int, bits_per_symbol: int, refits: int = 0) -> None:
+    def __init__(
+        self,
+        vectors: int,
+        layers: int,
+        bits_per_symbol: int,
+        refits: int = 0,
+        max_log: bool = False,
+    ) -> None:
         self._likelihoods = new_likelihoods(layers, vectors)
-        self._bits, self._refits = bits_per_symbol, refits
+        self._bits, self._refits, self._max_log = bits_per_symbol, refits, max_log
 
     def detect(
         self,
@@ -37,4 +44,4 @@ class LinearDetector:
             propagate(
                 belief.triangular(), belief.prior, self._bits, self._refits, active, planes, out
             )
-        demap(self._likelihoods, self._bits, wanted, llrs)
+        demap(self._likelihoods, self._bits, wanted, llrs, self._max_log)

@@ -19,6 +19,7 @@ from harqcomb.simd import (
     load,
     load_lanes,
     log_sum,
+    maximum,
     scratch,
     store,
     transpose,
@@ -35,11 +36,15 @@ def new_likelihoods(layers: int, vectors: int) -> Floats:
 
 
 @cache
-def _demapper(bits_per_symbol: int) -> Kernel:
+def _demapper(bits_per_symbol: int, max_log: bool) -> Kernel:
     axes = min(bits_per_symbol, 2)
     bits, size = bits_per_symbol // axes, bits_per_symbol * LANES
     amplitudes = tuple(levels(bits_per_symbol))
     metric_size = len(amplitudes) * LANES
+
+    @inline
+    def join(first: Lanes, second: Lanes) -> Lanes:
+        return maximum(first, second) if max_log else log_sum(first, second)
 
     @inline
     def demap_axis(matched: Lanes, gain: Lanes, planes: Pointer, axis: int) -> None:
@@ -55,11 +60,11 @@ def _demapper(bits_per_symbol: int) -> Kernel:
             half = (1 << bit) * LANES
             zero, one = load(metrics, 0), load(metrics, half)
             for at in range(LANES, half, LANES):
-                zero = log_sum(zero, load(metrics, at))
-                one = log_sum(one, load(metrics, half + at))
+                zero = join(zero, load(metrics, at))
+                one = join(one, load(metrics, half + at))
             store(planes, (bit * axes + axis) * LANES, zero - one)
             for at in range(0, half if bit else 0, LANES):
-                store(metrics, at, log_sum(load(metrics, at), load(metrics, half + at)))
+                store(metrics, at, join(load(metrics, at), load(metrics, half + at)))
 
     @kernel
     def demap(likelihoods: Floats, wanted: Mask, llrs: Floats) -> None:
@@ -94,8 +99,10 @@ def _demapper(bits_per_symbol: int) -> Kernel:
     return demap
 
 
-def demap(likelihoods: Floats, bits_per_symbol: int, wanted: Mask, llrs: Floats) -> None:
-    """Write the log-sum-exp LLRs of the wanted blocks, positive for bit 0.
+def demap(
+    likelihoods: Floats, bits_per_symbol: int, wanted: Mask, llrs: Floats, max_log: bool = False
+) -> None:
+    """Write the LLRs of the wanted blocks, positive for bit 0: log-sum-exp, unless `max_log`.
 
     likelihoods: from `new_likelihoods`. wanted: (blocks, streams). llrs: (blocks, streams, bits).
     A block takes a run of vectors. A stream takes neighbouring layers, and fills each in turn.
@@ -106,4 +113,4 @@ def demap(likelihoods: Floats, bits_per_symbol: int, wanted: Mask, llrs: Floats)
     fits = rows == 3 and not rest and not layers % streams and blocks * length + LANES <= room
     if not fits or wanted.shape != (blocks, streams):
         raise ValueError(f"{likelihoods.shape} likelihoods do not fit {llrs.shape} LLRs")
-    _demapper(bits_per_symbol)(likelihoods, wanted, llrs)
+    _demapper(bits_per_symbol, max_log)(likelihoods, wanted, llrs)

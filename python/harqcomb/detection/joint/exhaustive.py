@@ -1,16 +1,17 @@
-"""The cumulative max-log detector (Peng and Chen, eq. 3), which tries every value of a group."""
+"""The cumulative detector (Peng and Chen, eq. 3), over every value of a group or over a list."""
 
 import numpy as np
 
-from harqcomb.detection.joint.system import System, cost
-from harqcomb.simd import LANES, Floats, kernel, load, minimum, splat, store
+from harqcomb.detection.costs import either
+from harqcomb.detection.joint.system import System, cost, offer
+from harqcomb.simd import LANES, PAIR, Floats, kernel, load, splat, store
 
 MAX_GROUP_BITS = 16
 
 
 @kernel
-def enumerate_groups(system: System, lowest: Floats) -> None:
-    """lowest: (tiles, bits, 2, LANES), the least cost found with each bit 0 and 1."""
+def enumerate_groups(system: System, exact: bool, lowest: Floats) -> None:
+    """lowest: (tiles, bits, 2, LANES), the cost of each bit being 0 and 1: see `either`."""
     views, tiles, n = system.z.shape[:3]
     bits = lowest.shape[1]
     signs = np.ones((bits, LANES), np.float32)
@@ -23,4 +24,19 @@ def enumerate_groups(system: System, lowest: Floats) -> None:
             total = cost(system, tile, signs, symbols, residuals)
             for place, bit in enumerate(system.free):
                 at = ((tile * bits + bit) * 2 + (guess >> place & 1)) * LANES
-                store(lowest, at, minimum(load(lowest, at), total))
+                store(lowest, at, either(load(lowest, at), total, exact))
+
+
+@kernel
+def weigh_guesses(system: System, guesses: Floats, lowest: Floats) -> None:
+    """Lower `lowest` by (count, tiles, bits, LANES) guesses, which are +1 for bit 0."""
+    views, tiles, n = system.z.shape[:3]
+    bits, never = lowest.shape[1], splat(np.inf, np.float32, LANES)
+    symbols = np.empty((views, n, 2, LANES), np.float32)
+    residuals = np.empty_like(symbols)
+    for guess in range(len(guesses)):
+        for tile in range(tiles):
+            signs = guesses[guess, tile]
+            total = cost(system, tile, signs, symbols, residuals)
+            for bit in system.free:
+                offer(lowest, (tile * bits + bit) * PAIR, load(signs, bit * LANES), total, never)

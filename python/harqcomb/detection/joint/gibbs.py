@@ -1,12 +1,20 @@
 """Bit-wise MCMC over all rounds (Peng and Chen, section V-B).
 
 Each step tries one bit the other way, and takes it with its conditional probability (eq. 8).
-Every value tried, taken or not, counts towards the max-log LLR of every bit.
+The samples give two estimates of each LLR.
+
+- Max-log, as in the paper: every value tried, taken or not, counts for every bit. In a large
+  group the best guess is far ahead of the rest, so this takes all its other bits as certain.
+- The average of the bit's conditional probabilities, after a third of the sweeps as burn-in.
+  At high SNR a chain can stay in a poor local minimum, so it weighs exp(-mean cost / temperature).
+  The cost of n symbols spreads by about sqrt(n) in a chain that mixes well. The temperature is
+  twice that, so such chains weigh about the same.
 """
 
 import numpy as np
 
-from harqcomb.detection.joint.system import System, amplitude, cost
+from harqcomb.detection.costs import soft_minimum
+from harqcomb.detection.joint.system import System, amplitude, cost, offer
 from harqcomb.simd import (
     LANES,
     PAIR,
@@ -17,6 +25,7 @@ from harqcomb.simd import (
     as_complex,
     conj,
     convert,
+    exp,
     imag,
     inline,
     kernel,
@@ -42,10 +51,12 @@ def sample(
     chains: int,
     sweeps: int,
     lowest: Floats,
+    averages: Floats,
 ) -> None:
     """start: (tiles, bits, LANES) LLRs whose signs start the first chain; the rest start at random.
 
     seeds: (tiles, LANES) uint32, not zero. lowest: as for `enumerate_groups`.
+    averages: like `lowest`, for the averaged estimate; or with no tiles, to leave that out.
     """
     # Every (view, layer, bit of its symbol) that is sent, sorted by the bit of the group.
     places = np.argwhere(system.polarity != 0)
@@ -53,7 +64,7 @@ def sample(
     order = np.argsort(owners, kind="stable")
     firsts = np.searchsorted(owners[order], np.arange(lowest.shape[1] + 1))
     starts = system.priors[:0] if start is None else start
-    _sample(system, places[order], firsts, starts, seeds, chains, sweeps, lowest)
+    _sample(system, places[order], firsts, starts, seeds, chains, sweeps, lowest, averages)
 
 
 @inline
@@ -117,11 +128,21 @@ def _take_step(
 
 
 @inline
-def _offer(lowest: Floats, at: int, sign: Lanes, same: Lanes, other: Lanes) -> None:
-    """Note the costs of guesses in which a bit has this sign, and the other one."""
-    zero, one = where(sign > 0, same, other), where(sign > 0, other, same)
-    store(lowest, at, minimum(load(lowest, at), zero))
-    store(lowest, at + LANES, minimum(load(lowest, at + LANES), one))
+def _add_chances(chances: Floats, bit: int, llr: Lanes) -> None:
+    """Add a bit's conditional probabilities of being 0 and 1. chances: (bits, 2, LANES)."""
+    odds = exp(-abs(llr))
+    likely = 1 / (1 + odds)
+    unlikely, at = odds * likely, bit * PAIR
+    store(chances, at, load(chances, at) + where(llr > 0, likely, unlikely))
+    store(chances, at + LANES, load(chances, at + LANES) + where(llr > 0, unlikely, likely))
+
+
+@inline
+def _add_chain(chances: Floats, free: Integers, penalty: Lanes, averages: Floats) -> None:
+    """Add a chain's chances, weighted by exp(-penalty), to one tile's costs."""
+    for bit in free:
+        for at in (bit * PAIR, bit * PAIR + LANES):
+            store(averages, at, soft_minimum(load(averages, at), penalty - log(load(chances, at))))
 
 
 @kernel
@@ -134,6 +155,7 @@ def _sample(
     chains: int,
     sweeps: int,
     lowest: Floats,
+    averages: Floats,
 ) -> None:
     """A bit keeps its value from one visit to the next, so it is offered the best of the guesses
     in between all at once: `since` holds the last sweep's share, and `best` this one's."""
@@ -143,7 +165,9 @@ def _sample(
     signs, since = np.ones((bits, LANES), np.float32), np.empty((bits, LANES), np.float32)
     steps = np.empty((len(places), LANES), np.float32)
     symbols = np.empty((views, n, 2, LANES), np.float32)
-    residuals = np.empty_like(symbols)
+    residuals, chances = np.empty_like(symbols), np.empty((bits, 2, LANES), np.float32)
+    burn_in = sweeps // 3 if len(averages) else sweeps
+    temperature = 2 * np.sqrt(len(free) / system.sources.shape[2])
     for tile in range(tiles):
         state = load(seeds, tile * LANES)
         for chain in range(chains):
@@ -154,7 +178,8 @@ def _sample(
                 store(signs, bit * LANES, where(llr < 0, -plus, plus))
                 store(since, bit * LANES, never)
             current = cost(system, tile, signs, symbols, residuals)
-            for _ in range(sweeps):
+            chances[:], summed = 0, splat(0, np.float32, LANES)
+            for sweep in range(sweeps):
                 best = current
                 for bit in free:
                     at, sign = bit * LANES, load(signs, bit * LANES)
@@ -165,9 +190,12 @@ def _sample(
                         step, more = _try_flip(system, tile, place, signs, symbols, residuals)
                         store(steps, k * LANES, step)
                         change += more
+                    if sweep >= burn_in:
+                        _add_chances(chances, bit, sign * change)
+                        summed += current
                     tried = current + change
                     same = minimum(best, load(since, at))
-                    _offer(lowest, (tile * bits + bit) * PAIR, sign, same, tried)
+                    offer(lowest, (tile * bits + bit) * PAIR, sign, same, tried)
                     store(since, at, tried)
                     best, state = minimum(best, tried), _next(state)
                     taken = change < _logistic(state)
@@ -185,4 +213,7 @@ def _sample(
                     later = minimum(later, tried)
             for bit in free:
                 sign, same = load(signs, bit * LANES), load(since, bit * LANES)
-                _offer(lowest, (tile * bits + bit) * PAIR, sign, same, never)
+                offer(lowest, (tile * bits + bit) * PAIR, sign, same, never)
+            if len(averages):
+                penalty = summed * np.float32(1 / (temperature * (sweeps - burn_in) * len(free)))
+                _add_chain(chances, free, penalty, averages[tile])

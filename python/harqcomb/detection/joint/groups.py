@@ -21,11 +21,13 @@ class Cohort(NamedTuple):
     """Blocks with the same rounds in the same transmissions, and the system of all their groups.
 
     places: (tiles, LANES), each group's number within its block.
+    transmissions: how many the system holds.
     """
 
     blocks: Integers
     system: System
     places: Integers
+    transmissions: int
 
 
 class Grouping:
@@ -77,7 +79,7 @@ class Grouping:
                 abs(levels(self._bits)).min(),
             )
             places = np.arange(tile_count(groups) * LANES) % (length // self._span)
-            yield Cohort(blocks, system, places.reshape(-1, LANES))
+            yield Cohort(blocks, system, places.reshape(-1, LANES), len(used))
 
     def _wiring(self, history: Integers) -> tuple[Integers, Floats]:
         """A system's sources and polarity, from (transmissions, streams) rounds, newest first."""

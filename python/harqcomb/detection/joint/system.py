@@ -14,9 +14,12 @@ from harqcomb.simd import (
     inline,
     load,
     load_split,
+    minimum,
     power,
     splat,
+    store,
     store_split,
+    where,
 )
 
 
@@ -85,3 +88,11 @@ def cost(system: System, tile: int, signs: Floats, symbols: Floats, residuals: F
             store_split(residuals, (view * n + i) * PAIR, residual)
             total += power(residual) - power(own)
     return total
+
+
+@inline
+def offer(lowest: Floats, at: int, sign: Lanes, same: Lanes, other: Lanes) -> None:
+    """Note the costs of guesses in which a bit has this sign, and the other one."""
+    zero, one = where(sign > 0, same, other), where(sign > 0, other, same)
+    store(lowest, at, minimum(load(lowest, at), zero))
+    store(lowest, at + LANES, minimum(load(lowest, at + LANES), one))

@@ -1,1 +1,1 @@
-"""Tree search: the soft-output M-algorithm, and exhaustive max-log detection."""
+"""Tree search: the soft-output M-algorithm, and exhaustive detection."""

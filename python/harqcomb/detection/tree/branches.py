@@ -7,6 +7,7 @@ a symbol, and a constant wherever these functions are inlined.
 
 import numpy as np
 
+from harqcomb.detection.costs import either
 from harqcomb.detection.tree.factor import LANE_NUMBERS, Tree, entry
 from harqcomb.detection.tree.registers import address
 from harqcomb.simd import (
@@ -18,7 +19,6 @@ from harqcomb.simd import (
     gather,
     inline,
     load,
-    minimum,
     scratch,
     splat,
     store,
@@ -80,8 +80,10 @@ def tabulate(
 
 
 @inline
-def axis_costs(table: Pointer, centre: Lanes, axis: int, bits: int, costs: Pointer) -> Lanes:
-    """Store the cost of each level of one axis, and give the least.
+def axis_costs(
+    table: Pointer, centre: Lanes, axis: int, bits: int, costs: Pointer, exact: bool
+) -> Lanes:
+    """Store the cost of each level of one axis, and give that of any: see `either`.
 
     centre: that axis of z less the layers already decided.
     """
@@ -92,7 +94,7 @@ def axis_costs(table: Pointer, centre: Lanes, axis: int, bits: int, costs: Point
         miss = centre - load(table, level * LANES)
         cost = miss * miss + load(table, ((1 + axis) * levels + level) * LANES)
         store(costs, (axis * levels + level) * LANES, cost)
-        least = minimum(cost, least)
+        least = either(cost, least, exact and level > 0)
     return least
 
 
@@ -103,26 +105,30 @@ def clear_minima(minima: Pointer, at: int, bits: int) -> None:
 
 
 @inline
-def lower_minima(minima: Pointer, costs: Pointer, axis: int, rest: Lanes, bits: int) -> None:
+def lower_minima(
+    minima: Pointer, costs: Pointer, axis: int, rest: Lanes, bits: int, exact: bool
+) -> None:
     """Count in a parent's children. rest: its metric and the least cost of the other axis."""
     levels = 1 << axis_bits(bits)
     for level in range(levels if axis < bits else 0):
         at = (axis * levels + level) * LANES
-        store(minima, at, minimum(rest + load(costs, at), load(minima, at)))
+        store(minima, at, either(rest + load(costs, at), load(minima, at), exact))
 
 
 @inline
-def read_llrs(minima: Pointer, at: int, bits: int, llrs: Pointer, position: int) -> None:
-    """The max-log LLRs of a layer, from its minima."""
+def read_llrs(
+    minima: Pointer, at: int, bits: int, llrs: Pointer, position: int, exact: bool
+) -> None:
+    """The LLRs of a layer, from its minima."""
     levels = 1 << axis_bits(bits)
     for bit in range(bits):
         zero = one = splat(NEVER, np.float32, LANES)
         for level in range(levels):
             metric = load(minima, at + ((bit & 1) * levels + level) * LANES)
             if label_bit(level, bit >> 1, bits):
-                one = minimum(metric, one)
+                one = either(metric, one, exact)
             else:
-                zero = minimum(metric, zero)
+                zero = either(metric, zero, exact)
         store(llrs, (position * bits + bit) * LANES, one - zero)
 
 

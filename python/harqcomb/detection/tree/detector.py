@@ -34,7 +34,9 @@ class TreeDetector:
         llrs: Floats,
         rounds: Integers,
         priors: Priors | None = None,
+        guesses: Floats | None = None,
     ) -> None:
+        """guesses: (paths, *llrs.shape), to fill with the best final survivors, +1 for bit 0."""
         settings, bits = self._settings, self._bits
         vectors = len(llrs) * block_length(llrs, belief.layers, bits)
         if vectors != belief.vectors or not wanted.shape == rounds.shape == llrs.shape[:2]:
@@ -42,11 +44,16 @@ class TreeDetector:
         tree = self.tree(belief, wanted, rounds)
         known = None if priors is None else to_planes(priors.extrinsic, belief.layers, bits)
         if settings.detector == "ml":
-            from_planes(exhaust(tree, bits, known), wanted, llrs)
+            from_planes(exhaust(tree, bits, known, settings.llrs == "exact"), wanted, llrs)
             return
         later = settings.later_survivors or settings.survivors
         by_block = np.where((rounds == 0).any(axis=1), settings.survivors, later)
         for survivors in {settings.survivors, later}:
             chosen = wanted & (by_block == survivors)[:, None]
             part = tree._replace(active=tiles_of(chosen.any(axis=1), belief))
-            from_planes(search(part, bits, survivors, known).llrs, chosen, llrs)
+            found = search(part, bits, survivors, known, 0 if guesses is None else len(guesses))
+            from_planes(found.llrs, chosen, llrs)
+            if guesses is not None:
+                signs = 1 - 2 * found.bits().astype(np.float32)
+                for rank, guess in enumerate(guesses):
+                    from_planes(signs[:, min(rank, signs.shape[1] - 1)], chosen, guess)

@@ -1,12 +1,14 @@
-"""Exhaustive max-log detection. All lanes walk the tree together, depth first.
+"""Exhaustive detection, max-log or exact. All lanes walk the tree together, depth first.
 
-The last layer's two axes are minimised apart, so it costs their sum and not their product.
+The last layer's two axes are searched apart, so it costs their sum and not their product.
+For exact LLRs, every minimum of metrics is a soft one.
 """
 
 from functools import cache
 
 import numpy as np
 
+from harqcomb.detection.costs import either
 from harqcomb.detection.tree.branches import (
     MINIMA,
     NEVER,
@@ -35,7 +37,6 @@ from harqcomb.simd import (
     kernel,
     load,
     load_split,
-    minimum,
     real,
     scratch,
     splat,
@@ -54,12 +55,12 @@ def is_feasible(layers: int, bits: int) -> bool:
 
 
 @inline
-def _lower(values: Pointer, at: int, metric: Lanes) -> None:
-    store(values, at, minimum(metric, load(values, at)))
+def _lower(values: Pointer, at: int, metric: Lanes, exact: bool) -> None:
+    store(values, at, either(metric, load(values, at), exact))
 
 
 @cache
-def _walker(bits: int) -> Kernel:
+def _walker(bits: int, exact: bool) -> Kernel:
     half = max(bits // 2, 1)
     levels = 1 << half
 
@@ -90,22 +91,27 @@ def _walker(bits: int) -> Kernel:
                 centre = load_split(centres, (k * n + k) * PAIR)
                 if k:
                     own, branches = address(tables, k * TABLE), address(costs, k * MINIMA)
-                    axis_costs(own, real(centre), 0, bits, branches)
-                    up = axis_costs(own, imag(centre), 1, bits, branches)
+                    axis_costs(own, real(centre), 0, bits, branches, exact)
+                    up = axis_costs(own, imag(centre), 1, bits, branches, exact)
                     store(metrics, k * LANES, metric + up if bits == 1 else metric)
                     store(bests, k * LANES, splat(NEVER, np.float32, LANES))
                     symbols[k] = 0
                 else:
-                    across = metric + axis_costs(table, real(centre), 0, bits, leaves)
-                    up = axis_costs(table, imag(centre), 1, bits, leaves)
-                    lower_minima(leaf_minima, leaves, 0, metric + up, bits)
-                    lower_minima(leaf_minima, leaves, 1, across, bits)
+                    across = metric + axis_costs(table, real(centre), 0, bits, leaves, exact)
+                    up = axis_costs(table, imag(centre), 1, bits, leaves, exact)
+                    lower_minima(leaf_minima, leaves, 0, metric + up, bits, exact)
+                    lower_minima(leaf_minima, leaves, 1, across, bits, exact)
                     # Hand the best metric up, as far as a node that has children left.
                     best, k = across + up, 1
                     while k < n:
-                        _lower(minima, k * MINIMA + (symbols[k] & levels - 1) * LANES, best)
-                        _lower(minima, k * MINIMA + (levels + (symbols[k] >> half)) * LANES, best)
-                        _lower(bests, k * LANES, best)
+                        _lower(minima, k * MINIMA + (symbols[k] & levels - 1) * LANES, best, exact)
+                        _lower(
+                            minima,
+                            k * MINIMA + (levels + (symbols[k] >> half)) * LANES,
+                            best,
+                            exact,
+                        )
+                        _lower(bests, k * LANES, best, exact)
                         symbols[k] += 1
                         if symbols[k] < 1 << bits:
                             break
@@ -127,18 +133,18 @@ def _walker(bits: int) -> Kernel:
             for level in range(2 * levels):
                 store(minima, level * LANES, load(leaf_minima, level * LANES))
             for k in range(n):
-                read_llrs(minima, k * MINIMA, bits, found, k)
+                read_llrs(minima, k * MINIMA, bits, found, k, exact)
             write_llrs(found, tree.order, priors, tile, bits, llrs)
 
     return walk
 
 
-def exhaust(tree: Tree, bits: int, priors: Floats | None = None) -> Floats:
+def exhaust(tree: Tree, bits: int, priors: Floats | None = None, exact: bool = False) -> Floats:
     """LLRs of the active tiles, as (tiles, layers, bits, LANES), each without its own prior."""
     tiles, n = tree.order.shape[:2]
     if not is_feasible(n, bits):
         raise ValueError(f"{n} layers of {bits} bits are too many to search exhaustively")
     llrs = aligned_zeros((tiles, n, bits, LANES))
     work = aligned_zeros((n, TABLE)), aligned_zeros((n, MINIMA))
-    _walker(bits)(tree, checked_priors(tree, bits, priors), *work, llrs)
+    _walker(bits, exact)(tree, checked_priors(tree, bits, priors), *work, llrs)
     return llrs

@@ -64,6 +64,11 @@ class Found(NamedTuple):
     labels: Bytes
     metrics: Floats
 
+    def bits(self) -> Bytes:
+        """The bits of the labels: (tiles, paths, layers, bits, LANES)."""
+        places = np.arange(self.llrs.shape[2], dtype=np.uint8)[:, None]
+        return self.labels[:, :, :, None] >> places & 1
+
 
 @cache
 def _searcher(bits: int) -> Kernel:
@@ -106,24 +111,26 @@ def _searcher(bits: int) -> Kernel:
                 for path in range(count):
                     centre = z - interference(row, paths, path * words * LANES, depth, bits)
                     metric = load(metrics, path * LANES)
-                    across = metric + axis_costs(table, real(centre), 0, bits, costs)
-                    up = axis_costs(table, imag(centre), 1, bits, costs)
-                    lower_minima(minima, costs, 0, metric + up, bits)
-                    lower_minima(minima, costs, 1, across, bits)
+                    across = metric + axis_costs(table, real(centre), 0, bits, costs, False)
+                    up = axis_costs(table, imag(centre), 1, bits, costs, False)
+                    lower_minima(minima, costs, 0, metric + up, bits, False)
+                    lower_minima(minima, costs, 1, across, bits, False)
                     for level in range(levels):
                         cost = metric + up + load(costs, level * LANES)
                         store(children, (path * levels + level) * LANES, cost)
                     store(centres, path * LANES, imag(centre))
                     store(ends, path * LANES, across + up)
                     best = minimum(across + up, best)
-                read_llrs(minima, 0, bits, found, position)
+                read_llrs(minima, 0, bits, found, position, False)
                 revise(paths, words, ends, best, count, n, depth, bits, found)
                 if position == 0 and not listed:
                     break
                 for axis in range(axes):
                     for path in range(count if axis else 0):
                         up = pick(centres, 0, 1, count, load(real_parts, path * LANES) >> half)
-                        rest = load(metrics, path * LANES) - axis_costs(table, up, 1, bits, costs)
+                        rest = load(metrics, path * LANES) - axis_costs(
+                            table, up, 1, bits, costs, False
+                        )
                         for level in range(levels):
                             cost = rest + load(costs, (levels + level) * LANES)
                             store(children, (path * levels + level) * LANES, cost)

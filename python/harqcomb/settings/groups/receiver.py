@@ -1,5 +1,6 @@
 """How the receiver combines, detects and decodes."""
 
+import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,14 @@ class ReceiverSettings:
         "MIMO detector",
         plugin=True,
     )
+    llrs: str = option(
+        "receiver",
+        "auto",
+        ("auto", "exact", "max-log"),
+        "how a detector makes LLRs. auto is exact for lmmse, zf and ep, and max-log for qrm and "
+        "for ml, which can then lose to lmmse at low code rates; max-log gives mcmc and qrmc "
+        "their paper's form, which overrates LLRs",
+    )
     survivors: int = option(
         "receiver", 16, integer(1, 4096), "paths that qrm and qrmc keep at each layer"
     )
@@ -54,6 +63,7 @@ class ReceiverSettings:
         ("auto", "none", "decoded", "cshic", "cihic", "crc", "soft"),
         "interference cancellation; auto is crc for several packets at a time on OFDM with kalman "
         "or qr, and otherwise none, which is the default in sim",
+        simulation="none",
     )
     regenerate: str = option(
         "receiver",
@@ -95,18 +105,36 @@ class ReceiverSettings:
     )
 
 
+def _takes_priors(detector: Plugin) -> bool:
+    try:
+        return "priors" in inspect.signature(detector.target).parameters
+    except (TypeError, ValueError):  # a compiled function may have no signature
+        return False
+
+
 def plugin_refusals(s: Any) -> Iterator[str]:
-    if isinstance(s.detector, Plugin) and (s.cancellation == "soft" or detects_jointly(s)):
-        yield "your own detector gets no priors and one R: no cancel = soft or joint detection."
-    if not isinstance(s.combiner, Plugin):
+    own_detector, own_combiner = (isinstance(each, Plugin) for each in (s.detector, s.combiner))
+    if (own_detector or own_combiner) and detects_jointly(s):
+        yield (
+            "rearranged bits need joint detection of several R, and your own detector or combiner "
+            "has one: use combiner = llr, or rearrange only with ssa and ssc."
+        )
+    if own_detector and s.cancellation == "soft" and not _takes_priors(s.detector):
+        yield "cancel = soft needs your detector to take a fourth argument, named priors."
+    if not own_combiner:
         return
-    if s.detector != "lmmse" or s.cancellation not in ("none", "decoded", "crc"):
-        yield "your own combiner needs detector = lmmse, and cancel = none, decoded or crc."
-    if s.cancellation != "none" and not hasattr(s.combiner.target, "condition"):
-        yield f"cancel = {s.cancel} needs your combiner to have the method condition."
+    if s.cancellation in ("decoded", "crc", "soft") and not hasattr(s.combiner.target, "condition"):
+        yield f"cancel = {s.cancellation} needs your combiner to have the method condition."
+    if not hasattr(s.combiner.target, "triangle"):
+        if s.detector != "lmmse":
+            yield f"detector = {s.detector} needs your combiner to have the method triangle."
+        if s.cancellation in ("soft", "cshic", "cihic"):
+            yield f"cancel = {s.cancellation} needs your combiner to have the method triangle."
 
 
 def receiver_refusals(s: Any) -> Iterator[str]:
+    if s.llrs == "exact" and s.detector in ("qrm", "mcmc", "qrmc"):
+        yield f"llrs = exact sums over every vector, and {s.detector} tries only some: use ml."
     if s.detector == "zf" and s.rx < s.rank:
         yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
     if s.streams == 1 and (s.cancellation not in ("none", "soft") or s.refine):
@@ -141,6 +169,7 @@ NEEDS: list[Need] = [
         "detector = qrm or qrmc",
         lambda s: s.detector in ("qrm", "qrmc"),
     ),
+    ("llrs", "a built-in detector", lambda s: not isinstance(s.detector, Plugin)),
     ("chains sweeps", "detector = mcmc or qrmc", lambda s: s.detector in ("mcmc", "qrmc")),
     ("mcmc_start", "detector = mcmc", lambda s: s.detector == "mcmc"),
     ("regenerate", "cancel = cshic or cihic", lambda s: s.cancellation in ("cshic", "cihic")),
