@@ -103,11 +103,8 @@ def test_a_layer_that_the_combiner_knows_is_cancelled(name, known, silent):
     combiner.observe(rest if silent else received, channel, NOISE)
     combiner.condition(np.arange(2) == known, 0 * sent if silent else sent)
     found = detector.detect_combined(combiner)
-    alone = detector.detect(rest, channel[..., other, None], NOISE)
-    if name.endswith("mc"):  # the chains draw other numbers
-        assert np.corrcoef(found[:, other].ravel(), alone.ravel())[0, 1] > 0.95
-    else:
-        np.testing.assert_allclose(found[:, other], alone[:, 0], 1e-3, 0.02)
+    alone = detector.detect(rest, channel * (np.arange(2) == other), NOISE)
+    np.testing.assert_allclose(found[:, other], alone[:, other], 1e-3, 0.02)
     assert np.isfinite(found).all()
 
 

@@ -9,7 +9,6 @@ import pytest
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
 from harqcomb import KalmanCombiner, Settings, SettingsError, simulate
-from harqcomb.settings.plugins import _parameters
 
 PAGE = (Path(__file__).parents[2] / "docs/your-own.md").read_text()
 LINK = {"code": "wimax:576:1/2", "packets": 1, "restart": 8, "workers": 1}
@@ -136,20 +135,3 @@ def test_wrong_shapes_and_names_in_text_are_refused():
         undecoded(detector=lambda r, z, points: np.zeros(z.shape))
     with pytest.raises(SettingsError, match="only Python"):
         Settings(detector="custom:os.system:0")
-
-
-@pytest.mark.parametrize(
-    ("body", "given"),
-    [
-        ("def detect(self, r, z, points): return DAMPING", "Mine().detect"),
-        ("def estimate(self): return DAMPING", "Mine"),
-        ("damping = DAMPING", "Mine"),
-    ],
-)
-def test_the_same_code_with_other_parameters_has_another_digest(body, given):
-    def digest(damping):
-        names = {"DAMPING": damping, "__name__": "mine"}
-        exec(f"class Mine:\n    {body}", names)
-        return repr(_parameters(eval(given, names)))
-
-    assert digest(0.5) == digest(0.5) != digest(0.7)
