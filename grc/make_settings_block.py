@@ -16,7 +16,8 @@ _OFFERED = {
     "antennas": "1x1 1x2 2x2 2x4 4x4",
     "code": "wimax:576:1/2 wimax:2304:1/2 wimax:2304:3/4A wimax:2304:5/6 umts:768 ctc:480",
     "arq": "single per-antenna",
-    "channel": "auto awgn block uniform:16 ped-b veh-a epa eva etu tdl-a tdl-b tdl-c",
+    "hopping": "auto none phases phases,antennas phases,subcarriers",
+    "channel": "auto awgn room block uniform:16 ped-b veh-a epa eva etu tdl-a tdl-b tdl-c",
 }
 _ABOUT = """Describes a link once, for all the other blocks to refer to by its ID.
 

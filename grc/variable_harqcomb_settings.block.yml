@@ -115,6 +115,12 @@ parameters:
   label: hopping
   dtype: string
   default: auto
+  options:
+  - auto
+  - none
+  - phases
+  - phases,antennas
+  - phases,subcarriers
   hide: ${ 'part' if hopping == 'auto' else 'none' }
 - id: bundling
   label: bundling
@@ -156,6 +162,16 @@ parameters:
   - qrmc
   - ep
   hide: ${ 'part' if detector == 'lmmse' else 'none' }
+- id: llrs
+  label: llrs
+  category: Receiver
+  dtype: enum
+  default: auto
+  options:
+  - auto
+  - exact
+  - max-log
+  hide: ${ 'part' if llrs == 'auto' else 'none' }
 - id: survivors
   label: survivors
   category: Receiver
@@ -333,6 +349,7 @@ parameters:
   options:
   - auto
   - awgn
+  - room
   - block
   - uniform:16
   - ped-b
@@ -354,6 +371,18 @@ parameters:
   dtype: real
   default: '100'
   hide: ${ 'part' if doppler == 100.0 else 'none' }
+- id: k_factor
+  label: k-factor
+  category: Channel
+  dtype: raw
+  default: None
+  hide: ${ 'part' if k_factor == None else 'none' }
+- id: round_correlation
+  label: round-correlation
+  category: Channel
+  dtype: raw
+  default: None
+  hide: ${ 'part' if round_correlation == None else 'none' }
 - id: tx_correlation
   label: tx-correlation
   category: Channel
@@ -366,6 +395,24 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'part' if rx_correlation == 0.0 else 'none' }
+- id: pilots
+  label: pilots
+  category: Channel
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if pilots == 0 else 'none' }
+- id: csi_error
+  label: csi-error
+  category: Channel
+  dtype: real
+  default: '0'
+  hide: ${ 'part' if csi_error == 0.0 else 'none' }
+- id: interferer
+  label: interferer
+  category: Channel
+  dtype: raw
+  default: ()
+  hide: ${ 'part' if interferer == () else 'none' }
 - id: cfo
   label: cfo
   category: Channel
@@ -436,14 +483,15 @@ value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code,
   arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, adapt=adapt, feedback_bits=feedback_bits,
   feedback_share=feedback_share, feedback_rest=feedback_rest, precoding=precoding, codebook_bits=codebook_bits,
   rearrange=rearrange, hopping=hopping, bundling=bundling, blanking=blanking, restart=restart, combiner=combiner,
-  detector=detector, survivors=survivors, later_survivors=later_survivors, ordering=ordering, chains=chains,
-  sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes, refine=refine,
-  gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform,
-  sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation, frame_symbols=frame_symbols,
-  backoff=backoff, channel=channel, snr=snr, doppler=doppler, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
-  cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
-  dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed)
-  }
+  detector=detector, llrs=llrs, survivors=survivors, later_survivors=later_survivors, ordering=ordering,
+  chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes,
+  refine=refine, gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi,
+  waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
+  frame_symbols=frame_symbols, backoff=backoff, channel=channel, snr=snr, doppler=doppler, k_factor=k_factor,
+  round_correlation=round_correlation, tx_correlation=tx_correlation, rx_correlation=rx_correlation, pilots=pilots,
+  csi_error=csi_error, interferer=interferer, cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise,
+  antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase,
+  clip=clip, feedback_noise=feedback_noise, seed=seed) }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -469,6 +517,7 @@ templates:
         restart=${restart},
         combiner='${combiner}',
         detector='${detector}',
+        llrs='${llrs}',
         survivors=${survivors},
         later_survivors=${later_survivors},
         ordering='${ordering}',
@@ -494,8 +543,13 @@ templates:
         channel=${channel},
         snr=${snr},
         doppler=${doppler},
+        k_factor=${k_factor},
+        round_correlation=${round_correlation},
         tx_correlation=${tx_correlation},
         rx_correlation=${rx_correlation},
+        pilots=${pilots},
+        csi_error=${csi_error},
+        interferer=${interferer},
         cfo=${cfo},
         clock_offset=${clock_offset},
         phase_noise=${phase_noise},
@@ -536,6 +590,7 @@ documentation: |
   restart: end all packets of a process after every N transmissions; 0 is never
   combiner: how rounds are combined
   detector: MIMO detector
+  llrs: how a detector makes LLRs. auto is exact for lmmse, zf and ep, and max-log for qrm and for ml, which can then lose to lmmse at low code rates; max-log gives mcmc and qrmc their paper's form, which overrates LLRs
   survivors: paths that qrm and qrmc keep at each layer
   later-survivors: survivors where every packet is a retransmission; 0 is the same number
   ordering: which symbols a tree search decides first
@@ -558,11 +613,16 @@ documentation: |
   allocation: OFDM subcarriers; pusc needs an FFT size of 1024
   frame-symbols: OFDM symbols or single-carrier blocks in a frame
   backoff: mean transmit power in dB below full scale
-  channel: awgn, iid, block, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c or uniform:N; by default veh-a, or iid when waveform is none
+  channel: awgn, iid, block, room, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c, uniform:N, or file:PATH for measured matrices or a delay profile; by default veh-a, or iid when waveform is none
   snr: 1/sigma^2 in dB
   doppler: largest Doppler shift in Hz
+  k-factor: Rician fading: power of the line of sight over that of the rest, not in dB; by default 2 in a room, else 0
+  round-correlation: correlation of the fading from one round to the next on bare vectors; by default 1, which is still, in a room, else 0
   tx-correlation: correlation of neighbouring transmit antennas
   rx-correlation: correlation of neighbouring receive antennas
+  pilots: pilot vectors behind each estimate of csi = estimated on bare vectors; 0 is one for each transmit antenna
+  csi-error: fixed error variance of csi = estimated on bare vectors; 0 leaves it to pilots
+  interferer: foreign signals: tone, noise or file:PATH, each with any :level=DB, :frequency=HZ, :bandwidth=HZ, :rate=HZ, :duration=S, :period=S and :angle=DEGREES
   cfo: carrier frequency offset in Hz
   clock-offset: sample clock offset in ppm
   phase-noise: 3 dB line width of the oscillator in Hz

@@ -212,8 +212,8 @@ def test_saved_links_still_run_with_the_same_metadata(saved, tmp_path, monkeypat
         got = fg.payloads(map(store.get_message, range(store.num_messages())))
         assert got == [bytes(range(250)) * 2] * 10
     for end, keys in METADATA.items():
-        assert set(pmt.to_python(pmt.car(taps[end]()[0]))) == set(keys.split())
-        assert not undocumented(keys.split())
+        found = set(pmt.to_python(pmt.car(taps[end]()[0])))
+        assert found >= set(keys.split()) and not undocumented(found)
     for name in ("stages", "receiver"):
         lines = list(map(json.loads, Path(f"{name}.jsonl").read_text().splitlines()))
         assert np.load(f"{name}.npy").shape == (len(lines), 432, 2, 2)

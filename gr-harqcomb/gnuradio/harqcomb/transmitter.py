@@ -133,7 +133,7 @@ class HarqTransmitter(BurstSource):
         elif trouble and self._timeout is not None:
             self.gave_up = self.gave_up or trouble
         elif trouble:
-            self._warn(f"{trouble}, so the link is too weak or broken. Still trying.")
+            self._warn(f"{trouble}. The receiver's diagnosis says why. Still trying.")
         return None if self.gave_up else self._pacer.next_frame()
 
     def _next_burst(self) -> Complex | None:
