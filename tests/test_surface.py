@@ -37,16 +37,18 @@ SIGNATURES = {
     "Detector.detect": "(self, received, channel, noise, priors=None)",
     "Detector.detect_combined": "(self, combiner, priors=None)",
     "Results": "(settings, receivers, points, version)",
-    "Results.curve": "(self, measure, round=None, receiver=None)",
+    "Results.curve": "(self, measure, round=None, receiver=None, *, axis='snr')",
     "Results.load": "(path)",
     "Results.save": "(self, path)",
+    "Results.snr_at": "(self, target, measure='per', round=None, receiver=None, *, axis='snr')",
     "Results.to_json": "(self)",
     "Settings.from_mapping": "(given, *, simulation=False)",
     "Settings.to_mapping": "(self, *groups)",
-    "plot": "(results, measure='undecoded', *, rounds=None, title=None, out=None)",
+    "plot": "(results, measure='undecoded', *, rounds=None, title=None, out=None, axis='snr')",
     "simulate": (
-        "(snr, *, packets=None, errors=None, seconds=None, compare=None, preset=None, "
-        "workers=None, scheduler=None, out=None, overwrite=False, progress=False, **settings)"
+        "(snr, settings=None, *, packets=None, errors=None, seconds=None, compare=None, "
+        "preset=None, workers=None, scheduler=None, out=None, overwrite=False, progress=False, "
+        "axis='snr', **changes)"
     ),
 }
 DERIVED = "tx rx bits_per_symbol rank layers streams antennas_per_packet layers_per_packet"
@@ -91,7 +93,7 @@ def test_the_example_in_a_docstring_holds(name):
 
 
 @pytest.mark.parametrize(
-    "sizes", [(0, 2), (-1, 2), (3, 0), (3, 129), (2.5, 2), (3, True), ("3", 2)]
+    "sizes", [(0, 2), (-1, 2), (3, 0), (3, 257), (2.5, 2), (3, True), ("3", 2)]
 )
 def test_a_combiner_refuses_impossible_sizes(sizes):
     with pytest.raises(ValueError, match="whole number"):

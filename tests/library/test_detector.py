@@ -39,7 +39,8 @@ def brute_force(received, channel, priors, add):
 @pytest.mark.parametrize("vectors", [1, 37])
 @pytest.mark.parametrize("spread", [0, 3])
 @pytest.mark.parametrize(
-    ("name", "settings", "add"), [("ml", {}, np.max), ("qrm", {"survivors": 256}, np.max)]
+    ("name", "settings", "add"),
+    [("ml", {}, np.max), ("ml", {"llrs": "exact"}, logsumexp), ("qrm", {"survivors": 256}, np.max)],
 )
 def test_a_full_search_is_brute_force(name, settings, add, spread, vectors):
     bits, received, channel = transmission(vectors)

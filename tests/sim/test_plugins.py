@@ -39,7 +39,7 @@ def test_own_combiners_equal_the_kalman_combiner():
 
 @pytest.mark.parametrize("detector", ["zf", "ep", "qrm", "qrmc", example("max_log_lmmse")])
 def test_an_own_combiner_feeds_any_detector(detector):
-    link = {"arq": "single", "detector": detector}
+    link = {"arq": "single", "detector": detector, "tx_correlation": 0.5}
     expected = undecoded(**link)
     assert undecoded(combiner=example("MatchedSum"), **link) == pytest.approx(expected, abs=0.01)
     assert 0.05 < expected[1] < 0.99
@@ -50,7 +50,7 @@ class Plain:
 
     def __init__(self, vectors, layers):
         self.inner, self.known = KalmanCombiner(vectors, layers), np.zeros((vectors, layers), bool)
-        self.observe = self.inner.observe
+        self.observe, self.symbols = self.inner.observe, np.zeros((vectors, layers), complex)
 
     def forget(self, new):
         self.inner.forget(new)
@@ -59,9 +59,11 @@ class Plain:
     def condition(self, known, symbols):
         self.inner.condition(known, symbols)
         self.known |= known
+        self.symbols[known] = symbols[known]
 
     def triangle(self):
         r, z = self.inner.triangle()
+        z = z - np.einsum("vrl,vl->vr", r, self.symbols * self.known)
         r = np.where(self.known[..., None] | self.known[:, None], np.eye(z.shape[1]), r)
         return 1j * r, 1j * z * ~self.known
 
@@ -79,6 +81,7 @@ class Plain:
     ids=str,
 )
 def test_an_own_combiner_takes_any_cancellation(link):
+    link = link | {"tx_correlation": 0.5}
     expected = undecoded(**link)
     assert undecoded(combiner=Plain, **link) == pytest.approx(expected, abs=0.01)
     assert 0.02 < expected[1] < 0.99

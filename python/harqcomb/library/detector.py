@@ -19,7 +19,7 @@ from harqcomb.settings.unused import warn_of_unused
 from harqcomb.settings.values import MAX_ANTENNAS
 from harqcomb.simd import Floats
 
-_SETTINGS = "survivors", "ordering", "chains", "sweeps", "mcmc_start"
+_SETTINGS = "llrs", "survivors", "ordering", "chains", "sweeps", "mcmc_start"
 # A search takes a bit's prior out of its LLR again, in float32.
 _LARGEST_PRIOR = 1e3
 
@@ -29,7 +29,8 @@ class Detector:
 
     detector: lmmse, zf, ep, ml, qrm, mcmc, qrmc, or your own function.
     modulation: that of every layer.
-    settings: those of the detector, such as `survivors`, with the defaults of `Settings`.
+    settings: those of the detector, with the defaults of `Settings`: llrs, survivors,
+    ordering, chains, sweeps and mcmc_start. ml is max-log unless `llrs="exact"`.
 
     >>> from harqcomb import Constellation
     >>> sent = Constellation("qpsk").modulate([[0, 1, 1, 1]])  # one vector of two layers
