@@ -24,8 +24,10 @@ from harqcomb.simd import Bytes, Complex, Integers, Mask
 class BareLoop(BareMedium):
     """Bare vectors. As in the paper, a precoder knows the channel that its frame will meet."""
 
-    def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
-        super().__init__(settings, seed)
+    def __init__(
+        self, settings: Settings, seed: np.random.SeedSequence, most_links: int = 64
+    ) -> None:
+        super().__init__(settings, seed, most_links)
         layout = self.layout
         cells = bare_cells(layout, settings)
         self._format = ReportFormat(settings, layout, Cells(cells, None))
@@ -124,5 +126,9 @@ class AdaptiveWaveform(WaveformMedium):
         self.ladder = self._framing.ladder
 
 
-def make_loop(settings: Settings, seed: np.random.SeedSequence) -> BareLoop | WaveformLoop:
-    return (BareLoop if settings.waveform == "none" else WaveformLoop)(settings, seed)
+def make_loop(
+    settings: Settings, seed: np.random.SeedSequence, most_links: int = 64
+) -> BareLoop | WaveformLoop:
+    if settings.waveform == "none":
+        return BareLoop(settings, seed, most_links)
+    return WaveformLoop(settings, seed)

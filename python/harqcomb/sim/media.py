@@ -1,5 +1,6 @@
 """What lies between the simulated sender and the receiver: bare vectors, or a waveform."""
 
+from dataclasses import replace
 from functools import lru_cache
 from typing import Protocol
 
@@ -18,6 +19,7 @@ from harqcomb.harq.transmission import Transmission
 from harqcomb.modem.hopping import Hop, Hopper
 from harqcomb.observation import Observation, from_tiles, tile_count
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.groups.channel import k_factor
 from harqcomb.settings.pairings import hop_kinds
 from harqcomb.simd import LANES, Bytes, Complex, Floats, Integers, aligned_zeros
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
@@ -74,12 +76,14 @@ class Hops:
 class BareMedium:
     """Vectors straight through the channel. A packet is one code block.
 
-    Rounds fade independently, so one process is as good as many.
+    The channel moves on once a round, so one process is as good as many.
     """
 
     processes = 1
 
-    def __init__(self, settings: Settings, seed: np.random.SeedSequence) -> None:
+    def __init__(
+        self, settings: Settings, seed: np.random.SeedSequence, most_links: int = 64
+    ) -> None:
         self.uses = length = vectors_per_block(settings)
         entries = length * settings.tx * settings.rx
         if (needed := 8 * entries) > _MOST_CHANNEL_BYTES:
@@ -89,6 +93,7 @@ class BareMedium:
             )
         # Enough links to hide Python's overhead, and few enough to stay in cache.
         self.links = 1 if entries > 1 << 20 else min(max((1 << 17) // entries, 4), 64)
+        self.links = min(self.links, most_links)
         self.layout = Layout(settings, self.links)
         self._channel = VectorChannel(settings, self.links, length, seed)
         self._hops = Hops(settings, self.layout, self.links)
@@ -135,6 +140,7 @@ class BlockMedium:
             and settings.channel.partition(":")[0] in ("block", "uniform")
             and len(paths(settings)[0]) <= GUARD + 1
             and not (settings.antenna_delay or settings.antenna_phase or settings.clip)
+            and not k_factor(settings)
         )
 
     def carry(self, process: int, packets: Integers, rounds: Integers, payloads: Bytes) -> Carried:
@@ -154,6 +160,20 @@ class BlockMedium:
         return transmission, self._hops.undo(self._observation)
 
 
+def _clip_known(samples: Complex, limit: float, noise: float) -> tuple[Complex, Floats]:
+    """Clip (rx, n) samples, and scale each row so that noise and distortion add up to `noise`.
+
+    Also gives the (rx, 1) gain that the signal has then met (Bussgang's decomposition).
+    """
+    clipped = np.clip(samples.view(np.float32), -limit, limit).view(np.complex64)
+    gains = (clipped * samples.conj()).real.sum(axis=1) / (samples * samples.conj()).real.sum(
+        axis=1
+    )
+    distortion = np.mean(abs(clipped - gains[:, None] * samples) ** 2, axis=1, dtype=float)
+    scales = ((gains**2 + distortion / noise) ** -0.5).astype(np.float32)
+    return clipped * scales[:, None], (gains * scales)[:, None]
+
+
 class WaveformMedium:
     """One link as `loopback` runs it, without GNU Radio. Its processes take turns on the air."""
 
@@ -163,7 +183,10 @@ class WaveformMedium:
         self._framing = framing = Framing(settings)
         self.layout, self.processes, self.uses = framing.layout, settings.processes, _uses(framing)
         power, period = framing.waveform.reference_power, framing.waveform.samples
-        self._emulator = Emulator(settings, reference_power=power, period=period, seed=seed)
+        # With perfect knowledge the clipping is done here, where its harm can be measured.
+        self._clip = settings.clip if settings.csi == "perfect" else 0
+        air = replace(settings, clip=0) if self._clip else settings
+        self._emulator = Emulator(air, reference_power=power, period=period, seed=seed)
         self._finder, self._frames = FrameFinder(framing), 0
         self._hops, self._hopper = [framing.first_hop] * self.processes, framing.hopper()
 
@@ -198,15 +221,20 @@ class WaveformMedium:
     def _observe_known(self, samples: Complex) -> Observation:
         waveform, emulator = self._framing.waveform, self._emulator
         start = (self._frames - 1) * waveform.samples
+        noise = waveform.reference_power * 10 ** (-emulator.snr / 10)
+        gains = np.ones((len(samples), 1), np.float32)
+        if self._clip:
+            samples, gains = _clip_known(samples, self._clip, noise)
 
         def response(times: Floats, frequencies: Floats) -> Complex:
-            return emulator.response(start + np.asarray(times, float), frequencies)
+            return emulator.response(start + np.asarray(times, float), frequencies) * gains
 
-        noise = waveform.reference_power * 10 ** (-emulator.snr / 10)
         return waveform.observe_known(samples, emulator.delay, response, noise)
 
 
-def make_medium(settings: Settings, seed: np.random.SeedSequence) -> Medium:
+def make_medium(settings: Settings, seed: np.random.SeedSequence, most_links: int = 64) -> Medium:
     if BlockMedium.suits(settings):
         return BlockMedium(settings, seed)
-    return (BareMedium if settings.waveform == "none" else WaveformMedium)(settings, seed)
+    if settings.waveform == "none":
+        return BareMedium(settings, seed, most_links)
+    return WaveformMedium(settings, seed)
