@@ -82,7 +82,7 @@ def _jakes_page(
 
 
 class Fading:
-    """Gains at knots `spacing` samples apart, either held or joined by straight lines.
+    """Gains at knots `spacing` samples apart, held or, if `moving`, joined by straight lines.
 
     `page(n)` covers the `span` samples from n * span on. It is (knots, 2, paths, rx, tx): the gain
     at each knot, and its change with each sample after that.
@@ -94,17 +94,16 @@ class Fading:
     ) -> None:
         doppler = settings.doppler / settings.sample_rate
         named = has_profile(settings.channel)
-        if settings.channel == "room":
-            doppler = 0
         if named and doppler * _KNOTS_PER_CYCLE > 1:
             raise SettingsError(
                 f"doppler = {settings.doppler:g} must be at most sample-rate / {_KNOTS_PER_CYCLE}."
             )
+        self.moving = named and doppler * _FOR_EVER > 1
         if is_trace(settings.channel):
             start = 0 if rewound else np.random.default_rng(branch(seed, _NO_PAGE)).random()
             self.spacing, knots = period, _BLOCK_KNOTS
             make = partial(_trace_page, load_trace(settings), period, start)
-        elif named and doppler * _FOR_EVER > 1:
+        elif self.moving:
             self.spacing = int(1 / (doppler * _KNOTS_PER_CYCLE))
             knots = _JAKES_KNOTS
             make = partial(_jakes_page, settings, seed, self.spacing)

@@ -5,6 +5,7 @@ are enough for each path's fractional delay.
 """
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -77,6 +78,7 @@ def _propagate(
     filters: tuple[Integers, Mask, Floats],
     page: Complex,
     spacing: int,
+    moving: Literal[True] | None,
     time: int,
     start: int,
     stop: int,
@@ -85,6 +87,7 @@ def _propagate(
 ) -> None:
     """Compute out[:, start:stop], which begins `time` samples into a page of `Fading`.
 
+    moving: None for gains that are held, which numba compiles apart.
     filters: each path's place in the line, whether it lies between samples, and its grid weights.
     delayed: (tx, paths, 2, STRIDE), working space. Up to STRIDE samples after `stop` are spoilt.
     """
@@ -111,8 +114,9 @@ def _propagate(
             by_real = by_imag = splat(0, np.complex64, STRIDE)
             for source in range(tx):
                 for path in range(count):
-                    change = page[row, 1, path, antenna, source]
-                    gain = elapsed * change + page[row, 0, path, antenna, source]
+                    gain = splat(page[row, 0, path, antenna, source], np.complex64, STRIDE)
+                    if moving is not None:
+                        gain += elapsed * page[row, 1, path, antenna, source]
                     at = (source * count + path) * 2 * STRIDE
                     by_real += gain * load_lanes(delayed, at, STRIDE)
                     by_imag += gain * load_lanes(delayed, at + STRIDE, STRIDE)
@@ -167,7 +171,7 @@ class Multipath:
             page, time = divmod(self._time + start, fading.span)
             stop = min(count, start + fading.span - time)
             source = line, self._midpoints, self._filters, fading.page(page), fading.spacing
-            _propagate(*source, time, start, stop, self._delayed, out)
+            _propagate(*source, fading.moving or None, time, start, stop, self._delayed, out)
             start = stop
         self._time += count
 

@@ -33,7 +33,12 @@ class ChannelSettings:
         "by default veh-a, or iid when waveform is none",
     )
     snr: float = option("channel", 10.0, number(-60, 100), "1/sigma^2 in dB")
-    doppler: float = option("channel", 100.0, number(0, 1e5), "largest Doppler shift in Hz")
+    doppler: float = option(
+        "channel",
+        None,
+        number(0, 1e5),
+        "largest Doppler shift in Hz; by default 100, or 0 in a room",
+    )
     k_factor: float | None = option(
         "channel",
         None,

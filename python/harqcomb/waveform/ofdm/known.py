@@ -7,12 +7,16 @@ from harqcomb.observation import Observation
 from harqcomb.simd import LANES, Complex
 from harqcomb.waveform.base import Response
 from harqcomb.waveform.ofdm.layout import Layout
+from harqcomb.waveform.ofdm.leakage import Leakage, whiten
 
 
 def observe_known(
     layout: Layout, samples: Complex, start: int, response: Response, noise: float
 ) -> Observation:
-    """See `Waveform.observe_known`. Each symbol gets the response at the middle of its window."""
+    """See `Waveform.observe_known`. Each symbol gets the response at the middle of its window.
+
+    What leaks between symbols and subcarriers counts as noise, with its covariance over antennas.
+    """
     grid, rx = layout.grid, len(samples)
     if not 0 <= start <= samples.shape[1] - layout.end:
         raise ValueError(f"a burst from sample {start} on does not fit in {samples.shape}")
@@ -21,19 +25,27 @@ def observe_known(
     bodies = [sample + grid.prefix + kind.data * grid.stride for kind, sample, _ in layout.segments]
     lead = _best_lead(layout, response)
     windows = np.concatenate(bodies) - lead
+    middles = windows + (grid.size - 1) / 2
+    leakage = Leakage(grid, response, middles, lead, layout.reference_power / noise)
     blocks = np.lib.stride_tricks.sliding_window_view(samples, grid.size, axis=1)
     seen = Observation.zeros(layout.vectors, rx, grid.tx)
     by_symbol = -1, grid.patterns, grid.data // LANES
     for pattern, carriers in enumerate(grid.carriers.reshape(grid.patterns, -1)[:, : grid.data]):
         own, frequencies = windows[pattern :: grid.patterns], carriers / grid.size
-        gains = np.asarray(response(own + (grid.size - 1) / 2, frequencies), np.complex64)
+        times, bins = middles[pattern :: grid.patterns], carriers % grid.size
+        gains = np.asarray(response(times, frequencies), np.complex64)
         if gains.shape != (len(own), grid.data, rx, grid.tx):
             raise ValueError(
                 f"the response must be (times, frequencies, rx, tx), not {gains.shape}"
             )
         spectra = scipy.fft.fft(blocks[:, start + own], norm="ortho", overwrite_x=True)
-        received = spectra.take(carriers % grid.size, axis=2)
+        received = spectra.take(bins, axis=2)
         received *= (np.exp(2j * np.pi * frequencies * lead) * noise**-0.5).astype(np.complex64)
+        if leakage.matters:
+            kept = gains - leakage.lost_gain(times, bins)
+            system = np.concatenate([kept, np.moveaxis(received, 0, 2)[..., None]], axis=3)
+            whiten(leakage.covariance(times, bins), system)
+            gains, received[:] = system[..., :-1], np.moveaxis(system[..., -1], 2, 0)
 
         parts = received.view(np.float32).reshape(rx, len(own), -1, LANES, 2)
         seen.received.reshape(*by_symbol, rx, 2, LANES)[:, pattern] = parts.transpose(1, 2, 0, 4, 3)
