@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from harqcomb.combining.base import REPEATED
 from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.triangular import diagonal, extra, upper
 from harqcomb.observation import Observation
@@ -21,6 +22,9 @@ from harqcomb.simd import (
 
 # No error is taken to be smaller. This bounds W, and keeps it clear of rounding in float32.
 _LEAST_ERROR = 1e-6
+# The gain is the covariance times H^H. Where H is blind to a direction, that product cancels, and
+# its relative error is the SNR that the filter believes times float32's 1e-7.
+_MOST_BELIEVED_SNR = 1e5
 
 
 @kernel
@@ -112,33 +116,42 @@ class Estimate:
 
     Recursion (10) takes away from x what a Kalman filter would, if it believed the noise variance
     to be 1 / sqrt(gamma). With gamma = 1 and no feedback noise, this is the LMMSE estimate.
+    Otherwise, a vector whose SNR is too high for float32 takes a smaller gamma.
 
     noise: variance of the feedback noise, relative to that of the forward channel.
     """
 
     def __init__(self, vectors: int, layers: int, gamma: float, noise: float) -> None:
         self._belief, self._gamma, self._noise = KalmanBelief(vectors, layers), gamma, noise
+        self._variances = np.ones(self._belief.grid, np.float32)
         #: (layers, rx, width): how the last output moved the mean, unless gamma = 1 and noise = 0.
         self.gain = np.empty(0, np.complex64)
 
     def update(self, changes: Bytes, seen: Observation) -> tuple[Complex, Complex]:
         """As `Belief.update`. Gives the mean (layers, width) and the covariance (layers, layers,
         width) of the error that the sender would be left with, if told the mean."""
-        belief, gamma = self._belief, self._gamma
-        trust = np.float32(gamma**0.25)
-        scaled = seen
-        if gamma != 1:
-            scaled = Observation(seen.received * trust, seen.channel * trust, seen.vectors)
-        belief.update(changes, scaled)
+        if self._gamma == 1 and not self._noise:
+            return self._filter(changes, seen)
+        channel = planes(seen.channel)
+        variances = np.where(changes == REPEATED, self._variances, np.float32(1))
+        snr = (variances * abs(channel) ** 2).sum(axis=(0, 1))
+        precision = np.minimum(self._gamma**0.5, _MOST_BELIEVED_SNR / np.maximum(snr, 1))
+        trust = np.sqrt(precision).reshape(-1, 1, 1, LANES)
+        scaled = Observation(seen.received * trust, seen.channel * trust[:, None], seen.vectors)
+        mean, covariance = self._filter(changes, scaled)
+        # Joseph's form, with the true noise in place of that which the filter believed.
+        matched = (covariance[:, None] * channel.conj()).sum(axis=2)
+        excess = precision * ((1 + self._noise) * precision - 1)
+        covariance += excess * (matched[:, None] * matched.conj()).sum(axis=2)
+        self.gain, self._variances = matched * precision, np.einsum("iiv->iv", covariance).real.copy()
+        state = np.concatenate([_factor(covariance), mean[:, None]], axis=1)
+        self._belief.load_matrices(np.moveaxis(state, 2, 0)[: seen.vectors].copy())
+        return mean, covariance
+
+    def _filter(self, changes: Bytes, seen: Observation) -> tuple[Complex, Complex]:
+        belief = self._belief
+        belief.update(changes, seen)
         mean = np.empty(belief.grid, np.complex64)
         covariance = np.empty((belief.layers, *belief.grid), np.complex64)
         _moments(belief.state, mean, covariance)
-        if gamma != 1 or self._noise:
-            # Joseph's form, with the true noise in place of that which the filter believed.
-            matched = (covariance[:, None] * planes(seen.channel).conj()).sum(axis=2)
-            excess = np.float32((1 + self._noise) * gamma - gamma**0.5)
-            covariance += excess * (matched[:, None] * matched.conj()).sum(axis=2)
-            self.gain = matched * np.float32(gamma**0.5)
-            state = np.concatenate([_factor(covariance), mean[:, None]], axis=1)
-            belief.load_matrices(np.moveaxis(state, 2, 0)[: belief.vectors].copy())
         return mean, covariance

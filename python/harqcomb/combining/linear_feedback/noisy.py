@@ -19,8 +19,9 @@ class Drift:
 
     def __init__(self, layers: int, width: int, noise: float, rng: np.random.Generator) -> None:
         self._noise, self._rng = np.float32(noise), rng
-        self._slope, self._spread = np.zeros((2, layers, layers, width), np.complex64)
-        self._offset = np.zeros((layers, width), np.complex64)
+        # A round can shrink the spread by more than float32 resolves, and leave it negative.
+        self._slope, self._spread = np.zeros((2, layers, layers, width), complex)
+        self._offset = np.zeros((layers, width), complex)
 
     def whiten(self, seen: Observation, coded: Mask) -> Observation:
         """From `y = H (s - e) + n` to an observation of s with white noise.
@@ -29,7 +30,7 @@ class Drift:
         """
         for part in (self._slope, self._spread, self._offset):
             part *= coded
-        received, channel = planes(seen.received), planes(seen.channel)
+        received, channel = (planes(each).astype(complex) for each in (seen.received, seen.channel))
         for y, row in zip(received, channel, strict=True):
             link = (self._spread * row.conj()).sum(axis=1)
             variance = 1 + (row * link).sum(axis=0).real
@@ -48,7 +49,8 @@ class Drift:
 
         gain: (layers, rx, width), from the outputs to the estimate.
         """
-        self._spread += self._noise * (gain[:, None] * gain.conj()).sum(axis=2)
+        precise = gain.astype(complex)
+        self._spread += self._noise * (precise[:, None] * precise.conj()).sum(axis=2)
         draws = self._rng.standard_normal((gain.shape[1], 2 * gain.shape[2]), np.float32)
         return (gain * draws.view(np.complex64)).sum(axis=1) * np.sqrt(self._noise / np.float32(2))
 
