@@ -186,3 +186,19 @@ def test_what_cannot_work_is_refused(changes, cause):
 
 def test_feedback_is_perfect_in_sim_and_quantised_live():
     assert (link(waveform="ofdm").feedback_bits, Settings().feedback_bits) == (32, 4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "channel",
+    [
+        {"antennas": "2x2", "rx_correlation": 1},
+        {"antennas": "2x2", "tx_correlation": 1},
+        {"antennas": "4x2", "rx_correlation": 1},
+        {"antennas": "2x1"},
+    ],
+)
+@pytest.mark.parametrize(("noise", "gamma"), [(0.25, None), (0.25, 1), (100, 1), (0, 0.5)])
+def test_a_channel_that_is_blind_to_some_layers_works_at_the_highest_snr(channel, noise, gamma):
+    tally = run_batch(link(**channel, feedback_noise=noise, gamma=gamma, snr=100, restart=4), 0)
+    assert tally.undecoded(4) == 0 < tally.packets

@@ -17,9 +17,9 @@ def _plain(reception: Reception) -> None:
     reception.detect(belief, wanted)
     if isinstance(belief, StackedBelief) and reception.settings.detector in ("lmmse", "zf"):
         # Unlike the recursive combiners, it also learns more of symbols that are no longer sent.
-        bits = reception.layout.bits_per_symbol
+        bits, max_log = reception.layout.bits_per_symbol, reception.settings.llrs == "max-log"
         for age in range(1, soft.depth):
-            demap(belief.by_age[age], bits, wanted & (soft.heard > age), soft.llrs(age))
+            demap(belief.by_age[age], bits, wanted & (soft.heard > age), soft.llrs(age), max_log)
     reception.decode(wanted)
 
 
@@ -58,7 +58,8 @@ def _iterative(reception: Reception) -> None:
             reception.regenerate(reception.transmission.active), reception.transmission.rounds
         )
         likelihoods = cancel_others(system, guesses, belief.prior)
-        demap(likelihoods, layout.bits_per_symbol, wanted, reception.soft.llrs())
+        max_log = reception.settings.llrs == "max-log"
+        demap(likelihoods, layout.bits_per_symbol, wanted, reception.soft.llrs(), max_log)
         reception.work["detections"] += int(wanted.sum())
         reception.decode(wanted)
 

@@ -84,6 +84,8 @@ class HeaderFormat:
         code = link_code(settings).name
         described = [code, coded_bits(settings), settings.streams, settings.retransmit]
         described += settings.rearrange
+        if settings.interleave:
+            described.append("interleave")
         if settings.retransmit == "linear-feedback":
             described += [settings.feedback_bits, settings.feedback_share, settings.feedback_rest]
         if settings.precoding != "none":
@@ -154,7 +156,8 @@ class HeaderFormat:
             )
         if (modulation, code) not in self._fields:
             raise ForeignHeaderError(
-                "the transmitter's code, coded-bits, arq, retransmit, adapt or rearrange differs, "
+                "the transmitter's code, coded-bits, arq, retransmit, adapt, rearrange or "
+                "interleave differs, "
                 "or what it has fed back"
             )
         if sent > settings.rounds:

@@ -81,6 +81,8 @@ class Layout:
         #: before any rearrangement.
         self.repeats: Mask = (by_symbol[:, None] == by_symbol[None]).all(axis=3)
         symbols = by_symbol.shape[1]
+        if settings.interleave:
+            self._interleave(within_layers=settings.precoding == "svd")
         # One more row and column come first, for NO_ROUND.
         self._changes = np.full((rounds + 1, rounds + 1, symbols), NEW, np.uint8)
         self._changes[1:, 1:][self.repeats], self._changes[:, 0] = REPEATED, SILENT
@@ -98,6 +100,21 @@ class Layout:
         ranks = np.argsort(np.concatenate([np.arange(k), self.code.parity_order(room)]))
         for sent in self.positions[:, :n]:
             sent[:] = sent[np.argsort(ranks[sent])]
+
+    def _interleave(self, *, within_layers: bool) -> None:
+        """Shuffle the bits in the same way in every round.
+
+        A bit stays among the symbols that repeat in the same rounds, so IR keeps whole symbols to
+        combine. Layers of unequal strength keep their bits too.
+        """
+        symbols = self.repeats.shape[2]
+        layers = np.arange(symbols) // self.length * within_layers
+        traits = np.vstack([self.repeats.reshape(-1, symbols), layers])
+        kinds = np.unique(traits, axis=1, return_inverse=True)[1].repeat(self.bits_per_symbol)
+        # RandomState's stream is frozen, whereas a Generator's may change with NumPy's version.
+        draws = np.random.RandomState(0).random_sample(self.coded_bits)
+        places, shuffled = np.argsort(kinds, kind="stable"), np.lexsort((draws, kinds))
+        self.positions[:, places] = self.positions[:, shuffled]
 
     def _rearrange(self, settings: Settings) -> None:
         if "ssc" in settings.rearrange and self.length == 1:

@@ -143,7 +143,10 @@ class Estimate:
         matched = (covariance[:, None] * channel.conj()).sum(axis=2)
         excess = precision * ((1 + self._noise) * precision - 1)
         covariance += excess * (matched[:, None] * matched.conj()).sum(axis=2)
-        self.gain, self._variances = matched * precision, np.einsum("iiv->iv", covariance).real.copy()
+        self.gain, self._variances = (
+            matched * precision,
+            np.einsum("iiv->iv", covariance).real.copy(),
+        )
         state = np.concatenate([_factor(covariance), mean[:, None]], axis=1)
         self._belief.load_matrices(np.moveaxis(state, 2, 0)[: seen.vectors].copy())
         return mean, covariance

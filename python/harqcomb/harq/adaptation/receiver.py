@@ -36,7 +36,7 @@ class _Chain:
 
     def __init__(self, link: Settings, layout: Layout, decoder: Decoder) -> None:
         self._layout, self._soft = layout, SoftBuffer(link, layout)
-        self.blocks = BlockDecoder(layout, decoder)
+        self.blocks, self._max_log = BlockDecoder(layout, decoder), link.llrs == "max-log"
         self._cancelled = np.zeros(layout.shape, bool)
 
     def advance(self, transmission: Transmission) -> None:
@@ -47,7 +47,9 @@ class _Chain:
 
     def decode(self, likelihoods: Floats, wanted: Mask, work: Counter[str]) -> None:
         if count := int(wanted.sum()):
-            demap(likelihoods, self._layout.bits_per_symbol, wanted, self._soft.llrs())
+            demap(
+                likelihoods, self._layout.bits_per_symbol, wanted, self._soft.llrs(), self._max_log
+            )
             iterations = self.blocks.decode(self._soft.combined(wanted), wanted).iterations
             work.update(detections=count, decodings=count, iterations=int(iterations.sum()))
 

@@ -35,6 +35,9 @@ class LinkSettings:
         integer(1, 1 << 17),
         "bits of a codeword sent each round; by default all, or 2K for nr",
     )
+    interleave: bool = option(
+        "link", False, values.switch, "send the bits of a code block in a fixed pseudo-random order"
+    )
     arq: str = option(
         "link",
         "per-antenna",
