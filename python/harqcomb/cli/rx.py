@@ -36,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of raw files, one an antenna in a comma list: cf32, ci16, ci32, ci8 or cu8; "
         "add _be for big-endian",
     )
+    parser.add_argument(
+        "--recorded-rate",
+        metavar="RATE",
+        type=live.checked_number(1, 1e12),
+        help="samples a second in a recording that does not say, or says it wrongly. "
+        "It is resampled to --sample-rate",
+    )
     outputs.add_outputs(parser)
     live.add_stages(parser)
     add_settings(parser)
@@ -102,7 +109,8 @@ def run(args: argparse.Namespace) -> int:
         if not (radio.is_usrp(args) or radio.is_socket(args)):
             from harqcomb.files.replay import RecordingReader
 
-            replay = stack.enter_context(closing(RecordingReader(args.radio, args.sample_format)))
+            replay = RecordingReader(args.radio, args.sample_format, args.recorded_rate)
+            stack.callback(replay.close)
             given = replay.settings | given
             ending = "the recording ends before the file does, or frames were lost."
         settings = live_settings(None, given)
@@ -111,6 +119,10 @@ def run(args: argparse.Namespace) -> int:
             check_open_loop(settings)
         if replay:
             replay.check_antennas(settings)
+            replay.resample_for(settings)
+            if replay.step != 1:
+                rate = settings.sample_rate / 1e6
+                say(f"resampling from {replay.step * rate:g} to {rate:g} MS/s.")
         elif radio.is_socket(args):
             socket = stack.enter_context(closing(SampleReceiver(args.radio, settings.rx)))
         else:

@@ -1,35 +1,31 @@
 """One file of samples, with its metadata if it has any: SigMF, an archive of that, or raw."""
 
 import json
-import lzma
 import os
-import tarfile
-import zipfile
-import zlib
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
-from functools import partial
+from collections.abc import Sequence
+from contextlib import ExitStack
+from operator import itemgetter
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from sigmf import sigmffile
 
+from harqcomb.files import archives
 from harqcomb.files.interleaving import PIECE, SAMPLE, deinterleave
 from harqcomb.files.transfer import open_input
 from harqcomb.settings import SettingsError
 from harqcomb.settings.text import read_text
-from harqcomb.simd import Complex
+from harqcomb.simd import Complex, Floats
 
 TYPES = "cf32", "cf64", "ci32", "ci16", "ci8", "cu32", "cu16", "cu8"
 # What GNU Radio, UHD and other recorders call them.
 _OTHER_NAMES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64"} | {
     f"{letters}{bits}": f"ci{bits}" for letters in ("sc", "cs") for bits in (8, 16)
 }
-_ARCHIVES = ".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip"
-_META, _DATA = ".sigmf-meta", ".sigmf-data"
+META, _DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 _MAX_METADATA_BYTES = 512 << 20
-_DAMAGE = tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError
+_MAX_INDEX = (1 << 63) - 1
 
 
 def recording_paths(name: str | Path) -> tuple[Path, Path]:
@@ -41,35 +37,53 @@ def recording_paths(name: str | Path) -> tuple[Path, Path]:
 
 
 def is_dataset(name: str) -> bool:
-    return any(Path(name + ending).is_file() for ending in ("", _META, *_ARCHIVES))
+    endings = "", META, COLLECTION, *archives.ENDINGS
+    return any(os.path.isfile(name + ending) for ending in endings)  # noqa: PTH113, as for `exists`
+
+
+def to_floats(parts: np.ndarray) -> Floats:
+    """Values of I and Q as they are stored, in shares of full scale."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        floats = parts.astype("<f4", copy=False)
+    if parts.dtype.kind != "f":
+        floats *= 2.0 ** (1 - 8 * parts.itemsize)
+        floats -= float(parts.dtype.kind == "u")
+    return floats
+
+
+def part_type(datatype: str) -> np.dtype:
+    """That of I or Q in a SigMF datatype with its byte order."""
+    return np.dtype(sigmffile.dtype_info(datatype)["component_dtype"])
 
 
 class Dataset:
     """raw_type: the type of a file that has no metadata. By default its extension says.
 
+    member: in an archive of several recordings, the name of this one's metadata.
     paths: the files that it reads. about, captures: SigMF's global object and captures.
+    datatype: as SigMF names it, with the byte order.
     """
 
-    def __init__(self, name: str, raw_type: str | None, stack: ExitStack) -> None:
+    def __init__(self, name: str, raw_type: str | None, stack: ExitStack, member: str = "") -> None:
         self._file: IO[bytes]
         self.about: dict[str, Any] = {}
         self.captures: list[dict[str, Any]] = []
         self._stack, self._left = stack, 1 << 62
         path, (meta, data) = Path(name), recording_paths(name)
-        archives = [Path(name + ending) for ending in _ARCHIVES if Path(name + ending).is_file()]
-        if name.endswith(_ARCHIVES):
-            self._open_archive(path)
+        packed = [Path(name + end) for end in archives.ENDINGS if Path(name + end).is_file()]
+        if name.endswith(archives.ENDINGS):
+            self._open_archive(path, member)
         elif meta.exists() or path == meta or (path == data and not raw_type):
             self._open_pair(meta, data)
         elif path.exists() or raw_type:
             self._open_raw(path, raw_type)
-        elif archives:
-            self._open_archive(archives[0])
+        elif packed:
+            self._open_archive(packed[0], member)
         else:
             self._open_pair(meta, data)
         self.channels = self._whole(self.about, "core:num_channels", 1, 1, 64)
-        self._kind = self._sample_type(self.about.get("core:datatype"))
-        self._piece = np.empty((PIECE, 2 * self.channels), self._kind["component_dtype"])
+        self.datatype = self._sample_type(self.about.get("core:datatype"))
+        self._piece = np.empty((PIECE, 2 * self.channels), part_type(self.datatype))
         self._skip_header()
 
     def _open_raw(self, path: Path, raw_type: str | None) -> None:
@@ -97,24 +111,19 @@ class Dataset:
         if trailing := self._whole(self.about, "core:trailing_bytes", 0, 0, 1 << 62):
             self._left = data.stat().st_size - trailing
 
-    def _open_archive(self, path: Path) -> None:
-        """The library would unpack a compressed archive into memory, so this reads it in place."""
-        self.paths, file = [path], self._stack.enter_context(open_input(path))
-        try:
-            members = _zip_members(file) if path.suffix == ".zip" else _tar_members(file)
-            metas = [n for n in members if n.endswith(_META) and not Path(n).name.startswith("._")]
+    def _open_archive(self, path: Path, member: str) -> None:
+        self.paths = [path]
+        with archives.opened(path, self._stack) as members:
+            metas = [member] if member else [name for name in members if name.endswith(META)]
             if len(metas) != 1:
-                raise SettingsError(f"{path} holds the metadata of {len(metas)} recordings, not 1.")
+                raise SettingsError(
+                    f"{path} holds the metadata of {len(metas)} recordings, not 1, "
+                    "and no collection that joins them."
+                )
             self._parse(members[metas[0]]().read(_MAX_METADATA_BYTES))
-            if (data := metas[0].removesuffix(_META) + _DATA) not in members:
+            if (data := metas[0].removesuffix(META) + _DATA) not in members:
                 raise SettingsError(f"{data} is missing from {path}.")
             self._file = self._stack.enter_context(members[data]())
-        except _DAMAGE:
-            raise SettingsError(f"{path} is not a SigMF archive, or is damaged.") from None
-        except RuntimeError:
-            raise SettingsError(
-                f"{path} has a password, or a compression that Python lacks. Unpack it first."
-            ) from None
 
     def _parse(self, text: str | bytes) -> None:
         """No schema is applied: recorders leave out fields that it requires, and that we do not."""
@@ -135,65 +144,70 @@ class Dataset:
             raise SettingsError(f"{self.paths[0]} has {key} = {value!r:.40}.")
         return int(value)
 
-    def _sample_type(self, datatype: Any) -> dict[str, Any]:
+    def _sample_type(self, datatype: Any) -> str:
         name, _, order = str(datatype).strip().lower().partition("_")
         start = f"{self.paths[0]} has samples of type {datatype!r:.40}"
         if name.startswith("r") and f"c{name[1:]}" in TYPES:
             raise SettingsError(f"{start}, which are real-valued. The receiver needs complex I/Q.")
         if name not in TYPES or order not in ("", "le", "be"):
             raise SettingsError(f"{start}, not one of {', '.join(TYPES)}, with _le or _be.")
-        return dict(sigmffile.dtype_info(f"{name}_{order or 'le'}"))
+        return f"{name}_{order or 'le'}"
 
     def _skip_header(self) -> None:
         sizes = [self._whole(each, "core:header_bytes", 0, 0, 1 << 24) for each in self.captures]
         if any(sizes[1:]):
             raise SettingsError(f"{self.paths[0]} has headers between its captures.")
-        self._left -= len(self._file.read(sizes[0])) if sizes else 0
+        self._header = len(self._file.read(sizes[0])) if sizes else 0
+        self._left -= self._header
 
-    def gaps(self) -> dict[int, int]:
-        """How many samples the recorder lost, by the index of the sample that follows them."""
-        found, lost = {}, None
-        for capture in self.captures:
-            if "core:global_index" in capture:
-                start = self._whole(capture, "core:sample_start", 0, 0, 1 << 62)
-                behind = self._whole(capture, "core:global_index", 0, 0, 1 << 62) - start
-                if lost is not None and behind != lost:
-                    found[start] = abs(behind - lost)
-                lost = behind
+    def runs(self) -> dict[int, int]:
+        """Where each unbroken run of samples begins: by its index in the file, that in the
+        recorder's stream."""
+        offset = self._whole(self.about, "core:offset", 0, 0, _MAX_INDEX)
+        starts = [
+            self._whole(each, "core:sample_start", offset, 0, _MAX_INDEX) for each in self.captures
+        ]
+        # SigMF's indices include the offset. Where one is below it, they count from the file.
+        base = offset if min(starts, default=offset) >= offset else 0
+        found, ahead = {0: offset}, offset
+        captures = sorted(zip(starts, self.captures, strict=True), key=itemgetter(0))
+        for start, capture in captures:
+            if capture.get("core:global_index") is not None:
+                index = self._whole(capture, "core:global_index", 0, 0, _MAX_INDEX)
+                if index - (start - base) != ahead:
+                    ahead = index - (start - base)
+                    place = 0 if start == captures[0][0] else start - base
+                    found[place] = place + ahead
         return found
+
+    def stored(self, first: int, size: int) -> bytes:
+        """Up to `size` bytes from sample `first` on, once reading is over. A pipe gives none."""
+        try:
+            self._file.seek(self._header + first * self._piece[0].nbytes)
+            return self._file.read(size)
+        except (OSError, *archives.DAMAGE):
+            return b""
+
+    def skip(self, count: int) -> None:
+        """Pass over this many samples."""
+        while count > 0 and (taken := len(self._take(count))):
+            count -= taken
 
     def read(self, rows: Sequence[Complex], at: int, most: int) -> int:
         """Put up to PIECE samples into an array for each channel. Fewer than asked is the end."""
+        parts = to_floats(self._take(most))
+        deinterleave(parts.view(SAMPLE), rows, at)
+        return len(parts)
+
+    def _take(self, most: int) -> np.ndarray:
         width = self._piece[0].nbytes
         piece = self._piece[: max(min(most, self._left // width), 0)]
         try:
             size = self._file.readinto(piece.view(np.uint8).reshape(-1))  # type: ignore[attr-defined]
-        except _DAMAGE:
+        except archives.DAMAGE:
             size = self._left = 0
         self._left -= size
-        parts = piece[: size // width].astype("<f4", copy=False)
-        if self._kind["is_fixedpoint"]:
-            parts *= 2.0 ** (1 - 8 * self._kind["component_size"])
-            parts -= float(self._kind["is_unsigned"])
-        deinterleave(parts.view(SAMPLE), rows, at)
-        return len(parts)
-
-
-def _zip_members(file: IO[bytes]) -> dict[str, Callable[[], Any]]:
-    archive = zipfile.ZipFile(file)
-    return {name: partial(archive.open, name) for name in archive.namelist()}
-
-
-def _tar_members(file: IO[bytes]) -> dict[str, Callable[[], Any]]:
-    """For each file in it, a function that opens that file."""
-    found = []
-    with tarfile.open(fileobj=file) as archive, suppress(*_DAMAGE):
-        for member in archive:
-            found.append(member)
-    # A cut-off archive may still hold what is needed, but its decompressor must start afresh.
-    file.seek(0)
-    archive = tarfile.open(fileobj=file)  # noqa: SIM115
-    return {each.name: partial(archive.extractfile, each) for each in found if each.isfile()}
+        return piece[: size // width]
 
 
 def _without_notes(entries: dict[str, Any]) -> dict[str, Any] | None:
