@@ -12,6 +12,7 @@ from harqcomb.harq.framing import Framing
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.scenarios import read_preset
+from harqcomb.sim.batch import run_batch
 from harqcomb.sim.papers.recursive_qr_cases import forced_batch
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe
 from support.linear_algebra import gaussian
@@ -84,10 +85,26 @@ def test_throughput_leaves_out_dropped_packets_unlike_eq_24():
 @pytest.mark.parametrize(("packet", "snr"), [("repeated", 9), ("combined", 9), ("new", 11.5)])
 def test_qr_combining_decodes_where_llr_combining_does_not(packet, snr):
     qr, llr = (
-        forced_batch(packet, True, paper(snr=snr, combiner=name, cancel="none", survivors=4), 0)
-        for name in ("qr", "llr")
+        forced_batch(packet, True, paper(snr=snr, combiner=name, cancel=cancel, survivors=4), 0)
+        for name, cancel in (("qr", "decoded"), ("llr", "none"))
     )
     assert qr.undecoded(2) / qr.packets < 0.15 < 0.5 < llr.undecoded(2) / llr.packets
+
+
+def test_case_2_owes_its_gain_to_cancelling_the_decoded_user():
+    cancelled, left = (
+        forced_batch("combined", False, paper(snr=8, cancel=cancel, survivors=4), 0)
+        for cancel in ("decoded", "none")
+    )
+    assert cancelled.undecoded(2) / cancelled.packets < 0.3 < 0.7 < left.undecoded(2) / left.packets
+
+
+@pytest.mark.parametrize("csi", ["perfect", "estimated"])
+def test_four_users_need_combining_and_then_get_through(csi):
+    link = {"antennas": "4x4", "csi": csi, "rounds": 3, "restart": 3, "processes": 1}
+    tally = run_batch(paper(**link, snr=4, survivors=4), 0)
+    assert tally.undecoded(1) > tally.packets / 2
+    assert tally.undecoded(3) == 0
 
 
 def test_filled_in_llrs_make_few_survivors_beat_lmmse_and_16_match_ml():

@@ -8,7 +8,7 @@ from harqcomb.settings.link import keywords
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.sim.batch import run_batch
 from harqcomb.sim.papers.qrmc import STRATEGIES
-from harqcomb.sim.papers.qrmc_batch import draw_channels, run_packets, run_packets_with_list
+from harqcomb.sim.papers.qrmc_batch import draw_channels, run_packets
 
 
 def paper(**changes):
@@ -26,10 +26,9 @@ def test_rounds_are_correlated_as_jakes_says(doppler):
 def test_strategies_and_receivers_rank_as_in_the_paper():
     apart = paper(snr=-3.5, detector="qrm", combiner="llr", survivors=4)
     tallies = [run_packets(paper(snr=-3.5, rearrange=STRATEGIES[each]), 0) for each in (5, 1)]
-    tallies += [run_packets(apart, 0), run_packets_with_list(apart, 0)]
-    joint, plain, llr, listed = (each.measures(4, 1)["mean_rounds"] for each in tallies)
-    assert joint + 0.5 < min(plain, llr, listed)
-    assert tallies[2].undecoded(4) < 12 < 100 < tallies[3].undecoded(4)
+    tallies += [run_packets(apart, 0)]
+    joint, plain, llr = (each.measures(4, 1)["mean_rounds"] for each in tallies)
+    assert joint + 0.5 < min(plain, llr)
 
 
 @pytest.mark.parametrize("csi", ["perfect", "estimated"])

@@ -3,13 +3,15 @@
 import math
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 from scipy.special import ndtr
+from scipy.stats import beta
 
 from harqcomb import Results, Settings
 from harqcomb.sim.batch import run_batch
 from harqcomb.sim.papers import lab
-from harqcomb.sim.papers.claims import snr_at, within
+from harqcomb.sim.papers.claims import Claim, Reading, about, positive, snr_at, within
 from harqcomb.sim.simulate import LazyWorkers
 from harqcomb.sim.workers import Task
 from support.commands import command
@@ -41,14 +43,58 @@ def test_every_figure_is_drawn_and_every_claim_measured(
     assert any(claim["holds"] for claim in claims)
 
 
-def test_a_threshold_is_exact_on_a_gaussian_waterfall_and_unknown_outside_it():
+def waterfall(errors, packets):
+    """From the errors at 0, 2 and 4 dB."""
     points = [
-        {"receiver": "a", "snr_db": snr, "packets": 1e6, "per": ndtr(1 - snr), "work": {}}
-        for snr in (0, 2, 4)
+        {"receiver": "a", "snr_db": 2 * i, "packets": packets, "per": count / packets, "work": {}}
+        | {"per_ci": list(beta.ppf([0.025, 0.975], count + 0.5, packets - count + 0.5))}
+        for i, count in enumerate(errors)
     ]
-    results = Results({}, {"a": {}}, points, "")
-    assert snr_at(results, "a", "per", 0.1) == pytest.approx(2.2816, abs=1e-3)
-    assert math.isnan(snr_at(results, "a", "per", 1e-5))
+    return Results({}, {"a": {}}, points, "")
+
+
+def test_the_interval_of_a_threshold_covers_the_truth_and_is_not_much_wider_than_it_must_be():
+    counts = np.random.default_rng(0).binomial(1000, ndtr([1, 0, -1.5]), (300, 3))
+    found = [snr_at(waterfall(each, 1000), "a", "per", ndtr(-0.75)) for each in counts]
+    assert 0.92 < np.mean([abs(each.value - 3) < each.error for each in found]) < 0.99
+
+
+@pytest.mark.parametrize(
+    ("claimed", "value", "error", "holds"),
+    [
+        (0.5, -0.5, 0.1, False),
+        (0.5, 0.1, 0.1, False),
+        (0.5, 0.5, 0.2, True),
+        (0.5, 0.5, 0.6, None),
+        (2, 1.25, 0.1, False),
+        (6, 5.5, 0.4, True),
+        (6, 4.9, 0.4, None),
+        (6, math.nan, math.nan, None),
+    ],
+)
+def test_a_gain_holds_only_if_its_whole_interval_is_near_the_claim(claimed, value, error, holds):
+    assert about(claimed, Reading(value, error)) is holds
+
+
+def test_a_lead_must_clear_its_interval_and_a_tie_is_no_lead():
+    first, second = Reading(3, 0.3), Reading(2.6, 0.4)
+    assert (first - second).error == pytest.approx(0.5)
+    assert [positive(first - each) for each in (Reading(2, 0.4), second, first)] == [
+        True,
+        None,
+        False,
+    ]
+
+
+def test_another_scenario_explains_a_claim_and_never_confirms_it():
+    row = Claim("Fig. 1", "a gain", "3 dB", True, "scenario").to_json()
+    assert (row["holds"], row["verdict"]) == (None, "explains")
+
+
+def test_a_threshold_is_exact_on_a_gaussian_waterfall_and_unknown_outside_it():
+    results = waterfall(1e6 * ndtr([1, -1, -3]), 1e6)
+    assert snr_at(results, "a", "per", 0.1).value == pytest.approx(2.2816, abs=1e-3)
+    assert math.isnan(snr_at(results, "a", "per", 1e-5).value)
     assert [within(0, 1, 0.5, each) for each in (1, 2, math.nan)] == [True, False, None]
 
 

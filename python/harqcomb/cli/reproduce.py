@@ -21,7 +21,7 @@ from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.results import FORMAT
 from harqcomb.sim.simulate import LazyWorkers, worker_count
 
-_VERDICTS = {True: ("yes", "green"), False: ("no", "red"), None: ("unknown", "yellow")}
+_COLOURS = {True: "green", False: "red", None: "yellow"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     size = parser.add_mutually_exclusive_group()
     size.add_argument("--quick", action="store_true", help="minutes a paper (the default)")
     size.add_argument("--full", action="store_true", help="finer curves; hours a paper")
+    parser.add_argument(
+        "--channel",
+        action="append",
+        default=[],
+        metavar="file:PATH",
+        help="for room: a measured channel in place of the model; may be repeated",
+    )
     add_worker_flags(parser)
     parser.add_argument(
         "--out", metavar="FOLDER", default="results", help="for results and figures; a run resumes"
@@ -50,16 +57,18 @@ def _chosen(name: str | None) -> list[str]:
 
 def run(args: argparse.Namespace) -> int:
     names, report = _chosen(args.paper), {}
+    if args.channel and names != ["room"]:
+        raise SettingsError("--channel is for reproduce room.")
     with ExitStack() as stack:
         pool = LazyWorkers(stack, worker_count(args.workers, args.scheduler), args.scheduler)
         for name in names:
             paper = import_module(f"harqcomb.sim.papers.{PAPERS[name]}")
             folder = Path(args.out, f"{name}-{'full' if args.full else 'quick'}")
-            lab = Lab(folder, args.full, pool, args.overwrite)
+            lab = Lab(folder, args.full, pool, args.overwrite, args.channel)
             claims = list(paper.run(lab))
             report[name] = {
                 "citation": paper.CITATION,
-                "claims": [claim._asdict() for claim in claims],
+                "claims": [claim.to_json() for claim in claims],
                 "figures": [str(path) for path in lab.figures],
             }
             if not args.json:
@@ -71,10 +80,11 @@ def run(args: argparse.Namespace) -> int:
 
 def _print_claims(citation: str, claims: list[Claim], folder: Path) -> None:
     table = Table(title=Text(citation), box=box.SIMPLE_HEAD, pad_edge=False)
-    for heading in ("Source", "The paper's claim", "Measured", "Holds"):
+    for heading in ("Source", "Claim", "Measured", "Holds"):
         table.add_column(heading)
-    for *texts, holds in claims:
-        table.add_row(*map(Text, map(str, texts)), Text(*_VERDICTS[holds]))
+    for row in claims:
+        texts = map(Text, (row.source, row.claim, row.measured))
+        table.add_row(*texts, Text(row.verdict, _COLOURS[row.holds]))
     console = Console(width=None if sys.stdout.isatty() else 180)
     console.print(table)
     console.print(Text(f"Figures and results are in {folder}"))

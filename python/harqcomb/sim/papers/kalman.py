@@ -4,7 +4,17 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from harqcomb.sim.papers.claims import Claim, decibels, gain, snr_at, within
+from harqcomb.sim.papers.claims import (
+    Claim,
+    Reading,
+    decibels,
+    gain,
+    percent,
+    positive,
+    readings_of,
+    snr_at,
+    within,
+)
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.plotting import MEASURES, draw_curve, label_axes, style, variant_entries
 from harqcomb.sim.results import Results
@@ -42,7 +52,7 @@ def _measure(lab: Lab, number: int, antennas: str) -> _Measured:
     link["preset"] = "kalman-paper"
     snr, packets = f"{_SNR_RANGES[antennas]}:{lab.size(0.5, 0.25)}", lab.size(1000, 50_000)
     curves = lab.sweep(name, snr, _receivers("kalman", "llr"), packets=packets, **link)
-    waterfalls = [snr_at(curves, "kalman", "undecoded", 0.3, each) for each in _ROUNDS]
+    waterfalls = [snr_at(curves, "kalman", "undecoded", 0.3, each).value for each in _ROUNDS]
     spots = [round(each * 4) / 4 for each in waterfalls if not math.isnan(each)]
     if arq != "single":
         link["restart"] = lab.size(*_STACKED_RESTARTS[antennas])
@@ -82,17 +92,17 @@ def _agreement(pairs: Results) -> tuple[int, int]:
     return round(max(differences)), min(point["packets"] for point in kalman)
 
 
-def _behind_stacked(measured: _Measured, round: int) -> float:
+def _behind_stacked(measured: _Measured, round: int) -> Reading:
     """The gap between the paired error rates, turned into dB by the slope of the full curve."""
     kalman, stacked = (
-        measured.pairs.curve("undecoded", round, name)[1] for name in ("kalman", "stacked")
+        readings_of(measured.pairs, name, "undecoded", round) for name in ("kalman", "stacked")
     )
-    spot = abs(kalman - 0.3).argmin()
-    ours, theirs = (
-        snr_at(measured.curves, "kalman", "undecoded", shares[spot], round)
-        for shares in (kalman, stacked)
+    ours, theirs = min(zip(kalman, stacked, strict=True), key=lambda pair: abs(pair[0].value - 0.3))
+    before, after = (
+        snr_at(measured.curves, "kalman", "undecoded", each.value, round) for each in (ours, theirs)
     )
-    return theirs - ours
+    gap, drop = after.value - before.value, ours - theirs
+    return Reading(gap, abs(gap * drop.error / drop.value) if drop.value else 0.0)
 
 
 def _claims(number: int, antennas: str, measured: _Measured) -> Iterator[Claim]:
@@ -101,7 +111,7 @@ def _claims(number: int, antennas: str, measured: _Measured) -> Iterator[Claim]:
         gain(measured.curves, "kalman", "llr", "undecoded", _LEVEL, r) for r in _ROUNDS
     )
     claim = "Kalman beats LLR combining in rounds 2 and 3"
-    yield Claim(source, claim, decibels(*later), within(0.05, math.inf, *later))
+    yield Claim(source, claim, decibels(*later), positive(*later))
     if arq == "single":
         claim, holds = "and equals it in round 1", within(-0.05, 0.05, first)
     else:
@@ -111,9 +121,14 @@ def _claims(number: int, antennas: str, measured: _Measured) -> Iterator[Claim]:
         gaps = [_behind_stacked(measured, each) for each in _ROUNDS[1:]]
         claim = "Kalman is slightly behind stacked in rounds 2 and 3"
         yield Claim(source, claim, decibels(*gaps), within(0, 0.5, *gaps))
-        share = sum(gaps) / sum(later)
+        shares = [gap / whole for gap, whole in zip(gaps, later, strict=True)]
         claim = "and that gap is negligible beside its gain"
-        yield Claim(source, claim, f"{share:.0%} of the gain", within(0, 0.2, share))
+        yield Claim(
+            source,
+            claim,
+            f"{', '.join(map(percent, shares))} of the gain",
+            within(-0.2, 0.2, *shares),
+        )
     else:
         worst, packets = _agreement(measured.pairs)
         text = f"counts differ by at most {worst} of {packets} packets"

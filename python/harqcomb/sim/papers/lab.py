@@ -1,6 +1,6 @@
 """What an experiment is given to work with."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,9 +25,19 @@ class Lab:
     """Runs one paper's sweeps, and keeps their results and figures in a folder.
 
     A sweep resumes from its file, so an interrupted run goes on where it stopped.
+
+    channels: the user's own, as values of the setting `channel`.
     """
 
-    def __init__(self, folder: Path, full: bool, pool: LazyWorkers, overwrite: bool) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        full: bool,
+        pool: LazyWorkers,
+        overwrite: bool,
+        channels: Sequence[str] = (),
+    ) -> None:
+        self.channels = channels
         self._folder, self._full, self._pool, self._overwrite = folder, full, pool, overwrite
         self._started: set[str] = set()
         self.figures: list[Path] = []
@@ -42,7 +52,7 @@ class Lab:
         snr: Any,
         compare: Mapping[str, Mapping[str, Any]],
         *,
-        preset: str,
+        preset: str | None = None,
         packets: int,
         errors: int | None = None,
         batch: Batch = run_batch,
@@ -52,7 +62,8 @@ class Lab:
 
         batch: for an experiment that forces a pattern of retransmissions.
         """
-        receivers = check_receivers(keywords(read_preset(preset)) | settings, compare)
+        base = keywords(read_preset(preset)) if preset else {}
+        receivers = check_receivers(base | settings, compare)
         overwrite = self._overwrite and name not in self._started
         self._started.add(name)
         study = Study(receivers, self._folder / f"{name}.json", overwrite, batch)

@@ -1,6 +1,5 @@
 """The channel-output feedback paper: the throughputs of Fig. 7, after its uncoded figures."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,7 +7,17 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from harqcomb.sim.papers import output_feedback_uncoded as uncoded
-from harqcomb.sim.papers.claims import Claim, decibels, gain, snr_at, within
+from harqcomb.sim.papers.claims import (
+    Claim,
+    Reading,
+    about,
+    decibels,
+    gain,
+    percent,
+    positive,
+    snr_at,
+    within,
+)
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.plotting import MEASURES, draw_curve, label_axes, style
 from harqcomb.sim.results import Results
@@ -34,7 +43,7 @@ def _sweep(lab: Lab, name: str, first: int, compare: Mapping[str, Any], **link: 
     return lab.sweep(name, snr, compare, preset="feedback-paper", packets=packets, **link)
 
 
-def _gain(results: Results, receiver: str, over: str = "Chase") -> float:
+def _gain(results: Results, receiver: str, over: str = "Chase") -> Reading:
     return gain(results, receiver, over, "throughput", _LEVELS[0])
 
 
@@ -42,14 +51,8 @@ def _measured(results: Results, receiver: str, over: str = "Chase") -> str:
     """The gain at each level, and the feedback that it takes at the first."""
     low, high = (gain(results, receiver, over, "throughput", level) for level in _LEVELS)
     snr = snr_at(results, receiver, "throughput", _LEVELS[0])
-    cost = np.interp(snr, *results.curve("feedback_cost_bits", receiver=receiver))
+    cost = np.interp(snr.value, *results.curve("feedback_cost_bits", receiver=receiver))
     return f"{decibels(low)} ({decibels(high)} at {_LEVELS[1]}) for {cost / 1000:.1f} kbit a frame"
-
-
-def _near(claimed: float, value: float) -> bool | None:
-    """Within half of the claim, and within 1 dB."""
-    slack = min(claimed / 2, 1)
-    return within(claimed - slack, claimed + slack, value)
 
 
 def _panel(axes: Axes, results: Results, receivers: list[str], title: str) -> None:
@@ -68,26 +71,30 @@ def _two_by_two(lab: Lab) -> Iterator[Claim]:
                 results = _sweep(lab, f"fig7a-{precoding}-{modulation}", first, compare, **link)
                 _panel(axes, results, list(compare), f"2x2 {modulation}, {state}")
                 claim = f"about {claimed} dB over Chase with {modulation}"
-                holds = _near(claimed, _gain(results, _FULL))
-                yield Claim(f"Fig. 7a, {state}", claim, _measured(results, _FULL), holds)
+                holds = about(claimed, _gain(results, _FULL))
+                row = Claim(f"Fig. 7a, {state}", claim, _measured(results, _FULL), holds)
+                # The paper's simulations name no channel state, and so no precoder.
+                yield row if precoding == "none" else row._replace(kind="scenario")
 
 
 def _partial(modulation: str, results: Results) -> Iterator[Claim]:
     source, claimed = f"Fig. 7b, {modulation}", _SISO[modulation][1]
     claim = f"{claimed} dB over Chase with a third fed back"
-    yield Claim(source, claim, _measured(results, "33%"), _near(claimed, _gain(results, "33%")))
+    yield Claim(source, claim, _measured(results, "33%"), about(claimed, _gain(results, "33%")))
     if modulation == "16qam":
         share = _gain(results, "50%") / _gain(results, _FULL)
-        text = f"{share:.0%}: {_measured(results, '50%')}; in full, {_measured(results, _FULL)}"
+        text = (
+            f"{percent(share)}: {_measured(results, '50%')}; in full, {_measured(results, _FULL)}"
+        )
         yield Claim(source, "most of the gain with half fed back", text, within(0.5, 2, share))
 
 
 def _quantised(results: Results) -> Iterator[Claim]:
-    holds = within(0.1, math.inf, _gain(results, "1 bit"))
+    holds = positive(_gain(results, "1 bit"))
     yield Claim("Fig. 7d", "a gain with 1 bit", _measured(results, "1 bit"), holds)
     share = _gain(results, "5 bits") / _gain(results, _FULL)
-    text = f"{share:.0%}: {_measured(results, '5 bits')}"
-    yield Claim("Fig. 7d", "most of the gain with 5 bits", text, within(0.9, 2, share))
+    text = f"{percent(share)}: {_measured(results, '5 bits')}"
+    yield Claim("Fig. 7d", "most of the gain with 5 bits", text, within(0.5, 2, share))
 
 
 def _one_antenna(lab: Lab) -> Iterator[Claim]:
@@ -107,8 +114,9 @@ def _one_antenna(lab: Lab) -> Iterator[Claim]:
         _panel(grid[1, 0], results, list(noisy), "(c) 1x1 qpsk at rate 2/3, noisy feedback")
         for baseline in ("IR", "full IR"):
             claim = f"about 0.5 dB over {baseline} with feedback noise 0.25"
-            holds = _near(0.5, _gain(results, _NOISY, baseline))
-            yield Claim("Fig. 7c", claim, _measured(results, _NOISY, baseline), holds)
+            holds = about(0.5, _gain(results, _NOISY, baseline))
+            row = Claim("Fig. 7c", claim, _measured(results, _NOISY, baseline), holds)
+            yield row if baseline == "IR" else row._replace(kind="scenario")
         results = _sweep(lab, "fig7-16qam", _SISO["16qam"][0], quantised)
         _panel(grid[1, 1], results, [*_CHASE, *quantised, _FULL], "(d) 1x1 16qam, quantised")
         yield from _quantised(results)

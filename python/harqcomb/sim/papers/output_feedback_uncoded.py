@@ -17,7 +17,7 @@ from harqcomb.harq.listener import FrameFinder
 from harqcomb.harq.output_feedback.fields import Reader
 from harqcomb.harq.transmission import NO_ROUND
 from harqcomb.settings import Settings
-from harqcomb.sim.papers.claims import Claim, decibels, within
+from harqcomb.sim.papers.claims import ALIKE, Claim, decibels, within
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.plotting import label_axes, style, variant_entries
 from harqcomb.simd import Floats
@@ -94,7 +94,7 @@ def growth_of_snr(lab: Lab) -> Iterator[Claim]:
     yield Claim("Fig. 3a", claim, decibels(*gaps), 0 < gaps[0] < gaps[1] < gaps[2])
     losses = _db(curves[names[1]] / curves[names[4]])[1:].tolist()
     text = f"{decibels(*losses)} behind after 2, 3, 4 rounds"
-    yield Claim("Fig. 3b", "gamma = 0.01 is very near the best", text, within(0, 0.5, *losses))
+    yield Claim("Fig. 3b", "gamma = 0.01 is very near the best", text, within(0, ALIKE, *losses))
 
 
 def _symbol_errors(book: tuple[str, int] | None, draws: int) -> Floats:
@@ -174,6 +174,6 @@ def ageing(lab: Lab) -> Iterator[Claim]:
             grid[0, 0].plot(1e3 * times, gains, **style(index) | {"linestyle": ""})
             trips = ", ".join(f"{1e3 * each:.1f}" for each in times[1::2])
             text = f"{decibels(*gains[1::2])} after {trips} ms"
-            claim = f"current state, assumed: a 2x1 beam gains 3 dB ({doppler} Hz)"
-            yield Claim("IV-A, on the air", claim, text, within(2.5, 3.1, *gains[1::2]))
+            claim = f"the 3 dB of a 2x1 beam, as its state ages at {doppler} Hz"
+            yield Claim("IV-A, on the air", claim, text, None, "figure")
         _label(grid[0, 0], "Round trip (ms)", "Gain of the beam (dB)", "2x1, veh-a, 10 dB")

@@ -1,5 +1,6 @@
 """Figs. 4 to 7 of the QRMC paper: five strategies and three receivers, in slow and fast fading."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,9 +8,20 @@ from typing import Any
 import numpy as np
 
 from harqcomb.settings.scenarios import read_preset
-from harqcomb.sim.papers.claims import Claim, about, decibels, snr_at, within
+from harqcomb.sim.papers.claims import (
+    ALIKE,
+    Claim,
+    Reading,
+    about,
+    alike,
+    decibels,
+    largest,
+    snr_at,
+    span,
+    within,
+)
 from harqcomb.sim.papers.lab import Lab
-from harqcomb.sim.papers.qrmc_batch import PACKETS, run_packets, run_packets_with_list
+from harqcomb.sim.papers.qrmc_batch import PACKETS, run_packets
 from harqcomb.sim.plotting import MEASURES, draw_curve, label_axes, style, variant_entries
 from harqcomb.sim.results import Results
 
@@ -29,7 +41,6 @@ _LEVEL = 0.01
 _Curve = tuple[str, int]
 _CURVES = [(_JOINT, each) for each in STRATEGIES]
 _CURVES += [(_MMSE, 1), (_MMSE, 5), (_APART, 1), (_APART, 2), (_APART, 5)]
-_ALIKE = 0.5  # dB
 
 
 def _label(receiver: str, strategy: int) -> str:
@@ -42,7 +53,8 @@ def _sweep(lab: Lab, name: str, curves: list[_Curve], link: Mapping[str, Any]) -
         _label(receiver, strategy): _RECEIVERS[receiver] | {"rearrange": STRATEGIES[strategy]}
         for receiver, strategy in curves
     }
-    common = {"preset": "qrmc-paper", "csi": "perfect", "batch": run_packets, **link}
+    common = {"preset": "qrmc-paper", "csi": "perfect", "interleave": True, **link}
+    common["batch"] = run_packets
     results = lab.sweep(name, f"-8:10:{lab.size(1, 0.5)}", compare, packets=PACKETS, **common)
     for packets, most in (lab.size(2, 40) * PACKETS, 0.9), (lab.size(10, 400) * PACKETS, 0.15):
         for label, own in compare.items():
@@ -55,10 +67,10 @@ def _sweep(lab: Lab, name: str, curves: list[_Curve], link: Mapping[str, Any]) -
     return results
 
 
-def _needed(results: Results, receiver: str, strategy: int) -> np.ndarray:
+def _needed(results: Results, receiver: str, strategy: int) -> list[Reading]:
     """The SNR at the level, after each of the rounds."""
     label = _label(receiver, strategy)
-    return np.array([snr_at(results, label, "undecoded", _LEVEL, each) for each in _ROUNDS])
+    return [snr_at(results, label, "undecoded", _LEVEL, each) for each in _ROUNDS]
 
 
 def _draw(lab: Lab, channel: str, results: Results) -> None:
@@ -70,31 +82,27 @@ def _draw(lab: Lab, channel: str, results: Results) -> None:
                 draw_curve(axes, results, _label(receiver, strategy), "undecoded", each, look)
             label_axes(axes, MEASURES["undecoded"], f"{channel}, {_SPEEDS[channel]}, round {each}")
             axes.set_ylim(_LEVEL / 10, 1.2)
-            needed = [_needed(results, *curve)[_ROUNDS.index(each)] for curve in _CURVES]
+            needed = [_needed(results, *curve)[_ROUNDS.index(each)].value for curve in _CURVES]
             if np.isfinite(needed).any():
                 axes.set_xlim(np.nanmin(needed) - 3, np.nanmax(needed) + 1)
 
 
-def _saving(results: Results, strategy: int, over: int) -> np.ndarray:
-    return _needed(results, _JOINT, over) - _needed(results, _JOINT, strategy)
+def _less(first: list[Reading], second: list[Reading]) -> list[Reading]:
+    return [a - b for a, b in zip(first, second, strict=True)]
 
 
-def _over_llr(joint: Results, apart: Results) -> np.ndarray:
-    """In each round, the most that QRMC gains over LLR combining with the same strategy."""
-    shared = [each for each in STRATEGIES if _label(_APART, each) in apart.receivers]
-    return np.max(
-        [_needed(apart, _APART, each) - _needed(joint, _JOINT, each) for each in shared], 0
-    )
+def _saving(results: Results, curve: _Curve, over: _Curve) -> list[Reading]:
+    return _less(_needed(results, *over), _needed(results, *curve))
 
 
-def _at_most(source: str, claim: str, claimed: float, gains: np.ndarray) -> Claim:
+def _gain(source: str, claim: str, claimed: float, gains: list[Reading]) -> Claim:
     """The paper does not say after which round it reads a gain, so the largest is judged."""
-    return Claim(source, claim, decibels(*gains), about(claimed, gains.max()))
+    return Claim(source, claim, decibels(*gains), about(claimed, largest(gains)))
 
 
-def _alike(source: str, claim: str, needed: list[np.ndarray]) -> Claim:
-    spreads = np.ptp(needed, axis=0)
-    return Claim(source, claim, f"within {decibels(*spreads)}", within(0, _ALIKE, *spreads))
+def _alike(source: str, claim: str, needed: list[list[Reading]]) -> Claim:
+    gaps = [gap for pair in itertools.combinations(needed, 2) for gap in _less(*pair)]
+    return Claim(source, claim, f"they differ by {span(gaps)}", alike(*gaps))
 
 
 def _fading(channel: str) -> dict[str, Any]:
@@ -102,15 +110,25 @@ def _fading(channel: str) -> dict[str, Any]:
     return {name: preset[name] for name in ("channel", "doppler")}
 
 
-def _over_llr_claims(lab: Lab, channel: str, results: Results, claimed: float) -> Iterator[Claim]:
+def _over_llr(channel: str, results: Results, claimed: float) -> Claim:
+    """In each round, the most that QRMC gains over LLR combining with the same strategy."""
+    shared = [strategy for receiver, strategy in _CURVES if receiver == _APART]
+    savings = (_saving(results, (_JOINT, each), (_APART, each)) for each in shared)
+    gains = [largest(each) for each in zip(*savings, strict=True)]
     claim = f"in rounds 2, 3, 4, QRMC gains up to {claimed} dB over QRD-M with LLR combining"
-    yield _at_most(channel, claim, claimed, _over_llr(results, results))
-    link = _fading(channel) | {"survivors": 4, "batch": run_packets_with_list}
-    listed = _sweep(lab, f"{channel}-list", [(_APART, 1), (_APART, 5)], link)
-    claim = "  if QRD-M takes its LLRs from a final list of 4 paths"
-    yield _at_most(channel, claim, claimed, _over_llr(results, listed))
-    across = _needed(results, _APART, 1) - _needed(results, _JOINT, 5)
-    yield _at_most(channel, "  if QRMC has strategy 5 and QRD-M strategy 1", claimed, across)
+    return _gain(channel, claim, claimed, gains)
+
+
+def _over_repetition(lab: Lab, slow: Results) -> Iterator[Claim]:
+    curves = (_JOINT, 5), (_JOINT, 1)
+    yield _gain("ped-b", "strategy 5 gains 7.5 dB over strategy 1", 7.5, _saving(slow, *curves))
+    for name, link, scenario in (
+        ("still", {}, "if the channel stands still between rounds"),
+        ("still-max-log", {"llrs": "max-log"}, "and QRMC has the paper's max-log LLRs"),
+    ):
+        results = _sweep(lab, f"ped-b-{name}", list(curves), link | {"doppler": 0})
+        row = _gain("ped-b", f"  {scenario}", 7.5, _saving(results, *curves))
+        yield row._replace(kind="scenario")
 
 
 def run(lab: Lab) -> Iterator[Claim]:
@@ -118,22 +136,18 @@ def run(lab: Lab) -> Iterator[Claim]:
     for channel, results in measured.items():
         _draw(lab, channel, results)
     slow, fast = measured.values()
-    yield from _over_llr_claims(lab, "ped-b", slow, 6)
-    still = _sweep(lab, "ped-b-still", [(_JOINT, 1), (_JOINT, 2), (_JOINT, 5)], {"doppler": 0})
-    for over, claimed in (1, 7.5), (2, 0.5):
-        claim = f"strategy 5 gains {claimed} dB over strategy {over}"
-        yield _at_most("ped-b", claim, claimed, _saving(slow, 5, over))
-        claim = "  if the channel stands still between rounds"
-        yield _at_most("ped-b", claim, claimed, _saving(still, 5, over))
+    yield _over_llr("ped-b", slow, 6)
+    yield from _over_repetition(lab, slow)
+    gains = _saving(slow, (_JOINT, 5), (_JOINT, 2))
+    yield _gain("ped-b", "strategy 5 gains 0.5 dB over strategy 2", 0.5, gains)
     needed = [_needed(slow, _JOINT, each) for each in (3, 4, 5)]
     yield _alike("ped-b", "strategies 3, 4 and 5 are alike", needed)
-    yield from _over_llr_claims(lab, "veh-a", fast, 3)
+    yield _over_llr("veh-a", fast, 3)
     needed = [_needed(fast, _JOINT, each) for each in (2, 3, 4, 5)]
     yield _alike("veh-a", "SSA and SSC add nothing: strategies 2 to 5 are alike", needed)
     for channel, results in measured.items():
-        gains = [_needed(results, _MMSE, each) - _needed(results, _JOINT, each) for each in (1, 5)]
-        holds = within(-_ALIKE / 2, math.inf, *np.ravel(gains))
-        text = f"ahead by at most {decibels(*np.max(gains, axis=0))}"
-        yield Claim(channel, "QRMC is no worse than MMSE-MC", text, holds)
+        gains = [g for each in (1, 5) for g in _saving(results, (_JOINT, each), (_MMSE, each))]
+        holds = within(-ALIKE, math.inf, *gains)
+        yield Claim(channel, "QRMC is no worse than MMSE-MC", f"ahead by {span(gains)}", holds)
     needed = [_needed(results, _JOINT, 5) for results in (slow, fast)]
     yield _alike("both", "with strategy 5 the two channels are alike", needed)

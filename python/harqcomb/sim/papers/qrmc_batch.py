@@ -9,11 +9,6 @@ import numpy as np
 from scipy.special import j0
 
 from harqcomb.channel.profiles import paths
-from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Detector, Priors
-from harqcomb.detection.tree.detector import TreeDetector
-from harqcomb.detection.tree.m_algorithm import search
-from harqcomb.detection.tree.planes import from_planes
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.receiver import Receiver
 from harqcomb.harq.transmission import Transmission
@@ -21,11 +16,10 @@ from harqcomb.observation import Observation, to_tiles
 from harqcomb.settings import Settings
 from harqcomb.sim.batch import batch_seed
 from harqcomb.sim.tally import RunCounts, Tally
-from harqcomb.simd import Complex, Floats, Integers, Mask
+from harqcomb.simd import Complex
 from harqcomb.waveform import make_waveform, pusc
 
 PACKETS = 120
-_LIST_CLIP = 8.0
 
 
 def round_interval(settings: Settings) -> float:
@@ -53,10 +47,10 @@ def draw_channels(settings: Settings, layout: Layout, rng: np.random.Generator) 
     return channels.reshape(rounds, -1, settings.rx, settings.tx)
 
 
-def run_packets(settings: Settings, number: int, detector: Detector | None = None) -> Tally:
+def run_packets(settings: Settings, number: int) -> Tally:
     """A `Batch` of independent packets, each one code block over all antennas."""
     rng, layout = np.random.default_rng(batch_seed(settings, number)), Layout(settings, PACKETS)
-    receiver = Receiver(settings, layout, 1, detector)
+    receiver = Receiver(settings, layout, 1)
     payloads = rng.integers(0, 256, (*layout.shape, layout.payload_size), np.uint8)
     keys = np.arange(PACKETS, dtype=np.uint64)[:, None]
     tried, failed, errors = np.zeros((3, PACKETS, settings.rounds), np.int64)
@@ -77,26 +71,3 @@ def run_packets(settings: Settings, number: int, detector: Detector | None = Non
     counts = RunCounts(tried, failed, errors, sent, sent, ~going * np.sign(wrong))
     work = dict(receiver.work) | {"frames": int(sent.sum())}
     return Tally.of_runs(counts, 8 * layout.payload_size, work)
-
-
-class _ListDetector(TreeDetector):
-    """QRD-M as the paper describes it: LLRs from the final survivors alone, and clipped."""
-
-    def detect(
-        self,
-        belief: Belief,
-        wanted: Mask,
-        llrs: Floats,
-        rounds: Integers,
-        priors: Priors | None = None,
-    ) -> None:
-        bits, survivors = self._bits, self._settings.survivors
-        found = search(self.tree(belief, wanted, rounds), bits, survivors, paths=survivors)
-        ones = found.labels[:, :, :, None] >> np.arange(bits, dtype=np.uint8)[:, None] & 1
-        costs = np.minimum(found.metrics, _LIST_CLIP)[:, :, None, None]
-        zero, one = (np.where(ones == value, costs, _LIST_CLIP).min(axis=1) for value in (0, 1))
-        from_planes((one - zero).astype(np.float32), wanted, llrs)
-
-
-def run_packets_with_list(settings: Settings, number: int) -> Tally:
-    return run_packets(settings, number, _ListDetector(settings))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from harqcomb.sim.bound import ThroughputBound
-from harqcomb.sim.papers.claims import Claim, within
+from harqcomb.sim.papers.claims import Claim, Reading, percent, within
 from harqcomb.sim.papers.lab import Lab
-from harqcomb.sim.papers.receivers_search import Curve, Reading
+from harqcomb.sim.papers.receivers_search import Curve
 from harqcomb.sim.papers.receivers_table import (
     FULL,
     PLAIN,
@@ -77,10 +77,10 @@ def _beside_reference(lab: Lab, case: str) -> Iterator[Claim]:
             f"Kalman {_REFERENCE[case][PLAIN][index]:.2f}, gain {_reference_gain(case, index):.2f}"
         )
         text = (
-            f"{full[index]} dB, Kalman {plain[index]}, gain {plain[index].less(full[index])}; "
+            f"{full[index]} dB, Kalman {plain[index]}, gain {plain[index] - full[index]}; "
             f"{full[index].value - least:.2f} dB from the bound at {least:.2f}"
         )
-        holds = within(-math.inf, theirs + _TOLERANCE, full[index].value)
+        holds = within(-math.inf, theirs + _TOLERANCE, full[index])
         yield Claim(f"{case}, {level}", claim, text, holds)
 
 
@@ -89,16 +89,16 @@ def _with_estimation(lab: Lab) -> Iterator[Claim]:
     for csi in ("perfect", "estimated"):
         link = _LINK | _OFDM | {"csi": csi}
         plain, full, _ = _both(lab, f"ofdm {csi}", link, lab.size(400, 20_000), _COMMON)
-        gains[csi] = [worse.less(better) for worse, better in zip(plain, full, strict=True)]
+        gains[csi] = [worse - better for worse, better in zip(plain, full, strict=True)]
     for index, level in enumerate(_LEVELS):
         gain, known = gains["estimated"][index], gains["perfect"][index]
-        others = {f"the gain with perfect knowledge, {known} dB": known.value}
+        others = {f"the gain with perfect knowledge, {known} dB": known}
         for case in (_COMMON, "4x4 iid"):
             theirs = _reference_gain(case, index)
-            others[f"the independent gain on {case}, {theirs:.2f} dB"] = theirs
+            others[f"the independent gain on {case}, {theirs:.2f} dB"] = Reading(theirs)
         for name, whole in others.items():
-            share = gain.value / whole if whole > 0 else math.nan
-            text, holds = f"{gain} dB: {share:.0%}", within(2 / 3, math.inf, share)
+            share = gain / whole
+            text, holds = f"{gain} dB: {percent(share)}", within(2 / 3, math.inf, share)
             yield Claim(f"4x4 OFDM, {level}", f"estimation keeps 2/3 of {name}", text, holds)
 
 
@@ -112,13 +112,13 @@ def _live(lab: Lab) -> Iterator[Claim]:
         found = search_all(curves, level, start)
         cpu = relative_cpu(lab, curves, {label: snr.value for label, snr in found.items()})
         for label, snr in found.items():
-            gain = f"{found[PLAIN].less(snr)} dB for {cpu[label]:.2f} x CPU"
+            gain = f"{found[PLAIN] - snr} dB for {cpu[label]:.2f} x CPU"
             cells[label].append(f"needs {snr} dB" if label == PLAIN else gain)
     cpu = relative_cpu(lab, curves, dict.fromkeys(curves, _CLEAN_SNR))
     for label, texts in cells.items():
         claim = f"{label}: gain and cost at throughput {' and '.join(map(str, _LIVE_LEVELS))}"
         clean = f"{cpu[label]:.2f} x CPU at {_CLEAN_SNR:g} dB"
-        yield Claim("Default live link", claim, "; ".join([*texts, clean]), None)
+        yield Claim("Default live link", claim, "; ".join([*texts, clean]), None, "figure")
 
 
 def run(lab: Lab) -> Iterator[Claim]:

@@ -3,31 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from harqcomb.settings import Settings
+from harqcomb.sim.papers.claims import NOT_REACHED, Reading
 from harqcomb.sim.papers.lab import Lab
 
 _TYPICAL_SLOPE = 0.06  # throughput a dB. It only steers the search.
 _LONGEST_STRIDE = 4.0
 _MOST_STEPS = 12
-
-
-class Reading(NamedTuple):
-    """A figure in dB, and the half-width of its 95% interval. NaN if it was not reached."""
-
-    value: float
-    error: float
-
-    def less(self, other: "Reading") -> "Reading":
-        return Reading(self.value - other.value, math.hypot(self.error, other.error))
-
-    def __str__(self) -> str:
-        if math.isnan(self.value):
-            return "not reached"
-        return f"{round(self.value, 2) + 0:.2f} ± {self.error:.2f}"
 
 
 class Curve:
@@ -59,7 +45,7 @@ class Curve:
             return Reading(
                 guess, math.hypot(*widths * np.array([low + 1 - guess, guess - low])) / slope
             )
-        return Reading(math.nan, math.nan)
+        return NOT_REACHED
 
     def value_at(self, measure: str, snr: float) -> float:
         snrs = sorted(self._points)
@@ -78,14 +64,9 @@ class Curve:
         return float(snrs[end] + np.clip(stride, -_LONGEST_STRIDE, _LONGEST_STRIDE))
 
     def _measure(self, snrs: set[int]) -> None:
-        # Every setting is given, so nothing of the preset remains.
         given = {name: value for name, value in self.settings.to_mapping().items() if name != "snr"}
         results = self._lab.sweep(
-            self._name,
-            sorted(snrs),
-            {self._label: given},
-            preset="refining-paper",
-            packets=self._packets,
+            self._name, sorted(snrs), {self._label: given}, packets=self._packets
         )
         for point in results.points:
             # A resumed file may hold more, and must not lead the search another way.

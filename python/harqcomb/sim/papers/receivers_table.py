@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 from matplotlib.ticker import NullFormatter
 
 from harqcomb.sim.costs import state_bytes, time_receivers
-from harqcomb.sim.papers.claims import Claim
+from harqcomb.sim.papers.claims import Claim, Reading
 from harqcomb.sim.papers.lab import Lab
-from harqcomb.sim.papers.receivers_search import Curve, Reading
+from harqcomb.sim.papers.receivers_search import Curve
 from harqcomb.sim.plotting import style
 
 PLAIN, FULL = "Kalman", "ep, soft"
@@ -89,7 +89,7 @@ def _measure(lab: Lab, curves: dict[str, Curve], level: float, start: float) -> 
     cpu = relative_cpu(lab, curves, {label: snr.value for label, snr in found.items()})
     return {
         label: _Entry(
-            found[PLAIN].less(snr) if label != PLAIN else Reading(0, 0),
+            found[PLAIN] - snr,
             cpu[label],
             curves[label].value_at("feedback_cost_ratio", snr.value),
         )
@@ -108,7 +108,14 @@ def _draw(lab: Lab, columns: list[dict[str, _Entry]], memory: dict[str, float]) 
         for level, entries in zip(_LEVELS, columns, strict=True):
             gains, cpu, _ = zip(*entries.values(), strict=True)
             title = f"Throughput {level}"
-            panels.append((title, "dB gained over Kalman", *zip(*gains, strict=True)))
+            panels.append(
+                (
+                    title,
+                    "dB gained over Kalman",
+                    [each.value for each in gains],
+                    [each.error for each in gains],
+                )
+            )
             panels.append((title, "CPU, as a ratio to Kalman", cpu, None))
         panels.append(("Memory", "bytes a vector and process", list(memory.values()), None))
         for axes, (title, name, values, errors) in zip(grid[0], panels, strict=True):
@@ -145,4 +152,6 @@ def compare_all(
             for gain, cpu, bits in (entries[label] for entries in columns)
         ]
         claim = f"{label}: gain and cost at throughput {' and '.join(map(str, _LEVELS))}"
-        yield Claim("Choosing", claim, f"{'; '.join(cells)}; {memory[label]:.0f} bytes", None)
+        yield Claim(
+            "Choosing", claim, f"{'; '.join(cells)}; {memory[label]:.0f} bytes", None, "figure"
+        )

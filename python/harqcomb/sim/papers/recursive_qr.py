@@ -1,13 +1,21 @@
 """Figs. 3 to 7 of the recursive-QR paper: two single-carrier users, QR against LLR combining."""
 
-import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from harqcomb.sim.papers.claims import Claim, about, decibels, snr_at, within
+from harqcomb.sim.papers.claims import (
+    Claim,
+    Reading,
+    about,
+    alike,
+    decibels,
+    percent,
+    positive,
+    readings_of,
+    snr_at,
+    within,
+)
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.papers.recursive_qr_cases import forced_batch
 from harqcomb.sim.plotting import MEASURES, Style, draw_curve, label_axes, style, variant_entries
@@ -22,11 +30,11 @@ _SURVIVORS = (1, 4, 16, 64)
 _ORDERINGS = ("user-first", "code-first", "sorted-qr")
 _COMBINERS = {"qr": "QR combining", "llr": "LLR combining"}
 _CASE_2_ORDERINGS = {"most-retransmitted": "combined first", "least-retransmitted": "new first"}
-_PRIORS = {True: "with the prior", False: "without, as in the paper"}
+_PRIORS = {False: "", True: ", with the prior"}
 _LOWEST_SNR = {"first": 11.0, "repeated": 5.0, "combined": 5.0, "new": 8.0}
 _HIGHEST_SNR = 40.0
+_LOW_SNR = 6.0  # where most packets need a second round
 _PEAK_RATE = 4 * 3 / 4 * 64 / 80  # eq. (24), in bit/s/Hz a user
-_SAME = 0.5  # dB; about what a quick run can resolve
 
 
 class _Curve(NamedTuple):
@@ -34,7 +42,7 @@ class _Curve(NamedTuple):
     combiner: str = "qr"
     survivors: int = 16
     ordering: str = "most-retransmitted"  # which is code-first in case 1
-    regularised: bool = True
+    regularised: bool = False  # the paper's R has no prior
 
 
 def _receiver(combiner: str, survivors: int) -> dict[str, Any]:
@@ -78,13 +86,22 @@ class _Waterfalls:
                 return results
             snr += lab.size(1.0, 0.5) * (2 if rate > 0.9 or snr >= 16 else 1)
 
-    def needs(self, curve: _Curve) -> float:
+    def needs(self, curve: _Curve) -> Reading:
         """The SNR for 1% packet errors."""
         return snr_at(self[curve], "default", "per", _LEVEL)
 
-    def gain(self, curve: _Curve) -> float:
+    def gain(self, curve: _Curve) -> Reading:
         """Of QR over LLR combining."""
         return self.needs(curve._replace(combiner="llr")) - self.needs(curve)
+
+    def judge(self, source: str, claim: str, claimed: float, curve: _Curve) -> Iterator[Claim]:
+        """A gain of the paper's receiver, and then of this project's, whose R holds the prior."""
+        gain = self.gain(curve)
+        yield Claim(source, claim, decibels(gain), about(claimed, gain))
+        gain = self.gain(curve._replace(regularised=True))
+        yield Claim(
+            source, "  with the prior in R", decibels(gain), about(claimed, gain), "scenario"
+        )
 
     def draw(
         self, name: str, legend: dict[str, Style], panels: dict[str, dict[_Curve, Style]]
@@ -118,26 +135,24 @@ def _case_1_orderings(curves: _Waterfalls) -> Iterator[Claim]:
     once, twice = ([curves.needs(curve) for curve in panel] for panel in panels.values())
     gains = [once[0] - other for other in once[1:]]
     claim = "sent once, code-first and sorted QR beat user-first"
-    yield Claim("Fig. 3", claim, decibels(*gains), within(0.05, math.inf, *gains))
+    yield Claim("Fig. 3", claim, decibels(*gains), positive(*gains))
     gains = [twice[0] - other for other in twice[1:]]
     claim = "sent twice, the three are the same"
-    yield Claim("Fig. 3", claim, decibels(*gains), within(-_SAME, _SAME, *gains))
+    yield Claim("Fig. 3", claim, decibels(*gains), alike(*gains))
 
 
 def _case_1(curves: _Waterfalls) -> Iterator[Claim]:
     panels = {
-        "Case 1": _combiners("repeated", _SURVIVORS, True),
-        "Case 1, with no prior in R": _combiners("repeated", (4,), False),
+        "Case 1": _combiners("repeated", _SURVIVORS, False),
+        "Case 1, with the prior": _combiners("repeated", (4,), True),
     }
     curves.draw("fig4", _legend(_SURVIVORS), panels)
-    for regularised, remark in _PRIORS.items():
-        gain = curves.gain(_Curve("repeated", survivors=4, regularised=regularised))
-        claim = f"QR gains 5.5 dB over LLR combining with 4 survivors ({remark})"
-        yield Claim("Fig. 4", claim, decibels(gain), about(5.5, gain))
+    claim = "QR gains 5.5 dB over LLR combining with 4 survivors"
+    yield from curves.judge("Fig. 4", claim, 5.5, _Curve("repeated", survivors=4))
     *fewer, most = (curves.needs(_Curve("repeated", survivors=count)) for count in _SURVIVORS)
     losses = [each - most for each in fewer]
     claim = "with QR combining, 1, 4 and 16 survivors lose almost nothing to 64"
-    yield Claim("Fig. 4", claim, decibels(*losses), about(0, *losses))
+    yield Claim("Fig. 4", claim, decibels(*losses), alike(*losses))
 
 
 def _case_2_orderings(curves: _Waterfalls) -> Iterator[Claim]:
@@ -149,32 +164,27 @@ def _case_2_orderings(curves: _Waterfalls) -> Iterator[Claim]:
     }
     legend = {text: style(i) for i, text in enumerate(_CASE_2_ORDERINGS.values())}
     curves.draw("fig5", legend, panels)
-    new, combined = (np.diff([curves.needs(each) for each in p])[0] for p in panels.values())
+    new, combined = (
+        curves.needs(second) - curves.needs(first) for first, second in panels.values()
+    )
     claim = "deciding the combined packet first helps the new one"
-    yield Claim("Fig. 5", claim, decibels(new), within(0.05, math.inf, new))
+    yield Claim("Fig. 5", claim, decibels(new), positive(new))
     claim = "and makes no difference to the combined one"
-    yield Claim("Fig. 5", claim, decibels(combined), within(-_SAME, _SAME, combined))
+    yield Claim("Fig. 5", claim, decibels(combined), alike(combined))
 
 
 def _case_2(curves: _Waterfalls) -> Iterator[Claim]:
     """The paper does not say how many survivors Fig. 6 has. Fig. 5 has 16."""
     claimed = {"new": 3.5, "combined": 4.5}
     panels = {
-        f"Case 2, {packet} packet" + ("" if regularised else ", no prior"): _combiners(
-            packet, (16,), regularised
-        )
-        for regularised in _PRIORS
+        f"Case 2, {packet} packet{remark}": _combiners(packet, (16,), regularised)
+        for regularised, remark in _PRIORS.items()
         for packet in claimed
     }
     curves.draw("fig6", _legend((16,)), panels)
     for packet, figure in claimed.items():
-        for regularised, remark in _PRIORS.items():
-            gain = curves.gain(_Curve(packet, regularised=regularised))
-            claim = f"QR gains {figure} dB for the {packet} packet ({remark})"
-            yield Claim("Fig. 6", claim, decibels(gain), about(figure, gain))
-    gain = curves.gain(_Curve("combined", survivors=64, regularised=False))
-    claim = "QR gains 4.5 dB for the combined packet (without, and with 64 survivors)"
-    yield Claim("Fig. 6", claim, decibels(gain), about(claimed["combined"], gain))
+        claim = f"QR gains {figure} dB for the {packet} packet"
+        yield from curves.judge("Fig. 6", claim, figure, _Curve(packet))
 
 
 def _throughput(lab: Lab) -> Iterator[Claim]:
@@ -190,16 +200,18 @@ def _throughput(lab: Lab) -> Iterator[Claim]:
                 grid[0, 0].plot(snrs, values * _PEAK_RATE, **style(j, i))
         label_axes(grid[0, 0], "Throughput of a user (bit/s/Hz)")
     # Eq. (24) counts every packet as delivered. Without that the ratio grows without bound.
-    qr, llr = (results.curve("mean_rounds", receiver=f"{name} 4")[1] for name in _COMBINERS)
-    ratios = llr / qr
-    text = f"at most {ratios.max():.2f} times, at {snrs[ratios.argmax()]:g} dB"
+    qr, llr = (readings_of(results, f"{name} 4", "mean_rounds") for name in _COMBINERS)
+    ratios = [slow / fast for slow, fast in zip(llr, qr, strict=True)]
+    ratio, at = max(zip(ratios, snrs, strict=True), key=lambda pair: pair[0].value)
     claim = "QR combining has 1.6 times the throughput of eq. (24) with 4 survivors"
-    yield Claim("Fig. 7", claim, text, within(1.4, 1.8, ratios.max()))
-    low = [results.curve("throughput", receiver=f"qr {m}")[1][snrs <= 6].sum() for m in _SURVIVORS]
-    shares = [each / low[-1] for each in low[:-1]]
+    text = f"at most {ratio} times, at {at:g} dB"
+    yield Claim("Fig. 7, with the prior", claim, text, within(1.45, 1.75, ratio), "scenario")
+    low = int(abs(snrs - _LOW_SNR).argmin())
+    *fewer, most = (readings_of(results, f"qr {m}", "throughput")[low] for m in _SURVIVORS)
+    shares = [each / most for each in fewer]
     claim = "at low SNR, 1, 4 and 16 survivors give almost the throughput of 64"
-    text = ", ".join(f"{each:.0%}" for each in shares) + " up to 6 dB"
-    yield Claim("Fig. 7", claim, text, within(0.9, 1.1, *shares))
+    text = f"{', '.join(map(percent, shares))} at {snrs[low]:g} dB"
+    yield Claim("Fig. 7, with the prior", claim, text, within(0.9, 1.1, *shares), "scenario")
 
 
 def run(lab: Lab) -> Iterator[Claim]:

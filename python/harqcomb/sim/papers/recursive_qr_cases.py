@@ -1,24 +1,27 @@
 """The recursive-QR paper's two cases, which force what the two users send in two slots.
 
 Case 1: both repeat their packets. Case 2: user 0 repeats its packet, and user 1, whose first was
-decoded, sends a new one. A `Receiver` would stop at a packet that happens to pass in the first
-slot, so its parts are driven here directly, and only the second slot is decoded.
+decoded, sends a new one. The ordinary receiver takes both slots. Only the outcome of the first is
+forced, through its LLRs, so the receiver itself decodes user 1's first packet and cancels it.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
-from harqcomb.combining.base import ZERO_FORCING_PRIOR
-from harqcomb.combining.qr import QrBelief
+from harqcomb.combining.base import Belief
+from harqcomb.detection.base import Priors
 from harqcomb.detection.choice import make_detector
-from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
-from harqcomb.harq.soft_buffer import SoftBuffer
-from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
-from harqcomb.harq.transmission import NO_ROUND
+from harqcomb.harq.receiver import Receiver
+from harqcomb.harq.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings
+from harqcomb.sim.batch import batch_seed
 from harqcomb.sim.media import make_medium
 from harqcomb.sim.tally import RunCounts, Tally
+from harqcomb.simd import Floats, Integers, Mask
 
 _EPISODES = 4  # of each link in a batch
+_CERTAIN_LLR = 20.0
 # For each kind of packet: the users' rounds in the last slot, and which users are counted.
 PACKETS = {
     "first": ((0, 0), (True, True)),
@@ -28,40 +31,67 @@ PACKETS = {
 }
 
 
+class _ForcedDetector:
+    """The link's detector, except in a slot whose outcome is forced.
+
+    What LLR combining would have kept of that slot is held back, and added in the next.
+    """
+
+    def __init__(self, settings: Settings, vectors: int) -> None:
+        self._detector = make_detector(settings, vectors)
+        self._keeps_llrs = not combines_symbols(settings)
+        self._held: Floats | None = None
+        #: LLRs to give in place of the detector's: zeros to fail, and the bits sent to pass.
+        self.forced: Floats | None = None
+
+    def detect(
+        self,
+        belief: Belief,
+        wanted: Mask,
+        llrs: Floats,
+        rounds: Integers,
+        priors: Priors | None = None,
+    ) -> None:
+        if self.forced is None or self._keeps_llrs:
+            self._detector.detect(belief, wanted, llrs, rounds, priors)
+        if self.forced is not None:
+            self._held = llrs.copy() if self._keeps_llrs else None
+            llrs[:] = self.forced
+        elif self._held is not None:
+            llrs[rounds > 0] += self._held[rounds > 0]
+
+
 def forced_batch(packet: str, regularised: bool, settings: Settings, number: int) -> Tally:
     """Error rates of one kind of packet. Every round of the tally holds that of the last slot.
 
     regularised: False leaves the prior out of R, as the paper does.
     """
-    point = round(settings.snr * 1e6) % 2**32
-    channel_seed, data_seed = np.random.SeedSequence([settings.seed, point, number]).spawn(2)
+    channel_seed, data_seed = batch_seed(settings, number).spawn(2)
     medium, rng = make_medium(settings, channel_seed), np.random.default_rng(data_seed)
-    layout, remembers = medium.layout, combines_symbols(settings)
-    symbols, soft = SymbolBuffer(settings, layout), SoftBuffer(settings, layout)
-    prior = 1.0 if regularised else ZERO_FORCING_PRIOR
-    symbols.belief = QrBelief(layout.vectors, layout.layers, prior)
-    blocks = BlockDecoder(layout, new_decoder(settings, layout))
-    detector = make_detector(settings, layout.vectors)
+    layout = medium.layout
+    detector = _ForcedDetector(settings, layout.vectors)
+    # A receiver made for zero forcing keeps a belief with no prior, whatever detector it is given.
+    receiver = Receiver(
+        settings if regularised else replace(settings, detector="zf"), layout, 1, detector
+    )
     last, counted = (np.tile(each, (medium.links, 1)) for each in PACKETS[packet])
+    repeats = last > 0
+    two_slots = bool((repeats & (counted | combines_symbols(settings))).any())
     failed, errors, undetected = np.zeros((3, medium.links), np.int64)
     for episode in range(_EPISODES):
         payloads = rng.integers(256, size=(*layout.shape, layout.payload_size), dtype=np.uint8)
-        slots = [(last, 2 * episode + 1 - last, payloads)]
-        if (last > 0).any() and (remembers or (counted & (last > 0)).any()):
-            # To cancel a decoded packet leaves what its silence would have. LLRs cannot be mended.
-            rounds = np.where(last > 0, 0, NO_ROUND if remembers else 0)
+        if two_slots:
             other = rng.integers(256, size=payloads.shape, dtype=np.uint8)
-            earlier = np.where(last[..., None] > 0, payloads, other)
-            slots.insert(0, (rounds, 2 * episode + 0 * last, earlier))
-        for rounds, packets, sent in slots:
-            carried = medium.carry(0, packets, rounds, sent)
+            first, sent = np.zeros_like(last), np.where(repeats[..., None], payloads, other)
+            carried = medium.carry(0, first + 2 * episode, first, sent)
             assert carried is not None
-            belief = symbols.combine(*carried)
-            soft.advance(carried[0])
-            blocks.advance(carried[0])
-            if rounds is last or not remembers:
-                detector.detect(belief, counted, soft.llrs(), rounds)
-        blocks.decode(soft.combined(counted), counted)
+            bits = layout.codewords(sent, carried[0].keys)[..., layout.positions[0]]
+            detector.forced = np.where(repeats[..., None], 0, _CERTAIN_LLR * (1 - 2.0 * bits))
+            passed = receiver.receive(0, *carried).passed
+            assert np.array_equal(passed, ~repeats)
+        carried, detector.forced = medium.carry(0, 2 * episode + 1 - last, last, payloads), None
+        assert carried is not None
+        blocks = receiver.receive(0, *carried)
         wrong = np.unpackbits(blocks.payloads ^ payloads, axis=2).sum(axis=2, dtype=int) * counted
         failed += (counted & ~blocks.passed).sum(axis=1)
         errors += wrong.sum(axis=1)
@@ -70,5 +100,5 @@ def forced_batch(packet: str, regularised: bool, settings: Settings, number: int
     every = np.ones(settings.rounds, np.int64)
     by_round = np.outer(tried, every), np.outer(failed, every), np.outer(errors, every)
     counts = RunCounts(*by_round, tried, tried, undetected)
-    frames = _EPISODES * medium.links * len(slots)
+    frames = _EPISODES * medium.links * (1 + two_slots)
     return Tally.of_runs(counts, 8 * layout.payload_size, {"frames": frames})

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL
-from harqcomb.sim.papers.claims import Claim
+from harqcomb.sim.papers.claims import Claim, positive, readings_of
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.papers.refining_claims import (
     DEPTHS,
@@ -109,9 +109,9 @@ def _long_run(lab: Lab) -> Claim:
     compare = {label("linear", depth): {"refine": depth} for depth in DEPTHS[:2]}
     link: dict[str, Any] = {"preset": "refining-paper", "channel": "iid", "restart": 600}
     results = lab.sweep("long-run", -8, compare, packets=lab.size(1000, 200_000), **link)
-    plain, refined = (point["per"] for point in results.points)
+    plain, refined = (readings_of(results, each, "per")[0] for each in compare)
     claim = "Channel iid, runs of 600 transmissions: depth 1 improves the linear receiver"
-    return Claim("Fig. 8", claim, f"at -8 dB: {plain:.2g}, then {refined:.2g}", refined < plain / 2)
+    return Claim("Fig. 8", claim, f"at -8 dB: {plain}, then {refined}", positive(plain - refined))
 
 
 def run(lab: Lab) -> Iterator[Claim]:
@@ -125,7 +125,7 @@ def run(lab: Lab) -> Iterator[Claim]:
                 else:
                     _draw_cost(axes, case, measured[case], of_llrs=measure == "llrs")
     others = [Case(modulation=each, regenerate="decisions") for each in _MODULATIONS]
-    measured |= {case: _measure(lab, case) for case in others}
+    measured |= {case: _measure(lab, case) for case in (*others, Case(llrs="max-log"))}
     with lab.figure("decisions", 1, 2, _LEGEND, len(_LEGEND)) as grid:
         for axes, case in zip(grid[0], others, strict=True):
             _draw(axes, case, measured[case], "per")

@@ -1,5 +1,6 @@
 """The refining paper's claims, tested against the sweeps behind its figures."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
@@ -7,7 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL
-from harqcomb.sim.papers.claims import Claim, decibels, snr_at, within
+from harqcomb.sim.papers.claims import (
+    Claim,
+    Reading,
+    alike,
+    all_of,
+    decibels,
+    gain,
+    positive,
+    readings_of,
+    snr_at,
+    span,
+    within,
+)
 from harqcomb.sim.results import Results
 from harqcomb.simd import Floats
 
@@ -15,7 +28,6 @@ RECEIVERS = {"linear": "none", "CSHIC": "cshic", "CIHIC": "cihic"}
 DEPTHS = (0, 1, 2)
 _CANCELLING = ("CSHIC", "CIHIC")
 _LEVEL = 0.1  # the error rate at which curves are compared
-_ALIKE = 0.25  # dB
 
 
 class Case(NamedTuple):
@@ -24,6 +36,7 @@ class Case(NamedTuple):
     detector: str = "lmmse"
     channel: str = "block"
     regenerate: str = "message"
+    llrs: str = "exact"
 
 
 Measured = Mapping[Case, Results]
@@ -41,24 +54,22 @@ def refining_cost(results: Results, receiver: str, bits: int | None) -> tuple[Fl
     return snr, blocks * bits * 2**bits
 
 
-def _snr(results: Results, receiver: str, depth: int, round: int | None = None) -> float:
+def _snr(results: Results, receiver: str, depth: int, round: int | None = None) -> Reading:
     """Where the packet error rate, or a round's block error rate, falls through the level."""
     return snr_at(results, label(receiver, depth), "bler" if round else "per", _LEVEL, round)
 
 
-def _span(values: list[float]) -> str:
-    known = [value for value in values if not math.isnan(value)]
-    if not known:
-        return "not reached"
-    unknown = f" ({len(values) - len(known)} not reached)" if len(known) < len(values) else ""
-    return f"{min(known):.2f} to {max(known):.2f} dB{unknown}"
-
-
-def _ranking(results: Results, depth: int, round: int | None = None) -> tuple[list[str], str]:
-    """The receivers from best to worst, and the SNR that each needs."""
+def _ranking(
+    results: Results, depth: int, round: int | None = None, best: str = "", worst: str = ""
+) -> tuple[str, bool | None]:
+    """The SNR that each receiver needs, and whether those named are the best and the worst."""
     snrs = {name: _snr(results, name, depth, round) for name in RECEIVERS}
-    order = sorted(snrs, key=lambda name: np.nan_to_num(snrs[name], nan=math.inf))
-    return order, "; ".join(f"{name} {decibels(snrs[name])}" for name in order)
+    leads = [
+        snrs[behind] - snrs[ahead]
+        for ahead, behind in itertools.permutations(RECEIVERS, 2)
+        if ahead == best or behind == worst
+    ]
+    return "; ".join(f"{name} {decibels(snr)}" for name, snr in snrs.items()), positive(*leads)
 
 
 def _packet_errors(measured: Measured) -> Iterator[Claim]:
@@ -66,31 +77,30 @@ def _packet_errors(measured: Measured) -> Iterator[Claim]:
     sweeps = {case: each for case, each in measured.items() if case.antennas == "16x32"}
     for channel in ("block", "iid"):
         chosen = [results for case, results in sweeps.items() if case.channel == channel]
-        snrs = np.array([[_snr(r, name, d) for d in DEPTHS] for r in chosen for name in RECEIVERS])
-        first, second = (list(snrs[:, depth] - snrs[:, depth + 1]) for depth in (0, 1))
+        snrs = [[_snr(r, name, d) for d in DEPTHS] for r in chosen for name in RECEIVERS]
+        first, second = ([each[depth] - each[depth + 1] for each in snrs] for depth in (0, 1))
         claim = f"Channel {channel}: depth 1 improves every receiver, detector and modulation"
-        yield Claim(source, claim, _span(first), within(0.01, math.inf, *first))
-        ahead = np.subtract(first, second)
+        yield Claim(source, claim, span(first), positive(*first))
+        ahead = [a - b for a, b in zip(first, second, strict=True)]
         claim = f"Channel {channel}: depth 2 adds less than depth 1"
-        yield Claim(source, claim, f"it adds {_span(second)}", within(0, math.inf, *ahead))
+        yield Claim(source, claim, f"it adds {span(second)}", positive(*ahead))
     by_channel = {c: _snr(r, "linear", 0) - _snr(r, "linear", 2) for c, r in sweeps.items()}
     gains = [[g for c, g in by_channel.items() if c.modulation == m] for m in ("qpsk", "16qam")]
     claim = "The gain is similar for both channels and detectors"
-    text = f"linear, depth 2: QPSK {_span(gains[0])}; 16-QAM {_span(gains[1])}"
-    yield Claim(source, claim, text, within(0, 1, *(float(np.ptp(each)) for each in gains)))
+    text = f"linear, depth 2: QPSK {span(gains[0])}; 16-QAM {span(gains[1])}"
+    gaps = [a - b for each in gains for a, b in itertools.combinations(each, 2)]
+    yield Claim(source, claim, text, alike(*gaps))
 
 
-def _rankings(dense: Results, sparse: Results) -> Iterator[Claim]:
+def _rankings(dense: Results, sparse: Results | None) -> Iterator[Claim]:
     yield from _error_floor(dense)
-    for results, depth, place, name, claim in (
-        (dense, 0, -1, "CIHIC", "16-QAM: CIHIC is the worst without refining"),
-        (dense, 0, 0, "linear", "16-QAM: linear is the best without refining"),
-        (dense, 2, 0, "linear", "16-QAM: linear is the best at depth 2"),
-        (dense, 2, -1, "CSHIC", "16-QAM: CSHIC is the worst at depth 2"),
-        (sparse, 2, 0, "CIHIC", "QPSK: CIHIC is the best at depth 2"),
-    ):
-        order, text = _ranking(results, depth)
-        yield Claim("Fig. 8" if results is dense else "Fig. 6", claim, text, order[place] == name)
+    for depth, worst in (0, "CIHIC"), (2, "CSHIC"):
+        claim = f"16-QAM, depth {depth}: linear is the best and {worst} the worst"
+        yield Claim("Fig. 8", claim, *_ranking(dense, depth, best="linear", worst=worst))
+    if sparse:
+        yield Claim(
+            "Fig. 6", "QPSK, depth 2: CIHIC is the best", *_ranking(sparse, 2, best="CIHIC")
+        )
 
 
 def _error_floor(results: Results) -> Iterator[Claim]:
@@ -98,58 +108,48 @@ def _error_floor(results: Results) -> Iterator[Claim]:
     snr, linear = results.curve("per", receiver=label("linear", 0))
     clear = int(np.argmax(linear < 1e-3))
     for name in _CANCELLING:
-        plain, *refined = (results.curve("per", receiver=label(name, d))[1][clear] for d in DEPTHS)
-        text = f"at {snr[clear]:g} dB: {plain:.2g}, then {refined[0]:.2g} and {refined[1]:.2g}"
+        plain, *refined = (readings_of(results, label(name, d), "per")[clear] for d in DEPTHS)
+        rates = ", ".join(f"{each.value:.2g}" for each in (plain, *refined))
         claim = f"16-QAM: {name} has an error floor, which depths 1 and 2 remove"
-        yield Claim("Fig. 8", claim, text, bool(plain > 0.01 and max(refined) < plain / 10))
+        holds = all_of([within(_LEVEL, math.inf, plain), within(-math.inf, _LEVEL, *refined)])
+        yield Claim("Fig. 8", claim, f"at {snr[clear]:g} dB: {rates}", holds)
 
 
 def _rounds(measured: Measured) -> Iterator[Claim]:
     dense, sparse = measured[Case()], measured[Case(modulation="qpsk")]
     pairs = [(results, name) for results in (sparse, dense) for name in RECEIVERS]
     shifts = [_snr(*pair, 0, 1) - _snr(*pair, depth, 1) for pair in pairs for depth in (1, 2)]
-    claim = "Refining leaves round 1 unchanged"
-    yield Claim("Fig. 10", claim, _span(shifts), within(-_ALIKE, _ALIKE, *shifts))
+    yield Claim("Fig. 10", "Refining leaves round 1 unchanged", span(shifts), alike(*shifts))
     for results, modulation in ((sparse, "QPSK"), (dense, "16-QAM")):
-        order, text = _ranking(results, 0, 1)
         claim = f"{modulation}, round 1: CSHIC is the best and linear the worst"
-        yield Claim("Fig. 10", claim, text, order == ["CSHIC", "CIHIC", "linear"])
+        yield Claim("Fig. 10", claim, *_ranking(results, 0, 1, best="CSHIC", worst="linear"))
     shifts = [_snr(*pair, 1, 2) - _snr(*pair, 2, 2) for pair in pairs]
-    claim = "Depths 1 and 2 agree in round 2"
-    yield Claim("Fig. 11", claim, _span(shifts), within(-_ALIKE, _ALIKE, *shifts))
+    yield Claim("Fig. 11", "Depths 1 and 2 agree in round 2", span(shifts), alike(*shifts))
     gains = [_snr(*pair, 0, 2) - _snr(*pair, 1, 2) for pair in pairs]
-    yield Claim("Fig. 11", "Refining improves round 2", _span(gains), within(0, math.inf, *gains))
+    yield Claim("Fig. 11", "Refining improves round 2", span(gains), positive(*gains))
     for results, depth, case in (
         (sparse, 0, "QPSK without refining"),
         (dense, 2, "16-QAM, depth 2"),
     ):
         for round in (2, 3):
-            order, text = _ranking(results, depth, round)
             claim = f"{case}: linear is the best in round {round}"
-            yield Claim(f"Fig. {9 + round}", claim, text, order[0] == "linear")
+            yield Claim(f"Fig. {9 + round}", claim, *_ranking(results, depth, round, best="linear"))
 
 
 def _throughput(measured: Measured) -> Iterator[Claim]:
     source = "Figs. 13-16"
     sweeps = {c: r for c, r in measured.items() if c == Case(c.antennas, c.modulation)}
-
-    def saved(results: Results, name: str, level: float, *depths: int, over: str = "") -> float:
-        ours, theirs = (
-            label(each, d) for each, d in zip((name, over or name), depths, strict=True)
-        )
-        return snr_at(results, theirs, "throughput", level) - snr_at(
-            results, ours, "throughput", level
-        )
-
     low, high = (
-        [saved(results, name, level, 2, 0) for results in sweeps.values() for name in RECEIVERS]
+        [
+            gain(results, label(name, 2), label(name, 0), "throughput", level)
+            for results in sweeps.values()
+            for name in RECEIVERS
+        ]
         for level in (0.25, 0.8)
     )
-    claim = "Refining raises throughput, far more at low SNR than at high"
-    text = f"at throughput 0.25: {_span(low)}; at 0.8: {_span(high)}"
-    yield Claim(
-        source, claim, text, bool(np.nanmin(low) > 0 and np.nanmean(low) > 2 * np.nanmean(high))
-    )
+    yield Claim(source, "Low SNR: refining raises throughput", span(low), positive(*low))
+    more = [a - b for a, b in zip(low, high, strict=True)]
+    yield Claim(source, "and does so less at high SNR", span(high), positive(*more))
     dense = [results for case, results in sweeps.items() if case.modulation == "16qam"]
     full = [results for case, results in sweeps.items() if case.antennas in ("8x8", "16x16")]
     for group, name, rivals, level, depth, claim in (
@@ -158,8 +158,12 @@ def _throughput(measured: Measured) -> Iterator[Claim]:
         (sweeps.values(), "CSHIC", ("linear", "CIHIC"), 0.8, 2, "High SNR: CSHIC is the best"),
         (sweeps.values(), "CIHIC", ("linear",), 0.8, 2, "High SNR: CIHIC beats linear"),
     ):
-        leads = [saved(r, name, level, depth, depth, over=rival) for r in group for rival in rivals]
-        yield Claim(source, claim, f"it leads by {_span(leads)}", within(0, math.inf, *leads))
+        leads = [
+            gain(results, label(name, depth), label(rival, depth), "throughput", level)
+            for results in group
+            for rival in rivals
+        ]
+        yield Claim(source, claim, f"it leads by {span(leads)}", positive(*leads))
 
 
 def _cost(measured: Measured) -> Iterator[Claim]:
@@ -182,15 +186,26 @@ def _cost(measured: Measured) -> Iterator[Claim]:
 
 
 def claims(measured: Measured) -> Iterator[Claim]:
-    """The paper does not say whether a failed block is encoded again before it is cancelled. The
-    claims that turn on that are judged both ways."""
-    main = {case: each for case, each in measured.items() if case.regenerate == "message"}
+    """The paper says neither whether a failed block is encoded again before it is cancelled, nor
+    which of its two LLR rules it simulates. The rankings are also judged with the other choices."""
+    main = {c: r for c, r in measured.items() if (c.regenerate, c.llrs) == ("message", "exact")}
     yield from _packet_errors(main)
-    for regenerate in ("message", "decisions"):
-        pair = (
-            measured[Case(modulation=each, regenerate=regenerate)] for each in ("16qam", "qpsk")
-        )
-        for claim in _rankings(*pair):
-            yield claim._replace(source=f"{claim.source}, regenerate = {regenerate}")
+    yield from _rankings(main[Case()], main[Case(modulation="qpsk")])
+    for case, sparse, scenario in (
+        (
+            Case(regenerate="decisions"),
+            measured[Case(modulation="qpsk", regenerate="decisions")],
+            "regenerate = decisions",
+        ),
+        (Case(llrs="max-log"), None, "llrs = max-log"),
+    ):
+        for claim in _rankings(measured[case], sparse):
+            yield claim._replace(source=f"{claim.source}, {scenario}", kind="scenario")
+    losses = [
+        _snr(measured[Case(llrs="max-log")], name, depth) - _snr(main[Case()], name, depth)
+        for name in RECEIVERS
+        for depth in DEPTHS
+    ]
+    yield Claim("Eq. (9)", "What max-log LLRs cost at 16-QAM", span(losses), None, "figure")
     for group in (_rounds, _throughput, _cost):
         yield from group(main)
