@@ -38,7 +38,7 @@ class Ramp:
 def test_the_search_finds_a_known_crossing_and_measures_no_point_twice(start):
     ramp = Ramp()
     found = Curve(ramp, "ramp", "a", LINK, 1).reach(0.5, start)
-    assert found == pytest.approx((12.5, 0.01 / 0.04 / math.sqrt(2)))
+    assert (found.value, found.error) == pytest.approx((12.5, 0.01 / 0.04 / math.sqrt(2)))
     assert len(set(ramp.asked)) == len(ramp.asked) <= 12
 
 

@@ -95,6 +95,8 @@ def snr_at(
     snr, values = results.curve(measure, round, receiver)
     table = np.column_stack([values, results.curve(f"{measure}_ci", round, receiver)[1]])
     if measure in _SHARES:
+        if not 0 < level < 1:
+            return NOT_REACHED
         least = np.minimum(0.5 / results.curve("packets", receiver=receiver)[1], level / 2)[:, None]
         table, level = -ndtri(np.clip(table, least, 1 - least)), -ndtri(level)
     snr, table = snr[np.isfinite(values)], table[np.isfinite(values)]
