@@ -1,3 +1,7 @@
+import copy
+import pickle
+from dataclasses import replace
+
 import pytest
 
 from harqcomb import Settings, SettingsError
@@ -21,11 +25,41 @@ def test_presets_are_valid_and_survive_their_own_description(name):
     assert Settings.from_mapping(settings.to_mapping()) == settings
 
 
+@pytest.mark.parametrize("twin", [replace, copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        ({}, {"fft_size": 2048}),
+        ({}, {"waveform": "none"}),
+        ({}, {"channel": "room"}),
+        ({"waveform": "none"}, {"waveform": "ofdm"}),
+        ({"prefix": 64}, {"fft_size": 2048}),
+        ({}, {"fft_size": 2048, "prefix": 64}),
+        ({"waveform": "none"}, {"waveform": "ofdm", "csi": "perfect"}),
+    ],
+)
+def test_replace_gives_what_the_keywords_would_together(first, then, twin):
+    assert replace(twin(Settings(**first)), **then) == Settings(**first | then)
+
+
+def test_a_default_that_is_passed_on_by_name_is_given():
+    assert Settings(fft_size=2048, prefix=Settings().prefix).prefix == 64
+    assert {type(each) for each in Settings().to_mapping().values()} <= {
+        *(str, int, float, bool, list, type(None))
+    }
+
+
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
         ({"modulaton": "qpsk"}, "Did you mean modulation"),
         ({"modulation": "8psk"}, "bpsk, qpsk"),
+        ({"code": "nonsense"}, "one of wimax:N:RATE"),
+        ({"code": "wimax:577:1/2"}, "steps of 96"),
+        ({"code": "wimax:576:2/3"}, "2/3A"),
+        ({"code": "nr:1000:bg3"}, "bg2"),
+        ({"code": "umts:5115"}, "5114"),
+        ({"code": "ctc:100"}, "4800"),
         ({"rounds": 2.5}, "whole number"),
         ({"rounds": True}, "number"),
         ({"snr": "inf"}, "finite"),

@@ -8,6 +8,7 @@ import pytest
 
 from harqcomb import Settings
 from harqcomb.harq.layout import Layout
+from harqcomb.settings.link import keywords
 from harqcomb.settings.unused import NEEDS, UnusedSettingWarning, unmet_need, warn_of_unused
 from harqcomb.sim.batch import run_batch
 from support.commands import SHORT, command
@@ -29,6 +30,7 @@ OTHER_VALUES = {
     "survivors": 1,
     "later_survivors": 1,
     "ordering": "code-first",
+    "llrs": "max-log",
     "chains": 1,
     "sweeps": 1,
     "mcmc_start": "random",
@@ -52,6 +54,10 @@ OTHER_VALUES = {
 }
 
 
+def matched(r, z, points):
+    return np.stack([z.real, z.imag], axis=-1)
+
+
 def warned(capfd, line):
     ran = command(capfd, *line.split())
     assert ran.status == 0 and ran.result
@@ -60,7 +66,7 @@ def warned(capfd, line):
 
 def test_what_is_said_to_have_no_effect_changes_no_count():
     shown = set()
-    for changes in ({}, {"rounds": 1, "arq": "single", "channel": "awgn"}):
+    for changes in ({}, {"rounds": 1, "arq": "single", "channel": "awgn", "detector": matched}):
         plain = Settings.from_mapping(LINK | changes, simulation=True)
         counts = run_batch(plain, 0)
         for name, value in OTHER_VALUES.items():
@@ -91,6 +97,17 @@ def test_sim_warns_and_runs(capfd):
         "harqcomb: warning: feedback-noise = 0.1 has no effect without "
         "retransmit = linear-feedback.",
     ]
+
+
+def test_a_setting_that_is_given_at_its_default_is_pointed_out_too(capfd):
+    assert len(warned(capfd, f"{SIM} --doppler 100 --survivors 16 --prefix 64")) == 3
+    assert warned(capfd, f"{SIM} --rounds 1 --rearrange none --tx-correlation 0") == []
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_whole_description_singles_nothing_out():
+    settings = Settings.from_mapping({}, simulation=True)
+    warn_of_unused([settings], simulation=True, given=[keywords(settings.to_mapping())])
 
 
 def test_a_shared_setting_needs_only_one_receiver_that_uses_it(capfd):

@@ -3,16 +3,21 @@
 import csv
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
+import psutil
 import pytest
 
 from harqcomb import Results, SettingsError, plot, simulate
-from harqcomb.sim.simulate import snr_values
+from harqcomb.settings.values import SettingsWarning
+from harqcomb.sim.ranges import snr_values
+from harqcomb.sim.workers import open_workers
 
 LINK = {
     "antennas": "2x2",
@@ -33,6 +38,11 @@ def wait_for(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def listening(pids):
+    sockets = (each for pid in pids for each in psutil.Process(pid).net_connections())
+    return {each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN}
 
 
 @pytest.fixture
@@ -69,6 +79,34 @@ def test_snrs_are_values_lists_or_ranges(given, values):
 def test_bad_snrs_are_refused(given):
     with pytest.raises(SettingsError, match="snr"):
         snr_values(given)
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [("0:2:20", "0:20:2"), ("10:2:20", "10:20:2"), ("5:5:30", "5:30:5"), ("20:-2:0", "20:0:-2")],
+)
+def test_a_range_that_is_one_only_in_matlab_is_refused(given, meant):
+    with pytest.raises(SettingsError, match=f"MATLAB.*write {meant}"):
+        snr_values(given)
+
+
+@pytest.mark.parametrize(("given", "values"), [("-10:2:10", [-10, 0]), ("-4:4:4.5", [-4, 0.5])])
+def test_a_range_that_is_one_either_way_keeps_its_meaning_and_warns(given, values):
+    with pytest.warns(SettingsWarning, match="MATLAB"):
+        results = simulate(given, packets=1, workers=1, **LINK)
+    assert results.curve("per")[0].tolist() == values
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("given", ["0:20:2", "-9:1:1", "-5:5:1", "3:3:1", "0:10", "10:0:-2"])
+def test_other_ranges_do_not_warn(given):
+    assert snr_values(given, warn=True)
+
+
+def test_local_workers_listen_on_loopback_only():
+    with open_workers(2, None):
+        ours = [os.getpid(), *(each.pid for each in psutil.Process().children(recursive=True))]
+        assert listening(ours) == {"127.0.0.1"}
 
 
 def test_a_point_stops_on_packets_errors_or_time():
@@ -109,14 +147,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_counts(tmp_path, start):
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address, out = f"tcp://127.0.0.1:{port}", tmp_path / "cluster.json"
-    local = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    start("dask", "scheduler", f"--port={port}", *local)
-    workers = [
-        start("dask", "worker", address, "--nthreads=1", "--no-nanny", f"--name={name}", *local)
-        for name in "ab"
-    ]
+    manual = (Path(__file__).parents[2] / "docs/simulation.md").read_text().replace("\\\n", "")
+    scheduler, worker = (
+        line.replace("8786", str(port)).split() for line in re.findall(r"(?m)^dask [^#\n]*", manual)
+    )
+    head = start(*scheduler)
+    workers = [start(*worker, f"--name={name}") for name in "ab"]
     with Client(address, timeout=300, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=300)
+        assert listening(each.pid for each in (head, *workers)) == {"127.0.0.1"}
         # Frozen, it holds on to the tasks it is given, so the kill is sure to lose some.
         workers[0].send_signal(signal.SIGSTOP)
         sim = start(

@@ -9,10 +9,11 @@ import hashlib
 import sys
 import types
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 #: Packages whose functions and classes are known by name and version, beside Python's own.
 _LIBRARIES = {"harqcomb", "numpy", "scipy", "numba", "torch", "jax", "tensorflow", "sklearn"}
@@ -31,6 +32,7 @@ _BOOKKEEPING = {
 }
 _PLAIN = type(None), type(...), bool, int, float, complex, str
 _DESCRIPTORS = types.MemberDescriptorType, types.GetSetDescriptorType
+_WRAPPERS: Any = Dispatcher, type(cache(len))  # they do what the function in them does
 _MOST_OBJECTS = 200_000
 
 
@@ -100,10 +102,8 @@ def _instance_parts(value: Any) -> Any:
         return [value.func]
     if isinstance(value, _DESCRIPTORS):
         return [value.__name__]
-    if isinstance(value, np.ufunc) and getattr(np, value.__name__, None) is value:
-        return [value.__name__]
-    if _is_library(type(value).__module__) and hasattr(value, "__wrapped__"):
-        return [value.__wrapped__]  # compiled by numba, or cached by functools
+    if isinstance(value, _WRAPPERS):
+        return [value.__wrapped__]
     reduced = value.__reduce_ex__(4)
     if isinstance(reduced, str):
         raise LookupError("known by its name alone")
@@ -146,14 +146,10 @@ def _library_name(value: Any) -> str:
     if isinstance(value, types.ModuleType):
         module, name = value.__name__, ""
     else:
-        name = getattr(value, "__qualname__", getattr(value, "__name__", None))
-        homes = getattr(value, "__module__", None), "numpy", "scipy.special"
-        held = (
-            each
-            for each in homes
-            if getattr(sys.modules.get(each or ""), str(name), _Walk) is value
-        )
-        module = next(held, "")
+        name = str(getattr(value, "__qualname__", getattr(value, "__name__", "")))
+        # A ufunc does not say where it is from.
+        homes = str(getattr(value, "__module__", "")), "numpy", "scipy.special"
+        module = next((at for at in homes if getattr(sys.modules.get(at), name, None) is value), "")
     if not _is_library(module):
         return ""
     version = getattr(sys.modules.get(module.partition(".")[0]), "__version__", "")

@@ -112,7 +112,7 @@ class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings
 
 
 #: Where the defaults of `sim` differ from those of a live link.
-SIMULATION_DEFAULTS = {"cancel": "none"} | {
+SIMULATION_DEFAULTS = {
     each.name: each.metadata["simulation"]
     for each in fields(Settings)
     if "simulation" in each.metadata

@@ -4,7 +4,6 @@ import secrets
 from collections.abc import Callable
 from typing import Any
 
-from harqcomb.settings.digest import digest
 from harqcomb.settings.values import Parser, SettingsError
 
 PREFIX = "custom:"
@@ -35,6 +34,8 @@ def or_plugin(parse: Parser) -> Parser:
 
 
 def _wrap(target: Callable[..., Any]) -> Plugin:
+    from harqcomb.settings.digest import digest  # it imports numba, which settings do not need
+
     name, known = getattr(target, "__name__", type(target).__name__), digest(target)
     plugin = Plugin(PREFIX + name + (f":{known}" if known else UNKNOWN + secrets.token_hex(8)))
     plugin.target = target

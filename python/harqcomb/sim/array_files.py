@@ -1,9 +1,12 @@
 """Results as MATLAB and NumPy files: an array for each key, and the JSON to load them from."""
 
 import io
+import itertools
 import re
+import struct
 import zipfile
-from collections.abc import Sequence
+import zlib
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,9 @@ from harqcomb.sim import points as keys
 
 _MAT, _NPZ = b"MATLAB", b"PK\x03\x04"
 _WHOLE = "json"
+# Types of a MAT-file's data elements.
+_COMPRESSED = 15
+_ENCODINGS = {2: "ascii", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le"}
 
 
 def pack(
@@ -47,7 +53,7 @@ def is_packed(data: bytes) -> bool:
 def unpack(data: bytes, limit: int) -> str:
     """The JSON in a file from `pack`, if it is no longer than the limit. Else a ValueError."""
     try:
-        text = (_from_mat if data.startswith(_MAT) else _from_npz)(io.BytesIO(data), limit)
+        text = (_from_mat if data.startswith(_MAT) else _from_npz)(data, limit)
     except Exception as error:  # the readers of both formats raise errors of many kinds
         raise ValueError(
             f"it is damaged, or of a form that cannot be read ({error!s:.80})"
@@ -57,17 +63,37 @@ def unpack(data: bytes, limit: int) -> str:
     return text
 
 
-def _from_mat(file: io.BytesIO, limit: int) -> str | None:
-    from scipy.io import loadmat, whosmat
+def _from_mat(data: bytes, limit: int) -> str | None:
+    """SciPy's reader crashes the process on some damaged files, and one text needs little of it."""
+    if data[124:128] != b"\x00\x01IM":
+        raise ValueError("save it with MATLAB's -v7")
+    for kind, content in _elements(data[128:]):
+        if kind == _COMPRESSED:
+            kind, content = next(_elements(zlib.decompressobj().decompress(content, limit)))
+        # A matrix is its flags, its shape, its name and then its values.
+        parts = list(itertools.islice(_elements(content), 4))
+        if len(parts) == 4 and parts[2][1] == _WHOLE.encode() and parts[3][0] in _ENCODINGS:
+            return parts[3][1].decode(_ENCODINGS[parts[3][0]])
+    return None
 
-    found = [each[1:] for each in whosmat(file, chars_as_strings=False) if each[0] == _WHOLE]
-    if len(found) != 1 or found[0][1] != "char" or np.prod(found[0][0], dtype=float) > limit:
-        return None
-    return str(loadmat(file, variable_names=[_WHOLE])[_WHOLE].item())
+
+def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
+    """The type and content of each data element of a MAT-file of level 5."""
+    at = 0
+    while at < len(data):
+        kind, size = struct.unpack_from("<II", data, at)
+        if short := kind >> 16:  # up to four bytes share the tag
+            yield kind & 0xFFFF, data[at + 4 : at + 4 + short]
+            at += 8
+            continue
+        if at + 8 + size > len(data):
+            raise ValueError("it ends early")
+        yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
-def _from_npz(file: io.BytesIO, limit: int) -> str | None:
-    with zipfile.ZipFile(file) as archive:
+def _from_npz(data: bytes, limit: int) -> str | None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
         name = f"{_WHOLE}.npy"
         if name not in archive.namelist() or archive.getinfo(name).file_size > limit:
             return None

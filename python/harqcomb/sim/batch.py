@@ -1,5 +1,8 @@
 """One batch: a run of transmissions on each of some independent links, with ideal feedback."""
 
+import itertools
+import math
+import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
@@ -16,35 +19,22 @@ from harqcomb.harq.header import Header
 from harqcomb.harq.receiver import Receiver
 from harqcomb.harq.schedule import Schedule
 from harqcomb.settings import Settings
-from harqcomb.settings.pairings import reports_for
+from harqcomb.sim.budget import Budget, open_medium, run_length
 from harqcomb.sim.closed_loop import (
     AdaptiveBare,
     AdaptiveWaveform,
     BareLoop,
     WaveformLoop,
-    make_loop,
 )
-from harqcomb.sim.media import Medium, make_medium
+from harqcomb.sim.media import Medium
 from harqcomb.sim.tally import CHOICE, Errors, RunCounts, Tally, Volume
 from harqcomb.sim.uncoded import UncodedErrors
 from harqcomb.simd import Bytes, Integers, Mask, kernel
 
 # From settings and a batch's number to its counts. Workers must be able to import it.
 Batch = Callable[[Settings, int], Tally]
+_UNLIMITED = Budget()
 _BIT_COUNTS = np.array([value.bit_count() for value in range(256)], np.uint8)
-
-
-def run_length(settings: Settings) -> int:
-    """Transmissions of each process in a run, at whose start all streams are in round 1.
-
-    How rounds line up across antennas affects the result, and at low SNR they stay as they
-    started. The papers restart every 100 transmissions, and so do we, where that is affordable.
-    """
-    if settings.restart:
-        return settings.restart
-    if settings.streams > 1 and settings.waveform == "none":
-        return 100
-    return 10 * settings.rounds
 
 
 def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
@@ -52,13 +42,13 @@ def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
     return np.random.SeedSequence([settings.seed, round(settings.snr * 1e6) % 2**32, number])
 
 
-def run_batch(settings: Settings, number: int) -> Tally:
+def run_batch(settings: Settings, number: int, budget: Budget = _UNLIMITED) -> Tally:
     channel_seed, data_seed = batch_seed(settings, number).spawn(2)
     if settings.adapt:
         adaptive = AdaptiveBare if settings.waveform == "none" else AdaptiveWaveform
-        return _AdaptiveRun(settings, adaptive(settings, channel_seed), data_seed).finish()
-    medium = (make_loop if reports_for(settings) else make_medium)(settings, channel_seed)
-    return _FixedRun(settings, medium, data_seed).finish()
+        return _AdaptiveRun(settings, adaptive(settings, channel_seed), data_seed).finish(budget)
+    medium = open_medium(settings, channel_seed, budget.lone)
+    return _FixedRun(settings, medium, data_seed).finish(budget)
 
 
 @kernel
@@ -125,19 +115,32 @@ class _Run(ABC):
         """(links, 3), as `UncodedErrors.counts`, where the link has one constellation."""
         return None
 
-    def finish(self) -> Tally:
+    def _run(self, budget: Budget) -> bool:
+        """Gives whether the budget cut the run short."""
         settings, processes = self._settings, self._processes
-        length = run_length(settings)
-        for step in range(length):
+        length, started, deadline, short = run_length(settings), 0, math.inf, False
+        for step, number in itertools.product(range(length), range(len(processes))):
             counting = step + settings.rounds <= length
-            if not (
-                counting or any((p.counted & (p.schedule.rounds >= 0)).any() for p in processes)
-            ):
+            spent = started >= (budget.packets or math.inf) or time.perf_counter() > deadline
+            short |= counting and spent
+            # In a whole run, every process has the same number of turns.
+            if (short or not (counting or number)) and not self._under_way():
                 break
-            for number, process in enumerate(processes):
-                self._start_packets(number, process, counting)
-                self._settle(process, self._transmit(number, process))
+            process = processes[number]
+            started += self._start_packets(number, process, counting and not short)
+            self._settle(process, self._transmit(number, process))
+            # The first frame loads the kernels, which says nothing of the pace.
+            if budget.seconds and self._frames == 1:
+                deadline = time.perf_counter() + budget.seconds
+        return short
+
+    def _under_way(self) -> bool:
+        return any((each.counted & (each.schedule.rounds >= 0)).any() for each in self._processes)
+
+    def finish(self, budget: Budget) -> Tally:
+        settings, short = self._settings, self._run(budget)
         frames = {"frames": self._frames * self._links, "frames_missed": self._missed}
+        frames |= {"short_runs": self._links} if short else {}
         by_round = self._tried, self._failed, self._errors
         totals = self._transmissions, self._slots, self._undetected
         counts = RunCounts(*(each.sum(axis=1) for each in by_round + totals))
@@ -149,7 +152,8 @@ class _Run(ABC):
         errors = Errors(residual, self._uncoded_errors(), settings.bits_per_symbol)
         return Tally.of_runs(counts, self._packet_bits, self._totals() | frames, volume, errors)
 
-    def _start_packets(self, number: int, process: _Process, counting: bool) -> None:
+    def _start_packets(self, number: int, process: _Process, counting: bool) -> int:
+        """Gives how many of them count on the first link."""
         new = process.schedule.vacant()
         process.schedule.start(new)
         # Drawn for every stream, so that the generator's state does not depend on the receiver.
@@ -160,6 +164,7 @@ class _Run(ABC):
         process.packets[new], process.counted[new] = self._frames, counting
         self._choose(number, process, new)
         process.errors[new] = process.bits[new] // 2  # a packet not yet heard is a guess
+        return int(new[0].sum()) if counting else 0
 
     def _settle(self, process: _Process, received: tuple[Mask, Bytes] | None) -> None:
         passed = np.zeros(process.packets.shape, bool)

@@ -113,9 +113,11 @@ class ThroughputBound:
 def _check(s: Settings) -> None:
     plain = (s.waveform, s.retransmit, s.precoding) == ("none", "chase", "none")
     other = s.rearrange or s.bundling or s.blanking or s.tx_correlation or s.rx_correlation
+    other = other or s.k_factor or s.round_correlation or s.interferer or s.csi != "perfect"
     if not plain or other or s.antennas_per_packet > 1 or s.channel not in ("iid", "block"):
         raise SettingsError(
-            "the bound is for plain per-antenna Chase HARQ on an uncorrelated iid or block channel."
+            "the bound is for plain per-antenna Chase HARQ on a known, uncorrelated iid or block "
+            "Rayleigh channel, with no interferer."
         )
     if s.tx > _MOST_ANTENNAS:
         raise SettingsError(

@@ -40,9 +40,8 @@ def _range(given: Any, warn: bool) -> list[float]:
         )
     if not ours:
         raise SettingsError(f"must be START:STOP:STEP, reaching STOP in under {MAX_POINTS} steps")
-    # Nobody means -5:5:1 as a single step of 5 that misses its end.
-    plausible = len(matlabs) >= min(len(ours), 3) or (matlabs[1:] and np.isclose(matlabs[-1], step))
-    if warn and matlabs[1:] and plausible and matlabs != ours:
+    # Nobody means -5:5:1 as a single step of 5.
+    if warn and len(matlabs) >= (2 if len(ours) == 2 else 3) and matlabs != ours:
         message = (
             f"snr = {start:g}:{stop:g}:{step:g} is from {start:g} to {stop:g} dB in steps of "
             f"{step:g}. For what it means in MATLAB, write {reordered}."

@@ -1,5 +1,6 @@
 """The simulator's front door."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import fields
@@ -11,18 +12,24 @@ import numpy as np
 from harqcomb.harq.receiver import Receiver
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import chosen, flag, keywords
+from harqcomb.settings.pairings import reports_for
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.settings.unused import warn_of_unused
-from harqcomb.settings.values import integer
+from harqcomb.settings.values import SettingsWarning, integer
 from harqcomb.sim.axes import checked_axis
-from harqcomb.sim.media import make_medium
+from harqcomb.sim.budget import open_medium, plan
 from harqcomb.sim.progress import show_progress
 from harqcomb.sim.ranges import snr_values
 from harqcomb.sim.results import Results
 from harqcomb.sim.stopping import Stop, checked
-from harqcomb.sim.study import Study
+from harqcomb.sim.study import Study, ration
 from harqcomb.sim.sweep import run_points
 from harqcomb.sim.workers import Workers, available_cores, open_workers
+
+_SHORT_RUNS = (
+    "runs were cut short to keep to packets or seconds, and this link's rates depend a little on "
+    "the length of a run. Ask for more before you publish them."
+)
 
 
 def simulate(
@@ -68,9 +75,22 @@ def simulate(
     study = Study(receivers, out, overwrite, varied=varied)
     given = [written | each for each in differences.values()]
     warn_of_unused(receivers.values(), simulation=True, given=given)
+    budget = plan(receivers.values(), stop)
+    points = [point for label in receivers for point in study.points(label, snrs, axis)]
+    for point in points:
+        ration(point, budget, stop)
     with ExitStack() as stack:
         pool, title = LazyWorkers(stack, count, scheduler), "sim" if progress else None
-        return run_study(study, list(receivers), snrs, stop, pool, title, axis)
+        results = run_study(study, list(receivers), snrs, stop, pool, title, axis)
+    if any(point.tally.totals["short_runs"] and _has_memory(point.settings) for point in points):
+        warnings.warn(_SHORT_RUNS, SettingsWarning, stacklevel=2)
+    return results
+
+
+def _has_memory(settings: Settings) -> bool:
+    """Whether a packet's fate depends on those before it, so that a run takes time to settle."""
+    overlapping = settings.streams > 1 and settings.rounds > 1
+    return overlapping or settings.adapt or bool(reports_for(settings))
 
 
 def _differences(compare: Any) -> dict[str, dict[str, Any]]:
@@ -145,6 +165,6 @@ def check_receivers(
             raise SettingsError(f"{label} cannot have its own snr: the sweep sets it.")
         merged = {name: value for name, value in (dict(common) | own).items() if name != "snr"}
         settings = receivers[label] = Settings.from_mapping(merged, simulation=True)
-        medium = make_medium(settings, np.random.SeedSequence(0))
+        medium = open_medium(settings, np.random.SeedSequence(0))
         Receiver(settings, medium.layout, medium.processes)
     return receivers

@@ -10,7 +10,7 @@ from harqcomb.sim.tally import Tally
 DEFAULT_ERRORS = 100
 DEFAULT_PACKETS = 100_000
 _PACKETS_FOR_ERRORS = 10_000_000
-_FEWEST_RUNS = 4  # for an interval that means something
+FEWEST_RUNS = 4  # for an interval that means something
 
 
 def checked(name: str, value: Any, parse: Parser) -> Any:
@@ -44,4 +44,4 @@ class Stop:
             tally.undecoded(rounds) / self.errors if self.errors else 0,
         )
         timed = seconds / self.seconds if self.seconds and tally.batches else 0
-        return max(min(counted, tally.runs / _FEWEST_RUNS) if counted else 0, timed)
+        return max(min(counted, tally.runs / FEWEST_RUNS) if counted else 0, timed)

@@ -4,17 +4,21 @@ import math
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.channel_names import is_trace
 from harqcomb.settings.code_names import code_path
-from harqcomb.settings.groups.channel import PROFILES
+from harqcomb.settings.groups.channel import channel_paths, has_profile, keeps_fades
 from harqcomb.settings.plugins import PREFIX, UNKNOWN
 from harqcomb.sim import axes
 from harqcomb.sim.batch import Batch, run_batch
+from harqcomb.sim.budget import Budget
 from harqcomb.sim.results import Results, stored_paths
+from harqcomb.sim.stopping import Stop
 from harqcomb.sim.sweep import Point
 from harqcomb.sim.tally import Tally
 from harqcomb.version import __version__
@@ -40,7 +44,8 @@ class Study:
         self._receivers, self._batch, self._varied = dict(receivers), batch, varied
         self._points: dict[tuple[str, float], Point] = {}
         self._paths = stored_paths(out)
-        check_distinct([code_path(each.code) for each in receivers.values()], self._paths)
+        for each in receivers.values():
+            check_distinct([code_path(each.code), *channel_paths(each)], self._paths)
         self._next_save = 0.0
         for path in self._paths:
             if not path.parent.is_dir() or path.is_dir():
@@ -63,6 +68,8 @@ class Study:
             for each in stored.points:
                 point = self.point(each["receiver"], each["snr_db"])
                 point.tally, point.seconds = Tally.from_json(each["counts"]), float(each["seconds"])
+                lone, packets = each.get("budget", point.rationed)
+                point.rationed = bool(lone), packets and int(packets)
                 if _counted(_summary(point)) != _counted(each):
                     raise ValueError
         except SettingsError as error:
@@ -134,6 +141,20 @@ class Study:
         self._next_save = start + max(_SAVE_SECONDS, 30 * (time.monotonic() - start))
 
 
+def ration(point: Point, budget: Budget, stop: Stop) -> None:
+    """Hold the batches that a point still needs to a budget.
+
+    Batches that were cut to an earlier `packets` are not those of this one. So the point starts
+    again, and ends with the counts that it would have had without a file.
+    """
+    if point.progress(stop) >= 1:
+        return
+    rationed = budget.lone, budget.packets
+    if any(point.rationed) and point.rationed != rationed and not stop.seconds:
+        point.tally, point.seconds = Tally(), 0.0
+    point.batch, point.rationed = partial(run_batch, budget=budget), rationed
+
+
 def _described(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in settings.to_mapping().items() if name != "snr"}
 
@@ -144,7 +165,9 @@ def _counted(point: dict[str, Any]) -> list[Any]:
 
 def _fade_frames(settings: Settings) -> float:
     """How many frames pass in half a period of the largest Doppler shift, if they share fades."""
-    if settings.waveform == "none" or settings.channel not in PROFILES:
+    if is_trace(settings.channel) or (settings.waveform == "none" and keeps_fades(settings)):
+        return math.inf
+    if settings.waveform == "none" or not has_profile(settings.channel):
         return 1
     periods = settings.doppler * make_waveform(settings).samples / settings.sample_rate
     return max(0.5 / periods, 1) if periods else math.inf
@@ -157,4 +180,5 @@ def _summary(point: Point) -> dict[str, Any]:
         | axes.place(settings)
         | tally.measures(settings.rounds, settings.streams, _fade_frames(settings))
         | {"seconds": point.seconds, "counts": tally.to_json()}
+        | ({"budget": list(point.rationed)} if any(point.rationed) else {})
     )

@@ -27,6 +27,8 @@ class Point:
     batch: Batch
     tally: Tally = field(default_factory=Tally)
     seconds: float = 0.0
+    #: `Budget.lone` and `Budget.packets` of the batches behind the tally.
+    rationed: tuple[bool, int | None] = False, None
 
     def progress(self, stop: Stop) -> float:
         return min(stop.progress(self.tally, self.settings.rounds, self.seconds), 1.0)

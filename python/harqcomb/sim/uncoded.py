@@ -1,5 +1,7 @@
 """Error rates before the decoder."""
 
+from functools import cache
+
 import numpy as np
 
 from harqcomb.coding.blocks import pack
@@ -7,32 +9,35 @@ from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Detector, Priors
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.transmission import Transmission
-from harqcomb.simd import Bits, Bytes, Floats, Integers, Mask, kernel
+from harqcomb.simd import Bits, Bytes, Floats, Integers, Kernel, Mask, kernel
 
 
-@kernel
-def _count(
-    llrs: Floats, places: Integers, sent: Bits, bits: int, wrong: Bytes, out: Integers
-) -> None:
-    """Add to `out` (blocks, 3) the wrong bits, the wrong symbols and all symbols of some blocks.
+@cache
+def _counter(bits: int) -> Kernel:
+    @kernel
+    def count(llrs: Floats, places: Integers, sent: Bits, out: Integers) -> None:
+        """Add to `out`, which is as `UncodedErrors.counts`, the errors of some blocks.
 
-    places: (count, 2), each one's block and stream. sent: (count, coded bits). wrong: room for one.
-    """
-    for row in range(len(places)):
-        heard, word = llrs[places[row, 0], places[row, 1]], sent[row]
-        wrong_bits = wrong_symbols = np.int32(0)
-        for i in range(len(wrong)):
-            wrong[i] = np.uint8(heard[i] < 0) ^ word[i]
-            wrong_bits = np.int32(wrong_bits + wrong[i])
-        symbols = wrong.reshape(-1, bits)
-        for i in range(len(symbols) if wrong_bits else 0):
-            spoilt = 0
-            for bit in range(bits):
-                spoilt |= symbols[i, bit]
-            wrong_symbols += spoilt
-        out[places[row, 0], 0] += wrong_bits
-        out[places[row, 0], 1] += wrong_symbols
-        out[places[row, 0], 2] += len(symbols)
+        places: (count, 2), each one's block and stream. sent: (count, coded bits).
+        """
+        symbols = sent.shape[1] // bits
+        for row in range(len(places)):
+            block = places[row, 0]
+            heard, word = llrs[block, places[row, 1]], sent[row]
+            # Narrow sums and unsigned indices let the compiler use vectors.
+            wrong_bits = wrong_symbols = np.int32(0)
+            for symbol in range(symbols):
+                wrong = np.int32(0)
+                for bit in range(bits):
+                    at = np.uint64(symbol * bits + bit)
+                    wrong = np.int32(wrong + ((heard[at] < 0) != (word[at] != 0)))
+                wrong_bits = np.int32(wrong_bits + wrong)
+                wrong_symbols = np.int32(wrong_symbols + (wrong > 0))
+            out[block, 0] += wrong_bits
+            out[block, 1] += wrong_symbols
+            out[block, 2] += symbols
+
+    return count
 
 
 class UncodedErrors:
@@ -46,7 +51,6 @@ class UncodedErrors:
         self._detector, self._layout = detector, layout
         self._waiting = np.zeros(layout.shape, bool)
         self._in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
-        self._wrong = np.empty(layout.coded_bits, np.uint8)
         self.counts = np.zeros((layout.shape[0], 3), np.int64)
 
     def expect(self, transmission: Transmission, payloads: Bytes, counted: Mask) -> None:
@@ -72,4 +76,4 @@ class UncodedErrors:
         sent = layout.code.encode(pack(self._payloads[first], self._keys[first], layout.code.k))
         sent = sent if self._in_order else sent.take(layout.positions[0], axis=1)
         places = np.ascontiguousarray(np.argwhere(first))
-        _count(llrs, places, sent, layout.bits_per_symbol, self._wrong, self.counts)
+        _counter(layout.bits_per_symbol)(llrs, places, sent, self.counts)

@@ -147,7 +147,9 @@ def open_workers(count: int, scheduler: str | None) -> Iterator[Workers]:
                     n_workers=count,
                     threads_per_worker=1,
                     host="127.0.0.1",
-                    dashboard_address=None,
+                    # Even with no dashboard, Dask serves HTTP, by default on port 8787.
+                    dashboard_address="127.0.0.1:0",
+                    scheduler_kwargs={"dashboard": False},
                     memory_limit=0,
                     silence_logs=logging.CRITICAL,
                 )
