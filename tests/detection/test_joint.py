@@ -187,13 +187,18 @@ def test_markov_chains_approach_ml(changes, history, chosen):
 
 
 @pytest.mark.parametrize(("changes", "history"), CASES[:4])
-def test_long_chains_give_the_lesser_of_the_exact_and_the_max_log_llr(changes, history):
+def test_the_average_of_long_chains_is_the_exact_llr(changes, history):
     exchange = Exchange(link(**changes, snr=-6), history)
-    priors = exchange.priors()
-    exact, max_log = (exchange.detect(priors, llrs=each) + priors for each in ("exact", "max-log"))
-    expected = np.sign(exact) * np.minimum(abs(exact), abs(max_log))
-    found = exchange.detect(priors, detector="mcmc", chains=64, sweeps=96) + priors
-    assert error(found, expected) < 0.015
+    priors, grouping = exchange.priors(), Grouping(exchange.settings)
+    exact = exchange.brute_force(priors, exact=True) + priors
+    parts = exchange.buffer.belief, exchange.wanted, exchange.rounds, priors
+    for blocks, system, *_ in grouping.cohorts(*parts):
+        lowest, averages = np.full((2, *system.priors.shape[:2], 2, 16), 1e30, np.float32)
+        seeds = exchange.rng.integers(1, 2**32, (len(lowest), 16), np.uint32)
+        sample(system, None, seeds, 64, 96, lowest, averages)
+        found = exact[blocks]
+        grouping.from_lanes(averages[:, :, 1] - averages[:, :, 0], exchange.wanted[blocks], found)
+        assert 0 < error(found, exact[blocks]) < 0.02
 
 
 def information_lost(exchange, **changes):
@@ -230,9 +235,9 @@ def test_mcmc_does_not_overrate_the_bits_of_a_large_group():
 
 
 def test_a_prior_beyond_the_reach_of_an_average_is_still_taken_out():
-    exchange = Exchange(link(detector="mcmc"), [[[0]] * 2])
+    exchange = Exchange(link(detector="mcmc", antennas="16x16", snr=-10), [[[0]] * 2])
     priors = 200 * np.sign(exchange.priors())
-    assert np.allclose(exchange.detect(priors), exchange.brute_force(priors), atol=0.02)
+    assert np.allclose(exchange.detect(priors), exchange.detect(priors, llrs="max-log"), atol=0.02)
 
 
 @pytest.mark.parametrize("detector", ["ml", "qrm", "mcmc", "qrmc"])

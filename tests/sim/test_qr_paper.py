@@ -96,7 +96,9 @@ def test_case_2_owes_its_gain_to_cancelling_the_decoded_user():
         forced_batch("combined", False, paper(snr=8, cancel=cancel, survivors=4), 0)
         for cancel in ("decoded", "none")
     )
-    assert cancelled.undecoded(2) / cancelled.packets < 0.25 < 0.5 < left.undecoded(2) / left.packets
+    assert (
+        cancelled.undecoded(2) / cancelled.packets < 0.25 < 0.5 < left.undecoded(2) / left.packets
+    )
 
 
 @pytest.mark.parametrize("csi", ["perfect", "estimated"])

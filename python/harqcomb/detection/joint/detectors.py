@@ -19,6 +19,8 @@ from harqcomb.settings import Settings
 from harqcomb.simd import LANES, Floats, Integers, Mask
 
 _MOST_GUESSES = 16  # final survivors of QRMC's tree search that are weighed over all rounds
+# In a smaller group the chains find most rivals, and their average is too noisy to help.
+_LARGE_GROUP = 16  # symbols
 _SURE = 60.0  # an averaged LLR saturates not far above this, and then bounds nothing
 
 
@@ -125,8 +127,8 @@ class Mcmc(_GroupDetector):
 
     The chains' max-log LLR is too large whenever they miss a bit's best rival. So unless
     `llrs = max-log`, it is bounded by a second estimate: that of a tree search that saw all
-    rounds, or else the chains' average. A tree search that saw only the newest round knows too
-    little to bound anything, and its survivors count as guesses instead.
+    rounds, or else, in a large group, the chains' average. A tree search that saw only the newest
+    round knows too little to bound anything, and its survivors count as guesses instead.
 
     A group's random numbers depend only on its place in its block and on the number of rounds.
 
@@ -162,14 +164,17 @@ class Mcmc(_GroupDetector):
         seeds = words[cohort.places] | np.uint32(1)
         first = None if start is None else to_lanes(start.llrs[cohort.blocks])
         bound = first if self._tree and cohort.transmissions == 1 else None
-        averaged, lowest = self._bounded and bound is None, _no_costs(cohort)
+        large = len(system.free) >= _LARGE_GROUP * settings.bits_per_symbol
+        averaged, lowest = self._bounded and large and bound is None, _no_costs(cohort)
         averages = lowest.copy() if averaged else lowest[:0]
         sample(system, first, seeds, settings.chains, settings.sweeps, lowest, averages)
-        if not averaged:
-            return _llrs(lowest) if bound is None else _no_surer(_llrs(lowest), bound)
+        if bound is not None:
+            return _no_surer(_llrs(lowest), bound)
         if start is not None and len(start.guesses):
             guesses = np.stack([to_lanes(guess[cohort.blocks]) for guess in start.guesses])
             weigh_guesses(system, guesses, lowest)
+        if not averaged:
+            return _llrs(lowest)
         max_log, average = _llrs(lowest), _llrs(averages)
         return np.where(abs(average) > _SURE, max_log, _no_surer(average, max_log))
 

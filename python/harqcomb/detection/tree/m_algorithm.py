@@ -67,7 +67,7 @@ class Found(NamedTuple):
     def bits(self) -> Bytes:
         """The bits of the labels: (tiles, paths, layers, bits, LANES)."""
         places = np.arange(self.llrs.shape[2], dtype=np.uint8)[:, None]
-        return self.labels[:, :, :, None] >> places & 1
+        return np.asarray(self.labels[:, :, :, None] >> places & 1, np.uint8)
 
 
 @cache
