@@ -196,9 +196,9 @@ def test_the_average_of_long_chains_is_the_exact_llr(changes, history):
         lowest, averages = np.full((2, *system.priors.shape[:2], 2, 16), 1e30, np.float32)
         seeds = exchange.rng.integers(1, 2**32, (len(lowest), 16), np.uint32)
         sample(system, None, seeds, 64, 96, lowest, averages)
-        found = exact[blocks]
+        found = exact[blocks].astype(np.float32)
         grouping.from_lanes(averages[:, :, 1] - averages[:, :, 0], exchange.wanted[blocks], found)
-        assert 0 < error(found, exact[blocks]) < 0.02
+        assert 1e-4 < error(found, exact[blocks]) < 0.02
 
 
 def information_lost(exchange, **changes):

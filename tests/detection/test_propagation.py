@@ -8,6 +8,8 @@ from harqcomb.detection.base import Priors
 from harqcomb.detection.linear import LinearDetector
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
+from harqcomb.settings import Settings
+from harqcomb.sim.batch import run_batch
 from support.linear_algebra import gaussian
 
 POINTS = points(4)
@@ -70,3 +72,12 @@ def test_iterative_receivers_are_within_03_db_of_the_reference(detector, cancel,
     link = {"antennas": "4x4", "code": "wimax:576:2/3A", "rounds": 3, "restart": 12, "workers": 1}
     (point,) = simulate(snr + 0.3, packets=1000, detector=detector, cancel=cancel, **link).points
     assert point["throughput"] > 0.8
+
+
+@pytest.mark.parametrize("receiver", [{"detector": "ep"}, {"cancel": "soft"}])
+@pytest.mark.parametrize("snr", [70, 90])
+def test_the_prior_does_not_drown_where_antennas_are_too_few(receiver, snr):
+    link = {"antennas": "4x2", "modulation": "qpsk", "code": "wimax:576:1/2", "rounds": 1}
+    link |= {"restart": 1, "snr": snr}
+    tally = run_batch(Settings.from_mapping(link | receiver, simulation=True), 0)
+    assert tally.undecoded(1) < 0.05 * tally.packets

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from harqcomb.combining.base import CERTAIN
 from harqcomb.combining.triangular import specialisation
 from harqcomb.modem.constellation import levels
 from harqcomb.observation import Observation
@@ -22,6 +23,7 @@ from harqcomb.simd import (
     Mask,
     Pointer,
     aligned_zeros,
+    any_lane,
     as_complex,
     conj,
     exp,
@@ -43,6 +45,7 @@ from harqcomb.simd import (
 _DAMPING = 0.5
 # A site's precision is subtracted again in float32, so it must not dwarf the likelihood's.
 _LEAST_VARIANCE = 1e-4
+_LARGEST_GAIN = 3e5
 _MAX_LEVELS = 16 * LANES
 
 
@@ -74,6 +77,19 @@ def _moments(
         store(means, axis * LANES, first / weights)
         variance += maximum(second / weights - (first / weights) * (first / weights), 0.0)
     return load_split(means, 0), variance
+
+
+@inline
+def _limit_snr(n: int, gram: Pointer) -> None:
+    """Take the noise as larger where rounding in H^H H would drown the sites. A known layer's own
+    entry is no measure of that."""
+    peak = splat(_LARGEST_GAIN, np.float32, LANES)
+    for i in range(n):
+        own = load(gram, i * (n + 2) * PAIR)
+        peak = maximum(peak, where(own < 0.99 / CERTAIN, own, 0.0))
+    if any_lane(peak > _LARGEST_GAIN):
+        for at in range(0, n * (n + 1) * PAIR, LANES):
+            store(gram, at, load(gram, at) * (_LARGEST_GAIN / peak))
 
 
 @inline
@@ -163,6 +179,7 @@ def _propagator(fixed: int, most: int) -> Kernel:
                     mean, variance = _moments(amplitudes, axes, mean, zero, start, at)
                 store_split(sites, 3 * i * LANES, mean / variance)
                 store(sites, (3 * i + 2) * LANES, 1 / variance)
+            _limit_snr(n, gram)
             for refit in range(refits + 1):
                 _cavities(n, gram, sites, work, cavities)
                 for i in range(n if refit < refits else 0):
