@@ -60,8 +60,9 @@ class OfdmDemodulator(Measuring):
                 return 0
             count = min(count, room * self._burst)
         count = self._unbroken(count)
-        self._report(self._finder.push([row[:count] for row in inputs]))
-        self._consume(count)
+        rows = [row[:count] for row in inputs]
+        self._report(self._finder.push(rows))
+        self._consume(rows)
         return 0
 
     def _flush(self) -> None:

@@ -1,6 +1,6 @@
 """The wiring that the commands share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +14,7 @@ from gnuradio.harqcomb.receiver import HarqReceiver
 from gnuradio.harqcomb.stages import HarqFeedback, LlrCombiner, MimoDetector
 from harqcomb.harq.listener import Arrival
 from harqcomb.harq.symbol_buffer import combines_symbols
+from harqcomb.link.diagnosis import Finding, Monitor, Stored, diagnose
 from harqcomb.settings import Settings
 
 
@@ -26,6 +27,7 @@ class ReceivingEnd:
     """The one-block receiver or the stages, added to a flowgraph.
 
     first: the block that takes the streams. last: the block with `pdus` and `feedback`.
+    monitor: what is kept of the signal for a diagnosis.
     """
 
     def __init__(
@@ -33,10 +35,16 @@ class ReceivingEnd:
     ) -> None:
         self.first: HarqReceiver | OfdmDemodulator
         self.last: HarqReceiver | HarqFeedback
-        if not stages:
+        if stages:
+            self._add_stages(graph, settings, deliver)
+        else:
             self.first = self.last = HarqReceiver(settings, deliver=deliver)
             self._chain: list[Block] = [self.first]
-            return
+        self.monitor = monitor = Monitor(settings)
+        self.watch(lambda arrival: monitor.add_burst(arrival.burst))
+        self.first._sample_watchers.append(monitor.add_samples)
+
+    def _add_stages(self, graph: gr.top_block, settings: Settings, deliver: Deliver | None) -> None:
         self.first, self.last = OfdmDemodulator(settings), HarqFeedback(settings, deliver=deliver)
         decoder = decoder_for(settings)(settings)
         chain = [self.first, MimoDetector(settings), LlrCombiner(settings), decoder, self.last]
@@ -61,6 +69,17 @@ class ReceivingEnd:
     def watch(self, watcher: Callable[[Arrival], None]) -> None:
         """Have a function shown each frame, in the thread of the first block."""
         self.first._watchers.append(watcher)
+
+    def diagnose(
+        self,
+        *,
+        failed: bool,
+        stored: Stored | None = None,
+        counters: Mapping[str, Any] | None = None,
+    ) -> list[Finding]:
+        """From any thread. counters: those of the time in question, by default the whole run."""
+        counted = counters or self.counters()
+        return diagnose(self.monitor, counted, failed=failed, mismatch=self.mismatch, stored=stored)
 
     def has_answered(self, samples: int) -> bool:
         """Whether this many samples have come, and feedback has left for every frame in them."""

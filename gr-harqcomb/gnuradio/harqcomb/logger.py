@@ -15,6 +15,7 @@ from harqcomb.settings import SettingsError
 
 _MAX_QUEUED = 4096
 _WHOLE, _REAL = ("session", "frame", "process", "start"), ("snr", "cfo", "clock_offset")
+_APART = "sinr", "interference"  # a source of measurements need not give these
 
 
 class FrameLogger(Block):
@@ -53,12 +54,16 @@ class FrameLogger(Block):
 
     def _on_measurements(self, pdu: Pmt) -> None:
         meta, vector = pdus.split(pdu)
-        entries = pdus.entries(meta, *_WHOLE, *_REAL, "packets", "rounds", "passed")
+        entries = pdus.entries(meta, *_WHOLE, *_REAL, "packets", "rounds", "passed", *_APART)
         frame: dict[str, Any] = {key: _number(entries, key) for key in _WHOLE + _REAL}
         frame |= {key: _integers(entries, key) for key in ("packets", "rounds")}
         frame["noise"] = pdus.view(vector, np.float32).tolist()
         if not frame["noise"] or len(frame["packets"]) != len(frame["rounds"]):
             raise MalformedError("lacks the noise, or has not as many packets as rounds")
+        if "sinr" in entries:
+            frame["sinr"] = _number(entries, "sinr")
+        if "interference" in entries:
+            frame["interference"] = pdus.view(entries["interference"], np.float32).tolist()
         if "passed" in entries:
             passed = pdus.view(entries["passed"], np.uint8)
             streams = len(frame["rounds"])
@@ -92,9 +97,9 @@ def _number(entries: dict[str, Pmt], key: str) -> float:
     value = entries.get(key, pmt.PMT_NIL)
     if pmt.is_integer(value):
         return int(pmt.to_long(value))
-    if key in _REAL and pmt.is_real(value):
+    if key not in _WHOLE and pmt.is_real(value):
         return float(pmt.to_double(value))
-    raise MalformedError(f"has no {'number' if key in _REAL else 'whole number'} as its {key}")
+    raise MalformedError(f"has no {'whole number' if key in _WHOLE else 'number'} as its {key}")
 
 
 def _integers(entries: dict[str, Pmt], key: str) -> tuple[int, ...]:

@@ -1,6 +1,6 @@
 """The outputs that the one-block receiver shares with the stages."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gnuradio.harqcomb.gaps import until_gap
 from gnuradio.harqcomb.pdus import Pmt
 from harqcomb.harq.delivery import Outcome
 from harqcomb.harq.listener import Arrival, FrameFinder
+from harqcomb.simd import Complex
 
 Deliver = Callable[[bytes], object]
 
@@ -28,6 +29,7 @@ class Measuring(Block):
 
     _consumed: samples on each stream whose frames have all been published.
     _watchers: functions that are shown each frame, in this block's thread.
+    _sample_watchers: the same for each piece of the streams, after its frames.
     """
 
     _consumed = _cut_frames = _cut_headers = 0
@@ -35,6 +37,7 @@ class Measuring(Block):
     def _add_measuring(self, finder: FrameFinder) -> None:
         self._finder = finder
         self._watchers: list[Callable[[Arrival], None]] = []
+        self._sample_watchers: list[Callable[[Sequence[Complex]], None]] = []
         self._add_outputs("measurements", "channel")
 
     @property
@@ -61,14 +64,20 @@ class Measuring(Block):
         for watcher in self._watchers:
             watcher(arrival)
         if self._connected("measurements"):
-            noise = pdus.to_vector(np.asarray(arrival.burst.noise, np.float32))
+            burst = arrival.burst
+            noise = pdus.to_vector(np.asarray(burst.noise, np.float32))
+            more["sinr"] = float(burst.sinr)
+            more["interference"] = np.asarray(burst.interference, np.float32)
             self._publish("measurements", pmt.cons(arrival_meta(arrival, **more), noise))
         if self._connected("channel"):
             estimate = np.asarray(arrival.burst.channel(), np.complex64)
             meta = arrival_meta(arrival, shape=estimate.shape)
             self._publish("channel", pmt.cons(meta, pdus.to_vector(estimate)))
 
-    def _consume(self, count: int) -> None:
+    def _consume(self, rows: Sequence[Complex]) -> None:
+        count = len(rows[0])
+        for watcher in self._sample_watchers:
+            watcher(rows)
         if self.mismatch:
             self._warn(f"ignoring frames of another link: {self.mismatch}.")
         self._consumed += count

@@ -37,8 +37,9 @@ class HarqReceiver(Measuring, Delivering):
 
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
         count = self._unbroken(min(_PIECE, *map(len, inputs)))
-        self._report(self._listener.push([row[:count] for row in inputs]))
-        self._consume(count)
+        rows = [row[:count] for row in inputs]
+        self._report(self._listener.push(rows))
+        self._consume(rows)
         return 0
 
     def _flush(self) -> None:

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from harqcomb.cli import interrupts
 from harqcomb.cli.grc import companion_folders
@@ -134,18 +134,18 @@ def _find(arguments: str) -> Iterator[Finding]:
         yield Finding("USRP", PROBLEM, f"none found. {advice}")
 
 
-def _listen(args: argparse.Namespace) -> Iterator[Finding]:
+def _listen(args: argparse.Namespace, diagnosis: list[dict[str, Any]]) -> Iterator[Finding]:
+    """diagnosis: gets the link's findings as values."""
     from gnuradio import gr, harqcomb
     from gnuradio.harqcomb.block import live_settings
     from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
     from harqcomb.cli.radio import open_usrp
+    from harqcomb.cli.trouble import signal_in_words
 
     usrp = open_usrp(harqcomb.UsrpSource, args, live_settings(None, given_settings(args)))
     graph = gr.top_block("doctor")
     receiver = ReceivingEnd(graph, usrp.settings, None, stages=False)
     connect_streams(graph, usrp, receiver.first, usrp.settings.rx)
-    snrs: list[float] = []
-    receiver.watch(lambda arrival: snrs.append(arrival.burst.snr))
     rate, deadline = usrp.settings.sample_rate, time.monotonic() + 10 * _LISTEN_SECONDS
     enough = _LISTEN_SECONDS * rate
     harqcomb.run(
@@ -158,11 +158,17 @@ def _listen(args: argparse.Namespace) -> Iterator[Finding]:
     yield Finding("stream", OK if flows else PROBLEM, detail)
     detail = f"peaks at {seen['peak_dbfs']:.0f} dBFS" + ": lower rx-gain" * bool(seen["clipped"])
     yield Finding("level", PROBLEM if seen["clipped"] else OK, detail)
-    if snrs:
-        yield Finding("frames", OK, f"{len(snrs)} of this link, at {sum(snrs) / len(snrs):.1f} dB")
+    if signal := receiver.monitor.summary():
+        figures = signal_in_words(signal["snr_db"], signal["sinr_db"], signal["cfo_hz"])
+        yield Finding("frames", OK, f"{receiver.answered} of this link: {figures}")
     else:
-        detail = f"none of this link, and {seen['frames_detected']} others. {receiver.mismatch}"
-        yield Finding("frames", WARNING, detail.strip())
+        yield Finding("frames", WARNING, f"none of this link, and {seen['frames_detected']} others")
+    # It stops in the middle of some packets' rounds, and they are not lost.
+    under_way = min(usrp.settings.processes * usrp.settings.streams, seen["packets_delivered"])
+    seen["packets_dropped"] -= under_way
+    for each in receiver.diagnose(failed=not signal, counters=seen):
+        diagnosis.append(each.to_mapping())
+        yield Finding("link", WARNING, each.text)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -176,8 +182,9 @@ def run(args: argparse.Namespace) -> int:
     ]
     if args.find is not None:
         checks.append(("USRP", partial(_find, args.find)))
+    diagnosis: list[dict[str, Any]] = []
     if args.radio is not None:
-        checks.append(("radio", partial(_listen, args)))
+        checks.append(("radio", partial(_listen, args, diagnosis)))
     findings: list[Finding] = []
     with interrupts.deadline():
         for name, check in checks:
@@ -187,7 +194,8 @@ def run(args: argparse.Namespace) -> int:
                 findings.append(Finding(name, PROBLEM, " ".join(str(error).split())))
     healthy = all(each.status != PROBLEM for each in findings)
     if args.json:
-        print_json({"format": 1, "ok": healthy, "findings": [each._asdict() for each in findings]})
+        result = {"format": 1, "ok": healthy, "findings": [each._asdict() for each in findings]}
+        print_json(result | ({"diagnosis": diagnosis} if args.radio else {}))
     else:
         print("\n".join(f"{each.status:<9}{each.name:<11}{each.detail}" for each in findings))
     return 0 if healthy else FAILED

@@ -120,9 +120,9 @@ def run(args: argparse.Namespace) -> int:
         seconds = live.stream(graph, lambda: assembler.size, size, window=window)
 
     sent, heard = transmitter.counters(), receiver.counters()
-    failure = None
+    failure, findings = None, receiver.diagnose(failed=not assembler.complete)
     if not assembler.complete:
-        cause = trouble.receiver_trouble(heard, receiver.mismatch)
+        cause = trouble.receiver_trouble(findings, heard)
         if not sent["feedback_received"] and receiver.answered:
             cause = "the receiver answers, but all its feedback is lost."
         cause = cause or trouble.sender_trouble(transmitter.gave_up, sent)
@@ -131,5 +131,6 @@ def run(args: argparse.Namespace) -> int:
     names = "transmissions retransmissions packets_dropped frames frames_missed polls"
     names += " frames_informed frames_fallen_back reports_refused feedback_stale"
     counters = heard | {name: sent[name] for name in names.split()}
+    counters |= receiver.monitor.summary()
     counters["bytes_delivered"] = assembler.size
-    return report.finish(args, settings, counters, seconds, failure)
+    return report.finish(args, settings, counters, seconds, failure, findings)

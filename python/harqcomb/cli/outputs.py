@@ -15,6 +15,7 @@ from harqcomb.files.distinct import check_distinct
 from harqcomb.files.logs import held_back
 from harqcomb.settings import Settings
 from harqcomb.settings.code_names import code_path
+from harqcomb.settings.groups.channel import channel_paths
 from harqcomb.waveform import make_waveform
 
 
@@ -44,7 +45,9 @@ def check_paths(
         from harqcomb.files.datasets import recording_paths
 
         paths += recording_paths(args.record)
-    check_distinct([*inputs, args.config, code_path(settings.code)], paths)
+    check_distinct(
+        [*inputs, args.config, code_path(settings.code), *channel_paths(settings)], paths
+    )
 
 
 def open_outputs(

@@ -4,13 +4,14 @@ import argparse
 import os
 import sys
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from harqcomb.cli.main import FAILED, say
 from harqcomb.cli.options import print_json
-from harqcomb.cli.trouble import radio_trouble
+from harqcomb.cli.trouble import in_words, radio_trouble, signal_in_words
+from harqcomb.link.diagnosis import Finding
 from harqcomb.settings import Settings
 
 FORMAT = 1
@@ -22,17 +23,25 @@ def finish(
     counters: Mapping[str, Any],
     seconds: float,
     failure: str | None,
+    findings: Sequence[Finding] | None = None,
 ) -> int:
-    """Print the result, and give the exit status. failure: None for a whole transfer."""
+    """Print the result, and give the exit status. failure: None for a whole transfer.
+
+    findings: a receiver's diagnosis, which a failure already puts in words.
+    """
     result = {"format": FORMAT, "complete": failure is None, **counters, "seconds": seconds}
     result["air_seconds"] = air = counters["samples"] / settings.sample_rate
     carried = counters.get("bytes_delivered", counters.get("bytes_sent"))
     result["goodput_bps"] = 8 * carried / air if air else 0.0
+    if findings is not None:
+        result["diagnosis"] = [each.to_mapping() for each in findings]
     if args.json:
         print_json(result | {"settings": settings.to_mapping()})
     else:
         print(_summary(result), file=sys.stderr if _writes_stdout(args) else sys.stdout)
     if failure is None:
+        if findings:
+            say(f"the transfer is complete, but {in_words(findings)}")
         return 0
     if faults := radio_trouble(counters):
         failure += f" The radio had {faults}."
@@ -73,6 +82,8 @@ def _summary(result: Mapping[str, Any]) -> str:
         rows["Frames"] = (
             f"{result['frames_detected']} detected, {result['header_errors']} with a bad header"
         )
+    if "snr_db" in result:
+        rows["Signal"] = signal_in_words(result["snr_db"], result["sinr_db"], result["cfo_hz"])
     for index, count in enumerate(result.get("delivered_by_round", ())):
         share = count / max(result["packets_delivered"], 1)
         rows[f"Round {index + 1}"] = (

@@ -3,7 +3,7 @@
 import argparse
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from typing import Any, cast
 
@@ -19,6 +19,7 @@ from harqcomb.cli import live, outputs, radio, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings
 from harqcomb.files.transfer import Assembler
+from harqcomb.link.diagnosis import Finding, Stored
 from harqcomb.settings.pairings import check_open_loop
 from harqcomb.simd import Complex
 
@@ -75,7 +76,7 @@ class _Vigil:
         elif now - self._advised_at > _ADVICE_SECONDS:
             self._advised_at, cause = now, "the sender has fallen silent."
             if not self._answered:
-                cause = trouble.receiver_trouble(receiver.counters(), receiver.mismatch)
+                cause = trouble.in_words(receiver.diagnose(failed=True)) or "no frame is heard."
             say(f"waiting: {cause} Peaks reach {self._usrp.counters()['peak_dbfs']:.0f} dBFS.")
         return now - self._finished_at > _LINGER_SECONDS
 
@@ -93,11 +94,14 @@ def _socket_source(
     return SampleSource("Sample Source", antennas, read_until_silence, {})
 
 
-def _failure(counters: Mapping[str, Any], mismatch: str, assembler: Assembler, ending: str) -> str:
-    cause = trouble.receiver_trouble(counters, mismatch)
-    # A stream that is cut off leaves packets undecoded too, however good the link is.
-    cut = assembler.expected is None and counters["packets_delivered"] > counters["packets_dropped"]
-    return f"{ending if cut or not cause else cause} {trouble.what_arrived(assembler)}"
+def _diagnose(receiver: ReceivingEnd, assembler: Assembler, stored: Stored | None) -> list[Finding]:
+    findings = receiver.diagnose(failed=not assembler.complete, stored=stored)
+    counters = receiver.counters()
+    # A stream that is cut off leaves its last packets undecoded, however good the link is.
+    settings = receiver.monitor.settings
+    under_way = min(settings.processes * settings.streams, counters["packets_delivered"] - 1)
+    cut = assembler.expected is None and counters["packets_dropped"] <= under_way
+    return [each for each in findings if not (cut and each.kind in ("weak", "distortion"))]
 
 
 @live.reporting_failures
@@ -149,8 +153,10 @@ def run(args: argparse.Namespace) -> int:
             say(f"waiting for a sender at {args.radio}.")
         stop = _Vigil(usrp, receiver, assembler, args.timeout) if usrp else lambda: False
         seconds = live.stream(graph, lambda: assembler.size, None, stop, window)
+        findings = _diagnose(receiver, assembler, replay.stored if replay else None)
 
     counters, failure = receiver.counters() | {"bytes_delivered": assembler.size}, None
+    counters |= receiver.monitor.summary()
     if usrp:
         counters |= usrp.counters() | {"radio": usrp.described}
     if replay and replay.cut:
@@ -158,5 +164,6 @@ def run(args: argparse.Namespace) -> int:
     if socket and not socket.met:
         failure = f"no sender came at {args.radio}."
     elif not assembler.complete:
-        failure = _failure(counters, receiver.mismatch, assembler, ending)
-    return report.finish(args, settings, counters, seconds, failure)
+        cause = trouble.receiver_trouble(findings, counters) or ending
+        failure = f"{cause} {trouble.what_arrived(assembler)}"
+    return report.finish(args, settings, counters, seconds, failure, findings)

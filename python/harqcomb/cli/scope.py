@@ -1,7 +1,10 @@
 """What the window shows, gathered from a running receiver."""
 
+import threading
+import time
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +14,15 @@ from harqcomb.harq.choices import CHOICES
 from harqcomb.harq.framing import Framing
 from harqcomb.harq.listener import Arrival
 from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.link.diagnosis import Finding
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 
 _POINTS = 1500
 _HISTORY = 300
 _RECENT = 15  # samplings over which the rounds are counted
+_DIAGNOSIS_SECONDS = 2.0
+_DIAGNOSIS_SHARE = 0.1  # of the time, at most
 
 
 class Scope:
@@ -25,6 +31,7 @@ class Scope:
     constellations: by round, unbiased linear estimates of a packet's symbols, with no cancellation.
     channel: (subcarriers, rx, tx). goodput: pairs of air time in seconds and Mbit/s.
     choices: with adapt, the modulation and code rate of each packet in the latest frame.
+    findings: the diagnosis of the last few seconds.
     """
 
     def __init__(
@@ -38,7 +45,10 @@ class Scope:
         self.constellations: dict[int, Complex] = {}
         self.choices: list[str] = []
         self.channel: Complex | None = None
-        self.snr = self.cfo = float("nan")
+        self.snr = self.sinr = self.cfo = float("nan")
+        self.findings: list[Finding] = []
+        self._diagnosed: dict[str, Any] = receiver.counters()
+        self._diagnosis_due = time.monotonic() + _DIAGNOSIS_SECONDS
         self.goodput: deque[tuple[float, float]] = deque(maxlen=_HISTORY)
         self._outcomes = deque([np.zeros(settings.rounds + 1)], _RECENT)
         self._seconds, self._bytes, self._wants_channel = 0.0, 0, True
@@ -49,7 +59,7 @@ class Scope:
         header, burst = arrival.header, arrival.burst
         if self._wants_channel:
             self.channel, self.snr, self.cfo = burst.channel(), burst.snr, burst.cfo
-            self._wants_channel = False
+            self.sinr, self._wants_channel = burst.sinr, False
         if header.choices and not header.is_poll:
             pairs = zip(header.choices, header.rounds, strict=True)
             self.choices = [str(CHOICES[choice]) for choice, sent in pairs if sent >= 0]
@@ -79,6 +89,22 @@ class Scope:
                 np.array([*counters["delivered_by_round"], counters["packets_dropped"]])
             )
         self._seconds, self._bytes, self._wants_channel = seconds, size, True
+        if (
+            time.monotonic() > self._diagnosis_due
+            and counters["samples"] > self._diagnosed["samples"]
+        ):
+            self._diagnosis_due = float("inf")
+            threading.Thread(target=self._diagnose, args=(counters,)).start()
+
+    def _diagnose(self, counters: dict[str, Any]) -> None:
+        """In a thread of its own, so that the window does not freeze."""
+        start, before, self._diagnosed = time.monotonic(), self._diagnosed, counters
+        recent = {key: n - before[key] for key, n in counters.items() if isinstance(n, int)}
+        self.findings = self._receiver.diagnose(
+            failed=not recent["packets_delivered"], counters=recent
+        )
+        taken = time.monotonic() - start
+        self._diagnosis_due = start + max(_DIAGNOSIS_SECONDS, taken / _DIAGNOSIS_SHARE)
 
     def shares(self) -> np.ndarray:
         """Of recent packets, those decoded in each round, and then those dropped."""

@@ -1,13 +1,13 @@
-"""Why a transfer failed, in words, from its counters."""
+"""Why a transfer failed, in words."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from harqcomb.files import transfer
 from harqcomb.files.transfer import Assembler
 from harqcomb.harq import feedback
+from harqcomb.link.diagnosis import Finding
 
-_REMEDY = "Raise the SNR or rounds, or use a lower modulation or code rate."
 _RADIO_FAULTS = {
     "late_bursts": "late bursts",
     "underflows": "underflows",
@@ -19,27 +19,27 @@ _RADIO_FAULTS = {
 }
 
 
-def receiver_trouble(counters: Mapping[str, Any], mismatch: str) -> str:
-    """The first step of the receiver at which most frames were lost."""
-    detected, foreign = counters["frames_detected"], counters["frames_foreign"]
-    if not detected:
-        return (
-            f"no frame was detected in {counters['samples']} samples. "
-            "The signal is too weak or off frequency, or the ends differ in antennas or waveform."
-        )
-    if 2 * foreign > detected - counters["header_errors"]:
-        return f"{foreign} of {detected} frames are of a link with other settings: {mismatch}."
-    if 2 * counters["header_errors"] > detected:
-        return (
-            f"the header failed in {counters['header_errors']} of {detected} frames. "
-            "The signal is too weak, or the ends differ in antennas."
-        )
-    if counters["packets_dropped"]:
-        return (
-            f"the link is too weak: {counters['crc_errors']} of {counters['transmissions']} "
-            f"packet transmissions failed the CRC. {_REMEDY}"
-        )
-    return ""
+def signal_in_words(snr: float, sinr: float, cfo: float) -> str:
+    spoiled = f", {sinr:.1f} dB with interference" * (snr - sinr >= 0.1)
+    return f"SNR {snr:.1f} dB{spoiled}, carrier offset {round(cfo)} Hz"
+
+
+def in_words(findings: Iterable[Finding]) -> str:
+    """As sentences that go on from a colon."""
+    texts = [each.text for each in findings]
+    return " ".join(texts[:1] + [text[0].upper() + text[1:] for text in texts[1:]])
+
+
+def receiver_trouble(findings: Iterable[Finding], counters: Mapping[str, Any]) -> str:
+    """The findings, or if there are none and packets were lost, that much."""
+    if (cause := in_words(findings)) or counters["packets_dropped"] <= counters[
+        "packets_delivered"
+    ]:
+        return cause
+    return (
+        f"{counters['crc_errors']} of {counters['transmissions']} packet transmissions failed the "
+        "CRC, and nothing that was measured says why. Compare the settings of both ends."
+    )
 
 
 def radio_trouble(counters: Mapping[str, Any]) -> str:
@@ -63,7 +63,8 @@ def sender_trouble(reason: str, counters: Mapping[str, Any]) -> str:
         )
     return (
         f"{reason}. The receiver missed {counters['frames_missed']} of {counters['frames']} "
-        f"frames, and {counters['packets_dropped']} packets ran out of rounds. {_REMEDY}"
+        f"frames, and {counters['packets_dropped']} packets ran out of rounds. "
+        "Only the receiver can measure why: see what it says."
     )
 
 

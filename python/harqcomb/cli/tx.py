@@ -21,6 +21,7 @@ from harqcomb.files.distinct import check_distinct
 from harqcomb.files.transfer import open_input
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.code_names import code_path
+from harqcomb.settings.groups.channel import channel_paths
 from harqcomb.settings.link import keywords
 from harqcomb.settings.pairings import check_open_loop
 
@@ -39,7 +40,7 @@ def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> 
     from harqcomb.files.datasets import recording_paths
     from harqcomb.files.recording import RecordingWriter
 
-    inputs = args.send, args.config, args.key, code_path(settings.code)
+    inputs = args.send, args.config, args.key, code_path(settings.code), *channel_paths(settings)
     check_distinct(inputs, recording_paths(args.radio))
     if emulated:
         return RecordingWriter(args.radio, settings.rx, settings.to_mapping())

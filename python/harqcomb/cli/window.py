@@ -10,6 +10,7 @@ import numpy as np
 
 from harqcomb.cli import interrupts
 from harqcomb.cli.scope import Scope
+from harqcomb.cli.trouble import in_words, signal_in_words
 from harqcomb.settings import SettingsError
 
 # pyqtgraph would take whichever Qt it finds. This is the one that GNU Radio brings.
@@ -47,6 +48,11 @@ class Window(QtWidgets.QWidget):
         canvas, self.status = pg.GraphicsLayoutWidget(), QtWidgets.QLabel()
         column = QtWidgets.QVBoxLayout(self)
         column.addWidget(self.status)
+        self.diagnosis = QtWidgets.QLabel()
+        self.diagnosis.setTextFormat(QtCore.Qt.TextFormat.PlainText)
+        self.diagnosis.setWordWrap(True)
+        self.diagnosis.setStyleSheet(f"color: {_COLOURS[1]}; font-weight: bold")
+        column.addWidget(self.diagnosis)
         column.addWidget(canvas, stretch=1)
         self._add_constellations(canvas.addLayout(row=0, col=0))
         self._add_curves(canvas.addLayout(row=1, col=0))
@@ -109,12 +115,14 @@ class Window(QtWidgets.QWidget):
             power = np.abs(scope.channel.reshape(len(scope.channel), -1)) ** 2 + 1e-20
             for curve, path in zip(self.channels, power.T, strict=True):
                 curve.setData(10 * np.log10(path / power.mean()))
-            measured = f"Measured: SNR {scope.snr:.1f} dB, carrier offset {scope.cfo:.0f} Hz."
+            measured = f"Measured: {signal_in_words(scope.snr, scope.sinr, scope.cfo)}."
         if scope.goodput:
             seconds, rates = np.array(scope.goodput).T
             self.goodput.setData(seconds, rates)
             self._goodput_plot.setYRange(0, 1.1 * max(rates.max(), 0.1))
         self.bars.setOpts(height=100 * scope.shares())
+        self.diagnosis.setText(f"Diagnosis: {in_words(scope.findings)}")
+        self.diagnosis.setVisible(bool(scope.findings))
         sending = f"{settings.modulation}, {settings.code}"
         if settings.adapt:
             sending = f"adaptive ({', '.join(scope.choices) or 'starting'})"

@@ -12,13 +12,13 @@ import numpy as np
 from sigmf import sigmffile
 
 from harqcomb.files import archives
+from harqcomb.files.datatypes import TYPES, part_type, to_floats
 from harqcomb.files.interleaving import PIECE, SAMPLE, deinterleave
 from harqcomb.files.transfer import open_input
 from harqcomb.settings import SettingsError
 from harqcomb.settings.text import read_text
-from harqcomb.simd import Complex, Floats
+from harqcomb.simd import Complex
 
-TYPES = "cf32", "cf64", "ci32", "ci16", "ci8", "cu32", "cu16", "cu8"
 # What GNU Radio, UHD and other recorders call them.
 _OTHER_NAMES = {"fc32": "cf32", "cfile": "cf32", "fc64": "cf64"} | {
     f"{letters}{bits}": f"ci{bits}" for letters in ("sc", "cs") for bits in (8, 16)
@@ -39,21 +39,6 @@ def recording_paths(name: str | Path) -> tuple[Path, Path]:
 def is_dataset(name: str) -> bool:
     endings = "", META, COLLECTION, *archives.ENDINGS
     return any(os.path.isfile(name + ending) for ending in endings)  # noqa: PTH113, as for `exists`
-
-
-def to_floats(parts: np.ndarray) -> Floats:
-    """Values of I and Q as they are stored, in shares of full scale."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        floats = parts.astype("<f4", copy=False)
-    if parts.dtype.kind != "f":
-        floats *= 2.0 ** (1 - 8 * parts.itemsize)
-        floats -= float(parts.dtype.kind == "u")
-    return floats
-
-
-def part_type(datatype: str) -> np.dtype:
-    """That of I or Q in a SigMF datatype with its byte order."""
-    return np.dtype(sigmffile.dtype_info(datatype)["component_dtype"])
 
 
 class Dataset:

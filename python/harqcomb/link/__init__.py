@@ -1,0 +1,1 @@
+"""What concerns a link as a whole."""

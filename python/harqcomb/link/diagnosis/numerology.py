@@ -1,0 +1,237 @@
+"""The sender's waveform settings, measured from its bursts.
+
+The prefix gives the FFT size and its own length, and the burst's length gives the symbols. Settings
+count only if the training that they would send is found where they would put it.
+"""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from harqcomb.link.diagnosis.finding import Finding
+from harqcomb.link.diagnosis.levels import power
+from harqcomb.link.diagnosis.preambles import Preamble, moving_sum
+from harqcomb.settings import Settings, SettingsError
+from harqcomb.simd import Complex, Mask
+from harqcomb.waveform import make_waveform
+from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES
+from harqcomb.waveform.ofdm import layout as ofdm
+from harqcomb.waveform.single_carrier import layout as single_carrier
+
+_NAMES = "waveform", "fft-size", "prefix", "allocation", "frame-symbols", "sample-rate"
+_SILENCE = 96  # samples that surely follow each burst
+_TRAINING_SECONDS = 0.53e-3  # with the sample rate, the format's rule for the interval
+_INTERVALS = range(4, 10)
+_MOST_SYMBOLS = 1024
+_GOOD_FIT, _NO_FIT = 0.6, 0.3
+_REACH = 128  # delays on either side of the strongest path
+
+Described = dict[str, Any]
+
+
+def path_delays(preambles: Sequence[Preamble]) -> Mask:
+    """(BLOCK,) delays from the strongest path at which others come."""
+    profile = sum(each.profile().sum(axis=0) for each in preambles)
+    floor = np.median(profile)
+    return np.asarray(profile > max(2.5 * floor, floor + 0.01 * np.max(profile)))
+
+
+def sending_antennas(preambles: Sequence[Preamble]) -> int:
+    """The last antenna whose preamble is heard, counted from 1."""
+    profiles, paths = np.sum([each.profile() for each in preambles], axis=0), path_delays(preambles)
+    # What other antennas leak into a profile is spread over all delays.
+    floors = profiles[:, ~paths].mean(axis=1)
+    heard = profiles[:, paths].sum(axis=1) - floors * paths.sum()
+    live = (heard > 0.04 * heard.max()) & (heard > 1.5 * floors * paths.sum())
+    return int(np.flatnonzero(live).max(initial=-1)) + 1
+
+
+class _Bursts:
+    """The bursts of one sender in (rx, n) samples. length: from preamble to silence, or None."""
+
+    def __init__(self, samples: Complex, preambles: Sequence[Preamble], antennas: str) -> None:
+        self._samples, self._antennas = samples, antennas
+        self._paths = np.roll(path_delays(preambles), _REACH)[: 2 * _REACH]
+        starts = [each.start for each in preambles]
+        spans = list(pairwise([*starts, samples.shape[1]]))
+        # The last may be cut off.
+        whole = list(zip(preambles, spans, strict=True))[: max(len(spans) - 1, 1)]
+        lengths = [found for each, span in whole if (found := self._length(each, *span))]
+        self.length = int(np.percentile(lengths, 50, method="lower")) if lengths else None
+        self._studied = sorted((each for each, _ in whole), key=lambda each: -each.match)[:3]
+
+    def _length(self, preamble: Preamble, start: int, end: int) -> int | None:
+        """To where the power last falls: a frame may leave its data empty, but not its training."""
+        signal, noise = preamble.powers()
+        if signal < 2 * noise:
+            return end - start - 2 * _SILENCE if end < self._samples.shape[1] else None
+        body = power(self._samples[:, start + HEAD_SAMPLES : end]).mean(axis=0)
+        loud = moving_sum(np.r_[body, np.full(_SILENCE, signal)], _SILENCE) / _SILENCE
+        loud = loud > noise + min(0.3 * signal, max(2 * noise, 0.03 * signal))
+        falls = np.flatnonzero(loud[:-1] & ~loud[1:])
+        return HEAD_SAMPLES + int(falls[-1]) if len(falls) else None
+
+    def symbols(self) -> list[tuple[int, int]]:
+        """The likeliest pairs of FFT size and prefix, by how well each prefix repeats."""
+        first = self._studied[0].start + HEAD_SAMPLES
+        body = self._samples[:, first : first + (self.length or 1 << 18) - HEAD_SAMPLES]
+        scored = []
+        for size in (size for size in 64 << np.arange(7) if 2.5 * size < body.shape[1]):
+            sums = np.cumsum(np.r_[0, (body[:, size:] * body[:, :-size].conj()).sum(axis=0)])
+            for prefix in range(4, size // 4 + 1):
+                starts = np.arange(0, len(sums) - prefix, size + prefix)
+                repeated = abs(np.sum(sums[starts + prefix] - sums[starts]))
+                scored.append((repeated / (len(starts) * prefix) ** 0.5, int(size), prefix))
+        return [(size, prefix) for _, size, prefix in sorted(scored, reverse=True)[:3]]
+
+    def settings(self, described: Described) -> Settings:
+        return Settings.from_mapping({"antennas": self._antennas} | described)
+
+    def end(self, described: Described) -> int:
+        """The length of such a burst. One that is too long to be allowed counts as endless."""
+        kind = ofdm if described["waveform"] == "ofdm" else single_carrier
+        try:
+            return int(kind.Layout(self.settings(described)).end)
+        except SettingsError:
+            return 1 << 30
+
+    def filled(self, described: Described) -> Iterator[Described]:
+        """The same, with each number of symbols that gives about the measured length."""
+        if self.length is None:
+            yield described
+            return
+        step = 2 if described.get("allocation") == "pusc" else 1
+        stride = described.get("fft-size", 0) + described.get("prefix", single_carrier.STRIDE)
+        most = min((self.length - HEAD_SAMPLES) // stride + 2, _MOST_SYMBOLS)
+        options = [described | {"frame-symbols": n} for n in range(step, most + 1, step)]
+        first = bisect_left(options, self.length - self.tolerance, key=self.end)
+        near = [each for each in options[first : first + 4] if self.has_length(each)]
+        yield from sorted(near, key=lambda each: abs(self.end(each) - (self.length or 0)))
+
+    @property
+    def tolerance(self) -> int:
+        return _SILENCE + (self.length or 0) // 5000
+
+    def has_length(self, described: Described) -> bool:
+        return self.length is None or abs(self.end(described) - self.length) <= self.tolerance
+
+    def fit(self, described: Described) -> float:
+        """The share of the signal that is training where these settings put it: about 1 or 0."""
+        try:
+            settings = self.settings(described)
+            waveform = make_waveform(settings)
+        except SettingsError:
+            return 0.0
+        layers = settings.tx if settings.waveform == "ofdm" else settings.layers
+        known = waveform.modulate(bytes(waveform.header_bytes), np.zeros((layers, 0), np.complex64))
+        level = power(known).mean(axis=0)
+        full = np.convolve(level, np.ones(32) / 32, "same") > 0.6 * level[:BLOCK].mean()
+        full[:HEAD_SAMPLES] = False
+        edges = np.flatnonzero(np.diff(full, append=False)).reshape(-1, 2) + 1
+        edges = edges[edges[:, 1] - edges[:, 0] >= 48]
+        explained = present = 0.0
+        for preamble in self._studied:
+            for first, end in edges[:: len(edges) // 24 + 1]:
+                found = self._training(preamble, known[:, first:end], first)
+                explained, present = explained + found[0], present + found[1]
+        return explained / present if present > 0 else 0.0
+
+    def _training(self, preamble: Preamble, known: Complex, at: int) -> tuple[float, float]:
+        """Of the power `at` samples into a burst: what the (tx, n) known samples explain, and all
+        that is signal."""
+        first, count = preamble.start + at - _REACH, known.shape[1]
+        heard = self._samples[:, first : first + count + 2 * _REACH]
+        if heard.shape[1] < count + _REACH:
+            return 0.0, 0.0
+        heard = heard * np.exp(-2j * np.pi * preamble.cfo * np.arange(heard.shape[1]))
+        size = fft.next_fast_len(count + 2 * _REACH)
+        taps = fft.ifft(fft.fft(heard, size)[:, None] * fft.fft(known, size).conj())
+        energies = power(known).sum(axis=1)[:, None] + 1e-30
+        profile = (power(taps[..., : 2 * _REACH]) / energies).sum(axis=1).mean(axis=0) / count
+        slack = 1 + min(at // 20_000, _REACH // 4)  # the clocks part
+        paths = np.convolve(self._paths, np.ones(2 * slack + 1), "same") > 0
+        chance = np.median(profile[~paths]) if not paths.all() else 0.0
+        signal, noise = preamble.powers()
+        present = max(power(heard[:, _REACH : _REACH + count]).mean() - noise, 0.3 * signal)
+        return float(np.sum(profile[paths] - chance)), float(present)
+
+
+def _candidates(bursts: _Bursts, ours: Described, rates: bool) -> Iterator[Described]:
+    """rates: whether to try those sample rates that space the training otherwise."""
+    if not rates:
+        kept = {name: ours[name] for name in ("frame-symbols", "sample-rate")}
+        yield from bursts.filled(kept | {"waveform": "single-carrier"})
+    symbols = bursts.symbols()[: 1 if rates else 3]
+    if ours["waveform"] == "ofdm":
+        symbols.insert(0, (ours["fft-size"], ours["prefix"]))
+    for size, prefix in dict.fromkeys(symbols):
+        for allocation in ("full", "pusc")[: 1 + (size == 1024)]:
+            grid = {"fft-size": size, "prefix": prefix, "allocation": allocation}
+            others = [(each + 1.5) * (size + prefix) / _TRAINING_SECONDS for each in _INTERVALS]
+            for rate in others if rates else [ours["sample-rate"]]:
+                yield from bursts.filled(ours | grid | {"waveform": "ofdm", "sample-rate": rate})
+
+
+def other_waveform(
+    samples: Complex, preambles: Sequence[Preamble], settings: Settings, tx: int
+) -> Iterator[Finding]:
+    """A finding for each waveform setting in which the sender differs. tx: its antennas."""
+    bursts = _Bursts(samples, preambles, f"{tx}x{tx}")
+    given = settings.to_mapping("waveform")
+    unused = () if settings.waveform == "ofdm" else _NAMES[1:4]
+    ours = {name: given[name] for name in _NAMES if name not in unused}
+    own_fit = bursts.fit(ours)
+    if own_fit > _GOOD_FIT and bursts.has_length(ours):
+        # Frames of small symbols differ by less than the length can tell, but training moves.
+        fits = [(bursts.fit(each), each) for each in bursts.filled(ours) if each != ours]
+        if all(fit < own_fit + 0.06 for fit, _ in fits):
+            return
+    fits = []
+    for rates in (False, True):
+        with suppress(SettingsError):
+            fits += [(bursts.fit(each), each) for each in _candidates(bursts, ours, rates)]
+        best = max((fit for fit, _ in fits), default=0.0)
+        if best > 0.9:
+            break
+    if best > max(_GOOD_FIT, own_fit - 0.1):
+        alike = [each for fit, each in fits if fit > best - 0.03]
+        yield from _differences(alike, ours)
+    elif own_fit < _NO_FIT and np.median([np.divide(*each.powers()) for each in preambles]) > 1:
+        yield Finding(
+            "setting",
+            f"the preambles are clear, but only {max(own_fit, 0):.0%} of the training follows "
+            f"them. The ends differ in one of {', '.join(_NAMES)}, or the bursts are cut short.",
+            {"setting": None, "sender": None, "receiver": None},
+        )
+
+
+def differing(name: str, theirs: object, ours: object, said: str = "") -> Finding:
+    text = f"the ends differ in {name}: the sender's is {said or theirs}, and this end's is {ours}."
+    return Finding("setting", text, {"setting": name, "sender": theirs, "receiver": ours})
+
+
+def _differences(alike: Sequence[Described], ours: Described) -> Iterator[Finding]:
+    """alike: settings that fit equally well, the likeliest first."""
+    theirs = alike[0]
+    for name in _NAMES[:-1]:
+        follows = name == "prefix" and all(
+            each.get("prefix") == each.get("fft-size", 0) // 8 for each in (theirs, ours)
+        )
+        usual = Settings().to_mapping("waveform")[name]
+        if name in theirs and theirs[name] != ours.get(name, usual) and not follows:
+            yield differing(name, theirs[name], ours.get(name, usual))
+    if theirs["sample-rate"] != ours["sample-rate"]:
+        step = (theirs["fft-size"] + theirs["prefix"]) / _TRAINING_SECONDS
+        rates = [each["sample-rate"] for each in alike]
+        low, high = min(rates) - step / 2, max(rates) + step / 2
+        limits = [f"at least {low / 1e6:.3g}"] * (low > (_INTERVALS[0] + 1.5) * step)
+        limits += [f"under {high / 1e6:.3g}"] * (high < (_INTERVALS[-1] + 1.5) * step)
+        said = f"{' and '.join(limits)} MS/s, by the spacing of its training"
+        finding = differing("sample-rate", None, f"{ours['sample-rate'] / 1e6:g} MS/s", said)
+        finding.figures["receiver"] = ours["sample-rate"]
+        yield finding
