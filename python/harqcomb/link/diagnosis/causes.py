@@ -154,7 +154,11 @@ class _Case:
             stretch, stretched = find_stretched(samples)
         other = reread(stored, first) if stored else None
         if other and stretched:
-            if other.same_type and stretch != 1:
+            if stretch < 0.9:
+                # One channel looks much like two at half the rate, but with aliases.
+                ours, theirs = (max(p.match for p in each) for each in (stretched, other.preambles))
+                better = theirs > 1.2 * ours
+            elif other.same_type and stretch != 1:
                 # Two channels look much like one at twice the rate, but half their power is lost.
                 ours, theirs = (
                     np.median([each.powers()[0] for each in found])

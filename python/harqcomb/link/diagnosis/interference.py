@@ -111,8 +111,9 @@ def survey(samples: Complex, preambles: Sequence[Preamble]) -> Survey:
     # Fewer preambles do not show how far the link's own signal rises as it fades.
     if len(preambles) >= 3:
         bands = whole.mean(axis=(0, 2)).reshape(len(preambles), _BANDS, -1).mean(axis=2)
-        usual = np.percentile(bands, 60, axis=0)
-        for burst in _bursts(samples, 4 * np.maximum(usual, np.median(usual))):
+        others = power(rests).mean(axis=1).reshape(2, *bands.shape, -1).mean(axis=(0, 3))
+        highest = np.maximum((bands - others).max(axis=0), np.median(bands, axis=0))
+        for burst in _bursts(samples, 3.5 * np.maximum(highest, np.median(highest))):
             apart = [f for f in found if abs(f.centre - burst.centre) > (f.width + burst.width) / 2]
             found = [burst, *apart]
     found = [each for each in found if each.power > _FAINTEST * signal]

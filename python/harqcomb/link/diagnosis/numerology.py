@@ -43,11 +43,8 @@ def path_delays(preambles: Sequence[Preamble]) -> Mask:
 
 def sending_antennas(preambles: Sequence[Preamble]) -> int:
     """The last antenna whose preamble is heard, counted from 1."""
-    profiles, paths = np.sum([each.profile() for each in preambles], axis=0), path_delays(preambles)
-    # What other antennas leak into a profile is spread over all delays.
-    floors = profiles[:, ~paths].mean(axis=1)
-    heard = profiles[:, paths].sum(axis=1) - floors * paths.sum()
-    live = (heard > 0.04 * heard.max()) & (heard > 1.5 * floors * paths.sum())
+    heard = np.sum([each.antenna_powers() for each in preambles[:8]], axis=0)
+    live = heard > 0.03 * heard.max()
     return int(np.flatnonzero(live).max(initial=-1)) + 1
 
 

@@ -50,6 +50,22 @@ class Preamble(NamedTuple):
         taps = fft.ifft(_folded(self.blocks)[:, None] * _references())
         return np.asarray(power(taps).sum(axis=0))
 
+    def antenna_powers(self) -> Floats:
+        """(4,) power from each. Their sequences leak into each other, so paths are taken out one
+        at a time, the strongest first."""
+        rest, references = _folded(self.blocks), _references()
+        powers = np.zeros(len(references))
+        for _ in range(_MOST):
+            taps = fft.ifft(rest[:, None] * references) * BLOCK / np.count_nonzero(references[0])
+            profile = power(taps).sum(axis=0)
+            antenna, delay = divmod(int(profile.argmax()), BLOCK)
+            if profile.max() <= (4 + 8 / len(rest)) * profile.mean():
+                break
+            powers[antenna] += profile.max()
+            path = references[antenna].conj() * np.exp(-2j * np.pi * delay * fft.fftfreq(BLOCK))
+            rest = rest - np.outer(taps[:, antenna, delay], path)
+        return powers
+
     def stretch(self) -> float:
         """Its length over the proper one, by the delay of its last block from its first."""
         first, _, last = fft.fft(self.blocks[..., INTERIOR]).swapaxes(0, 1)
