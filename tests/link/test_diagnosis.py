@@ -162,6 +162,11 @@ def test_an_iq_image_is_distortion_and_not_weakness():
     assert found["distorted_db"] == approx(14, abs=3)
 
 
+def test_a_fast_channel_is_distortion_and_not_weakness():
+    found = only(findings(emulated(sent(), snr=30, doppler=3000), scale=1), "distortion")
+    assert found["snr_db"] == approx(30, abs=3)
+
+
 def test_samples_without_the_link_are_described():
     hiss = noise((2, 100_000), -20)
     assert only(findings(hiss), "no-signal")["levels_dbfs"] == approx([-40, -40], abs=0.2)

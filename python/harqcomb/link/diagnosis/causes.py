@@ -189,7 +189,7 @@ class _Case:
         if not self.readings:
             kind = "foreign-signal"
             opening = f"{self._opening()}They hold no preamble, but a foreign signal"
-        found = [each.finding(kind, opening, rate, seen.noise, "noise") for each in seen.intruders]
+        found = [each.finding(kind, opening, rate, seen.noise, "floor") for each in seen.intruders]
         if found or not self.losing:
             return found
         if self.readings and (weak := self._weak(self._snr(), explained=bool(known))):

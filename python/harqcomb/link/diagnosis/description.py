@@ -72,7 +72,9 @@ def reread(stored: Stored, first: int) -> Rereading | None:
     if not found:
         return None
     best = max(max(each.match for each in preambles) for _, _, preambles in found)
-    other, count, preambles = next(f for f in found if max(p.match for p in f[2]) > 0.93 * best)
+    clear = [each for each in found if max(p.match for p in each[2]) > 0.9 * best]
+    # Two real channels also pass for one complex channel, but are no clearer that way.
+    other, count, preambles = min(clear, key=lambda each: each[0][0] != "r")
     if (other, count) == (datatype, channels):
         return None
     return Rereading(_finding(other, count, datatype, channels), other == datatype, preambles)

@@ -1,6 +1,7 @@
 """Signals that are not the link's, told apart from white noise."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy import fft
 
 from harqcomb.link.diagnosis.finding import Finding, decibels, hertz
 from harqcomb.link.diagnosis.levels import power
-from harqcomb.link.diagnosis.preambles import INTERIOR, Preamble, blocks_at
+from harqcomb.link.diagnosis.preambles import INTERIOR, Preamble, blocks_at, moving_sum
 from harqcomb.simd import Complex, Floats, Mask
 
 _SIZE, _BANDS, _DEPTH = 512, 32, 4  # of the spectrogram: FFT size, bands, transforms in a cell
+_PAUSE, _PAUSE_BIAS = 96, 1.2  # samples; how far the quietest such run is below the mean
 _FAINTEST = 1e-3  # of the signal's power
 
 
@@ -78,6 +80,15 @@ def _bursts(samples: Complex, ceiling: Floats | None) -> list[Intruder]:
     return [each._replace(duty=float(on.mean())) for each in found[:1]]
 
 
+def _silence(samples: Complex, preambles: Sequence[Preamble]) -> float:
+    """The power in the pauses between bursts."""
+    quietest = []
+    for start, end in pairwise([each.start for each in preambles] + [samples.shape[1]]):
+        sums = moving_sum(power(samples[:, start:end]).mean(axis=0), _PAUSE)
+        quietest.append(_PAUSE_BIAS * sums.min(initial=np.inf) / _PAUSE)
+    return float(np.median(quietest))
+
+
 class Survey(NamedTuple):
     """signal, noise: power a sample, as means over the antennas. The noise is the white part."""
 
@@ -104,7 +115,9 @@ def survey(samples: Complex, preambles: Sequence[Preamble]) -> Survey:
     covariance = between @ between.conj().T / between.shape[1]
     scales = np.sqrt(covariance.diagonal().real) + 1e-15
     modes = np.linalg.eigvalsh(covariance / np.outer(scales, scales))
-    if modes[-1] > 1.6 and noise > 0.1 * signal:
+    if (silence := _silence(samples, preambles)) < noise / 2:
+        noise = silence  # the rest was the link's own signal, in a channel that changes fast
+    elif modes[-1] > 1.6 and noise > 0.1 * signal:
         white = noise * max(float(modes[:-1].mean()), 1e-6)
         found, noise = [*found, Intruder(0.0, 1.0, noise - white, directed=True)], white
 
