@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 
 class Finding(NamedTuple):
-    """One thing that is wrong with a link. docs/faults.md lists the kinds and their figures.
+    """One thing that is wrong with a link. docs/diagnosis.md lists the kinds and their figures.
 
     text: a sentence or two for people. figures: what was measured, for programs.
     """
