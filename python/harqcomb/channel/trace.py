@@ -1,10 +1,12 @@
 """A measured channel, mapped to a link's band, antennas, power and time."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from harqcomb.channel.tracefiles import Measurement, read_measurement
+from harqcomb.channel.tracefiles import Measurement, first_antennas, read_measurement
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.channel_names import channel_file
 from harqcomb.simd import Complex, Floats, Integers
@@ -156,11 +158,24 @@ def load_trace(settings: Settings) -> Trace:
     return _load(settings.channel, settings.rx, settings.tx, settings.sample_rate)
 
 
+def trace_antennas(name: str) -> tuple[int, ...]:
+    """How many receive and transmit antennas a trace has."""
+    with _naming(name):
+        return read_measurement(name).h.shape[2:]
+
+
 @lru_cache(maxsize=4)
 def _load(name: str, rx: int, tx: int, sample_rate: float) -> Trace:
+    with _naming(name) as label:
+        return Trace(label, first_antennas(read_measurement(name), rx, tx), sample_rate)
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[str]:
+    """Start the message of any error with the channel's name."""
     file = channel_file(name)
     label = f"channel = file:{file.path}" if file else f"channel = {name}"
     try:
-        return Trace(label, read_measurement(name, rx, tx), sample_rate)
+        yield label
     except SettingsError as error:
         raise SettingsError(f"{label} {error}.") from None

@@ -28,8 +28,8 @@ class Measurement(NamedTuple):
     timestamps: Floats | None
 
 
-def read_measurement(name: str, rx: int, tx: int) -> Measurement:
-    """The first `rx` and `tx` antennas. An error's message goes on from the channel's name."""
+def read_measurement(name: str) -> Measurement:
+    """All that a file or an array holds. An error's message goes on from the channel's name."""
     matlab = False
     if file := channel_file(name):
         data = file.read()[0]
@@ -48,20 +48,25 @@ def read_measurement(name: str, rx: int, tx: int) -> Measurement:
     ):
         if axis is not None and len(axis) != length:
             raise SettingsError(f"has {len(axis)} {label}, but h is {h.shape} as {_ORDER}")
-    _check_antennas(h.shape, rx, tx, order_shown=frequencies is not None)
     if h.shape[1] > _MOST_SUBCARRIERS:
         raise SettingsError(f"has {h.shape[1]} subcarriers, and the most is {_MOST_SUBCARRIERS}")
     if timestamps is not None and (np.diff(timestamps) < 0).any():
         raise SettingsError("has timestamps that go backwards")
     if frequencies is not None and len(np.unique(frequencies)) < len(frequencies):
         raise SettingsError("has the same frequency twice")
-    h = h[:, :, :rx, :tx]
+    return Measurement(h, frequencies, timestamps)
+
+
+def first_antennas(measured: Measurement, rx: int, tx: int) -> Measurement:
+    """The part that a link uses, as complex64 with a peak of one. Errors are as above."""
+    _check_antennas(measured.h.shape, rx, tx, order_shown=measured.frequencies is not None)
+    h = measured.h[:, :, :rx, :tx]
     h = h.astype(np.result_type(h, np.complex64))
     if not np.isfinite(h).all():
         raise SettingsError(f"is not finite in snapshot {np.argwhere(~np.isfinite(h))[0, 0]}")
     if not h.any():
         raise SettingsError("is zero on all the antennas that the link uses")
-    return Measurement((h / abs(h).max()).astype(np.complex64), frequencies, timestamps)
+    return measured._replace(h=(h / abs(h).max()).astype(np.complex64))
 
 
 def _unpack(data: bytes, matlab: bool) -> dict[str, np.ndarray]:
