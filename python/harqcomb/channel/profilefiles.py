@@ -37,8 +37,11 @@ def _fields(line: str) -> list[str]:
 
 def _parse(text: str) -> tuple[Floats, Floats]:
     header: list[str] = []
+    marks: set[str] = set()
     rows: list[list[float]] = []
     for index, line in enumerate(text.split("\n"), 1):
+        if re.search(r"#([A-Z/0]+[!?]|N/A)", line):
+            raise SettingsError(f"has a spreadsheet's error value on line {index}")
         content, _, comment = line.replace("%", "#").partition("#")
         cells = _fields(content.strip())
         if not cells or line.lower().startswith("sep="):
@@ -47,10 +50,13 @@ def _parse(text: str) -> tuple[Floats, Floats]:
                 header = named
             continue
         if len(cells) != 2:
-            raise SettingsError(f"needs two columns, delay and power, on line {index}")
+            raise SettingsError(f"needs just two columns, delay and power, on line {index}")
         if not rows and not any(re.match(r"[-+.\d\N{MINUS SIGN}]", cell) for cell in cells):
             header = cells
             continue
+        marks.update(re.findall("[.,]", content) if re.search("[;\t]", content.strip()) else ())
+        if len(marks) > 1:
+            raise SettingsError(f"has both points and commas in its numbers, by line {index}")
         try:
             rows.append([_value(cell) for cell in cells])
         except SettingsError:

@@ -7,4 +7,5 @@ PAPERS = {
     "qrmc": "qrmc",
     "feedback": "output_feedback",
     "receivers": "receivers",
+    "room": "room",
 }

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from harqcomb.channel.trace import trace_antennas
 from harqcomb.settings.channel_names import channel_file, channel_name, is_trace
-from harqcomb.sim.papers.claims import Claim
+from harqcomb.sim.papers.claims import Claim, decibels, positive, snr_at
 from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.plotting import MEASURES, draw_curve, label_axes, style
 from harqcomb.sim.results import Results
@@ -69,7 +69,7 @@ def _measure(lab: Lab, case: _Case) -> Results:
     """A short run finds each curve, and long ones pin it down around the target."""
     link: dict[str, Any] = _LINK | {"channel": case.channel, "antennas": case.antennas}
     # Each run of the model is another room, and a trace or fading varies much less.
-    packets = lab.size(1, 20) * (10_000 if case.channel == "room" else 1500)
+    packets = lab.size(1500, 30_000) * (7 if case.channel == "room" else 1)
     for label, receiver in _RECEIVERS.items():
         own = {label: receiver}
         for snr in _COARSE:
@@ -86,10 +86,10 @@ def _measure(lab: Lab, case: _Case) -> Results:
 
 def _near_target(results: Results, label: str) -> set[int]:
     """The whole dB on either side of where a curve reaches the target."""
-    found = results.snr_at(_THROUGHPUT, "throughput", receiver=label)
-    if math.isnan(found.snr):
+    found = results.snr_at(_THROUGHPUT, "throughput", receiver=label).snr
+    if math.isnan(found):
         return set()
-    return set(range(math.floor(found.snr - 0.5), math.ceil(found.snr + 0.5) + 1))
+    return set(range(math.floor(found - 0.5), math.ceil(found + 0.5) + 1))
 
 
 def _draw(lab: Lab, case: _Case, results: Results) -> None:
@@ -105,21 +105,9 @@ def _draw(lab: Lab, case: _Case, results: Results) -> None:
 
 
 def _claim(case: _Case, results: Results, winner: str, loser: str) -> Claim:
-    """It holds or fails only if the gain is outside its 95% interval."""
-    ours, theirs = (
-        results.snr_at(_THROUGHPUT, "throughput", receiver=label) for label in (winner, loser)
-    )
-    claim = f"({winner}) beats ({loser})"
-    needs = " against ".join(
-        "never" if math.isnan(each.snr) else f"{each.snr:.1f} dB" for each in (ours, theirs)
-    )
-    gain = theirs.snr - ours.snr
-    if math.isnan(gain):
-        apart = ours.high < theirs.low or theirs.high < ours.low
-        return Claim(case.title, claim, needs, ours.high < theirs.low if apart else None)
-    margin = math.hypot(ours.high - ours.low, theirs.high - theirs.low) / 2
-    measured = f"{needs}: {gain:+.1f} \N{PLUS-MINUS SIGN} {margin:.1f} dB"
-    return Claim(case.title, claim, measured, gain > 0 if abs(gain) > margin else None)
+    ours, theirs = (snr_at(results, label, "throughput", _THROUGHPUT) for label in (winner, loser))
+    measured = f"{decibels(ours)} against {decibels(theirs)}; gain {decibels(theirs - ours)}"
+    return Claim(case.title, f"({winner}) beats ({loser})", measured, positive(theirs - ours))
 
 
 def run(lab: Lab) -> Iterator[Claim]:
