@@ -191,7 +191,14 @@ def test_a_delay_profile_is_the_named_one_with_its_numbers(tmp_path, header, row
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("", "no paths"), ("0,0\n50,x", "line 2"), ("0,0,0", "two columns"), ("0;-1,5\n1.410;-3", "points and commas"), ("0,0\n#REF!,-3", "error value on line 2"), ("0,0\n2.5,-3", "unit")],
+    [
+        ("", "no paths"),
+        ("0,0\n50,x", "line 2"),
+        ("0,0,0", "two columns"),
+        ("0;-1,5\n1.410;-3", "points and commas"),
+        ("0,0\n#REF!,-3", "error value on line 2"),
+        ("0,0\n2.5,-3", "unit"),
+    ],
 )
 def test_a_bad_profile_is_refused_with_its_cause(tmp_path, text, cause):
     (tmp_path / "profile.csv").write_text(text)

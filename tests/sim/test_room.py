@@ -9,7 +9,7 @@ from support.commands import command
 
 def test_through_a_splitter_only_hopping_delivers(capfd, tmp_path, monkeypatch):
     drawn = []
-    small = {"code": "wimax:576:1/2", "modulation": "16qam", "rounds": 2, "restart": 2}
+    small = {"code": "wimax:576:1/2", "modulation": "16qam", "rounds": 4, "restart": 4}
     monkeypatch.setattr(room, "_LINK", small)
     monkeypatch.setattr(room, "_COARSE", (-2, 4))
     monkeypatch.setattr(lab.Lab, "size", lambda *_: 60)

@@ -7,7 +7,6 @@ from typing import Any
 from harqcomb.settings import values
 from harqcomb.settings.channel_names import (
     MODELS,
-    PROFILES,
     channel_file,
     channel_name,
     has_profile,
@@ -17,7 +16,6 @@ from harqcomb.settings.groups.option import Need, option
 from harqcomb.settings.interferers import Interferer, interferer_names
 from harqcomb.settings.values import integer, number
 
-__all__ = ["PROFILES"]
 _ROOM_K_FACTOR = 2.0
 
 
