@@ -30,8 +30,8 @@ templates:
     - set_snr(getattr(${settings}, 'snr'))
 
 documentation: >-
-    Emulates MIMO fading, noise and radio impairments, as the Channel tab of the settings
-    describes them. Its time is counted in samples, and it passes no tags.
+    Emulates MIMO fading or a measured channel, interferers, noise and radio impairments, as the
+    Channel tab of the settings describes them. Its time is counted in samples, and it passes no tags.
 
 
     Settings: the ID of a HARQ Settings block. Its snr may change while the flowgraph runs.

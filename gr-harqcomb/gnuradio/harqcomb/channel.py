@@ -14,8 +14,8 @@ from harqcomb.waveform import make_waveform
 
 
 class MimoChannel(Block):
-    """A stream in for each transmit antenna; fading, noise and radio impairments; a stream out for
-    each receive antenna. Its time is counted in samples, and it passes no tags."""
+    """A stream in for each transmit antenna; fading, interferers, noise and radio impairments; a
+    stream out for each receive antenna. Its time is counted in samples, and it passes no tags."""
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         settings = live_settings(settings, changes)

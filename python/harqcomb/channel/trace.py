@@ -32,8 +32,9 @@ class Trace:
         # A subcarrier that is always zero was not measured.
         kept = [index for index in np.argsort(places) if h[:, index].any()]
         self._label, self._h, places = label, h[:, kept], places[kept]
-        if not places[0] < 0 < places[-1]:
-            places = places - (places[0] + places[-1]) / 2
+        middle = (places[0] + places[-1]) / 2
+        if abs(middle) > (places[-1] - places[0]) / 10:  # 0 Hz is not the carrier
+            places = places - middle
         edge = min(-places[0], places[-1])
         self._places = places * max(1, _LEAST_EDGE / edge) if edge else places
         self._edge = min(max(edge, _LEAST_EDGE), 0.5)

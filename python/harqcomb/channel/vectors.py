@@ -94,7 +94,7 @@ class _Draws:
         self._direct = None
         if k_factor(settings):
             lines, rest = rician(settings, links, branch(seed, 3))
-            gains = lines[:, None] * direct[:, None, None] * self._amplitude
+            gains = np.einsum("lrt,g->lgrt", lines, direct * self._amplitude)
             self._direct = to_tiles(gains.reshape(-1, settings.rx, settings.tx))
             self._amplitude *= rest
 

@@ -1,17 +1,14 @@
 """The value of the setting `code`, which may name a file."""
 
-import hashlib
-import os
 import re
 from collections.abc import Container
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from harqcomb.settings.text import read_bounded
+from harqcomb.settings.pinned import FILE, PinnedFile, content_digest
 from harqcomb.settings.values import SettingsError
 
 _LARGEST_FILE = 16 << 20
-_FILE = "file:"
 _FORMS = "wimax:N:RATE, nr:K, umts:K, ctc:K, file:PATH"
 _WIMAX_RATES = "1/2", "2/3A", "2/3B", "3/4A", "3/4B", "5/6"
 _CTC_SIZES = 48, 72, 96, 144, 192, 216, 240, 288, 360, 384, 432, 480, 960, 1920, 2880, 3840, 4800
@@ -55,25 +52,12 @@ class CodeFile(NamedTuple):
         return cls(str(Path(path).absolute()), option.lower(), digest.lower())
 
     def read(self) -> bytes:
-        # Unlike Path.is_file, this does not raise for a name that is too long.
-        if not os.path.isfile(self.path):  # noqa: PTH113
-            raise SettingsError("is not a file")
-        try:
-            data = read_bounded(self.path, _LARGEST_FILE)
-        except OSError as error:
-            raise SettingsError(f"cannot be read: {error.strerror}") from None
-        if self.digest not in ("", _digest(data)):
-            raise SettingsError(f"has changed: its digest is {_digest(data)}, not {self.digest}")
-        return data
+        return PinnedFile(self.path, self.digest).read(_LARGEST_FILE)[0]
 
     def pinned(self) -> str:
         """The name that means this content in any working directory, to workers and results."""
         option = self.option and f":{self.option}"
-        return f"{_FILE}{self.path}{option}#{self.digest or _digest(self.read())}"
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:8]
+        return f"{FILE}{self.path}{option}#{self.digest or content_digest([self.read()])}"
 
 
 def code_name(value: Any) -> str:
@@ -100,4 +84,4 @@ def standard_name(name: str) -> str:
 
 def code_path(name: str) -> str | None:
     """The file that a name from `code_name` reads, if it reads one."""
-    return CodeFile.parse(name.removeprefix(_FILE)).path if name.startswith(_FILE) else None
+    return CodeFile.parse(name.removeprefix(FILE)).path if name.startswith(FILE) else None

@@ -26,7 +26,7 @@ class PinnedFile(NamedTuple):
         match = re.fullmatch(r"(.*)#([0-9a-f]{8})", text.strip(), re.DOTALL)
         path, digest = match.groups() if match else (text.strip(), "")
         found = cls(str(Path(os.path.expanduser(path)).absolute()), digest)  # noqa: PTH111
-        return found if digest else found._replace(digest=_digest(found.read()))
+        return found if digest else found._replace(digest=content_digest(found.read()))
 
     def __str__(self) -> str:
         return f"{FILE}{self.path}#{self.digest}"
@@ -42,20 +42,20 @@ class PinnedFile(NamedTuple):
             return [str(Path(self.path).with_suffix(suffix)) for suffix in _SIGMF_PAIR]
         return [self.path]
 
-    def read(self) -> list[bytes]:
+    def read(self, limit: int = LARGEST_FILE) -> list[bytes]:
         """The content of each of `paths`. An error's message goes on from the file's name."""
         contents = []
         for path in self.paths:
             if not os.path.isfile(path):  # noqa: PTH113 (Path raises for a name that is too long)
                 raise SettingsError("is not a file" if path == self.path else f"needs {path}")
             try:
-                contents.append(read_bounded(path, LARGEST_FILE))
+                contents.append(read_bounded(path, limit))
             except OSError as error:
                 raise SettingsError(f"cannot be read: {error.strerror}") from None
-        if self.digest and (found := _digest(contents)) != self.digest:
+        if self.digest and (found := content_digest(contents)) != self.digest:
             raise SettingsError(f"has changed: its digest is {found}, not {self.digest}")
         return contents
 
 
-def _digest(contents: list[bytes]) -> str:
+def content_digest(contents: list[bytes]) -> str:
     return hashlib.sha256(b"".join(contents)).hexdigest()[:8]
