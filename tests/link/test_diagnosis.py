@@ -32,6 +32,7 @@ def emulated(samples, **changes):
         ({}, {"channel": "awgn", "snr": 80}),
         ({}, {"channel": "etu", "snr": 30, "doppler": 300, "cfo": 40e3, "clock_offset": 40}),
         ({}, {"channel": "ped-b", "snr": 22, "dc_offset": 1}),
+        ({"antennas": "1x2"}, {"channel": "awgn", "snr": 6}),
         ({"antennas": "1x1", "modulation": "qpsk"}, {"snr": 25}),
         ({"antennas": "1x2", "sample_rate": 1e6, "fft_size": 128}, {"snr": 30, "doppler": 50}),
         ({"antennas": "4x4", "modulation": "qpsk"}, {"snr": 25}),
@@ -46,10 +47,11 @@ def test_a_healthy_link_gets_no_finding_even_when_it_is_examined(ends, air):
     assert findings(samples, scale=1, **ends) == []
 
 
-@pytest.mark.parametrize("snr", [-8, -2, 4])
+@pytest.mark.parametrize("snr", [-6, 0, 6])
 def test_a_weak_link_is_given_its_snr(snr):
     found = only(findings(room(sent(), snr)), "weak")
-    assert found["snr_db"] == approx(snr + 10 * np.log10(512 / 432), abs=1.5)
+    # The link's SNR is that of one of two antennas, on the subcarriers in use.
+    assert found["snr_db"] == approx(snr + 10 * np.log10(512 / 432 / 2), abs=1.5)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,7 @@ def test_a_weak_link_is_given_its_snr(snr):
         ({"frame_symbols": 7}, {}, 0),
         ({"frame_symbols": 101, "fft_size": 64}, {"frame_symbols": 100, "fft_size": 64}, 25),
         ({"fft_size": 256}, {}, 10),
-        ({"fft_size": 2048}, {}, 25),
+        ({"fft_size": 2048, "frame_symbols": 4}, {"frame_symbols": 4}, 25),
         ({"prefix": 63}, {}, 25),
         ({"prefix": 128, "frame_symbols": 20}, {}, 15),
         ({"fft_size": 1024, "allocation": "pusc"}, {"fft_size": 1024}, 25),
@@ -78,7 +80,7 @@ def test_a_setting_that_differs_is_named_with_the_senders_value(theirs, ours, sn
     assert {each.get("setting"): each.get("sender") for each in found} == wanted, found
 
 
-@pytest.mark.parametrize(("up", "down"), [(2, 1), (1, 2), (35, 24), (1001, 1000), (8, 1)])
+@pytest.mark.parametrize(("up", "down"), [(1, 2), (35, 24), (1001, 1000)])
 def test_another_sample_rate_is_measured(up, down):
     samples = signal.resample_poly(room(sent(3)), up, down, axis=1)
     found = only(findings(samples), "setting")

@@ -161,7 +161,7 @@ class _Case:
             elif other.same_type and stretch != 1:
                 # Two channels look much like one at twice the rate, but half their power is lost.
                 ours, theirs = (
-                    np.median([each.powers()[0] for each in found])
+                    float(np.median([each.powers()[0] for each in found]))
                     for found in (stretched, other.preambles)
                 )
                 better = theirs > 1.2 * ours
@@ -249,12 +249,13 @@ class _Case:
         if not self.losing:
             return found
         # The preambles' is the SNR of noise alone. The frames' also has all that bends the signal.
-        snr = decibels(seen.signal / seen.noise * BLOCK / 432)
+        snr = decibels(seen.signal / self.settings.tx / seen.noise / (1 - 2 * _GUARD_BAND))
         outdated = bool(self.readings) and math.inf > sinr > self._snr() + 3
         if outdated or (self.readings and not self.disturbed and self._snr() > snr - 3):
             snr = self._snr()
         found += self._weak(snr, explained=bool(found))
-        if found or not self.readings or self._snr() > _shannon_db(self.settings) + _AT_MOST_DB:
+        enough = min(snr - 3, _shannon_db(self.settings) + _AT_MOST_DB)
+        if found or not (self.readings and self._counters["crc_errors"]) or self._snr() > enough:
             return found
         text = (
             f"the signal is {snr:.0f} dB above the noise, but is distorted to an SNR of "

@@ -60,7 +60,7 @@ def reread(stored: Stored, first: int) -> Rereading | None:
     ranked = []
     for other, count, samples in _readings(data, datatype):
         if samples.size and (places := repetitions(cleaned := usable(samples)[0])):
-            plain = (other == datatype) + (count == channels)
+            plain = float(other == datatype) + (count == channels)
             # Noise fills an integer's range, unless the signal is in its upper bytes.
             plain -= 20 * float(power(samples).mean() > 0.4 and other[1] != "f")
             ranked.append((places[0][0] + 0.002 * plain, other, count, cleaned))

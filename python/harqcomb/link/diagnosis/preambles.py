@@ -116,7 +116,8 @@ def repetitions(samples: Complex) -> list[tuple[float, int, float]]:
     energies = (power(early) + power(late)).reshape(-1, steps, _STEP).sum(axis=(0, 2)) / 2
     energies = moving_sum(energies, 2 * block)
     sums = products[:-block] - products[block:]
-    clarity, found = abs(sums) / (energies + 1e-4 * energies.max() + 1e-30), []
+    clarity = abs(sums) / (energies + 1e-4 * energies.max() + 1e-30)
+    found: list[tuple[float, int, float]] = []
     while len(found) < 4 * _MOST and clarity[best := int(clarity.argmax())] > _LEAST_REPETITION:
         found.append((float(clarity[best]), best * _STEP, np.angle(sums[best]) / 2 / np.pi / BLOCK))
         clarity[max(best - HEAD_SAMPLES // _STEP, 0) : best + HEAD_SAMPLES // _STEP] = 0
