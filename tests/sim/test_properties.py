@@ -63,6 +63,8 @@ WIDER = [
     {"code": "ctc:192"},
     {"combiner": "stacked"},
 ]
+SINGLE_CARRIER = {"waveform": "single-carrier", "antennas": "1x2", "modulation": "qpsk"}
+SINGLE_CARRIER |= {"frame_symbols": 6, "processes": 1, "channel": "uniform:4"}
 EXACT = {"detector": "ml", "llrs": "exact"}
 pytestmark = pytest.mark.filterwarnings("ignore:.* has no effect")
 
@@ -77,7 +79,7 @@ def is_legal(mix):
 
 @cache
 def draw(number):
-    """Every fourth mix goes through a waveform."""
+    """Every fourth mix goes through OFDM, and a few later ones through a single carrier."""
     rng = np.random.default_rng(number)
 
     def one_of(values):
@@ -89,6 +91,7 @@ def draw(number):
             mix |= one_of(values) if rng.random() < SOMETIMES else {}
         mix |= one_of(ON_AIR) if number % 4 == 3 else {}
         mix |= one_of(WIDER) if number >= USUAL else {}
+        mix |= SINGLE_CARRIER if number >= USUAL and number % 16 == 14 else {}
         if is_legal(mix):
             return mix
 
@@ -96,7 +99,8 @@ def draw(number):
 def snrs(mix):
     """Through the waterfalls of all rounds, and far beyond, where a mismatch shows."""
     first = 2.5 * Settings(modulation=mix["modulation"]).bits_per_symbol - 9
-    first -= 6 if "precoding" in mix else 0
+    while rate_of(mix, first, 1)[0] == 0:
+        first -= 6
     return [*(first + step for step in (0, 4, 8, 13, 20, 45)), 80]
 
 
@@ -154,7 +158,6 @@ def test_errors_do_not_rise_with_snr(number):
         itertools.combinations(snrs(mix), 2), rounds_of(mix)
     ):
         check_no_worse((mix, higher, round), (mix, lower, round))
-    assert rate_of(mix, snrs(mix)[0], 1)[0] > 0, "no SNR is low enough to test anything"
 
 
 @pytest.mark.parametrize("number", range(MIXES))

@@ -116,7 +116,8 @@ def checked_triangle(given: Any, *shapes: tuple[int, int]) -> tuple[Complex, Com
 
 def belief_of(r: Complex, z: Complex, prior: float) -> QrBelief:
     """The belief whose likelihood is that of `checked_triangle`'s R and z, with another prior."""
-    belief = QrBelief(*z.shape, prior)
+    vectors, layers = z.shape
+    belief = QrBelief(vectors, layers, prior)
     if prior == 1:
         belief.load_matrices(np.ascontiguousarray(np.dstack([r, z]), np.complex64))
         return belief
