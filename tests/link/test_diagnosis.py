@@ -1,5 +1,7 @@
 """Each kind of fault gets its finding, with the right figure, and no other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -189,3 +191,13 @@ def test_a_signal_is_kept_through_long_silences_in_two_windows():
         monitor.add_samples(piece)
     kept = monitor.snapshot()
     assert kept.first == 2 << 19 and kept.samples.shape == (2, 1 << 19)
+
+
+def test_a_window_that_has_just_begun_does_not_replace_a_whole_one():
+    monitor, samples = Monitor(link()), room(sent()).astype(np.complex64)
+    burst = next(make_waveform(link()).demodulator().push(samples))
+    monitor.add_burst(burst)
+    monitor.add_samples(np.broadcast_to(np.complex64(1), (2, 2 << 19)))
+    monitor.add_burst(replace(burst, sinr=0))
+    monitor.add_samples(samples[:, :100])
+    assert monitor.snapshot().samples.shape == (2, 1 << 19)

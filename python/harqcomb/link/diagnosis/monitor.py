@@ -62,7 +62,8 @@ class Monitor:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self._length = max(_LEAST_WINDOW, 9 * make_waveform(settings).samples // 4)
+        self._burst = make_waveform(settings).samples
+        self._length = max(_LEAST_WINDOW, 9 * self._burst // 4)
         self._readings: deque[Reading] = deque(maxlen=_RECENT)
         self._channels: deque[tuple[Complex, Floats]] = deque(maxlen=_CHANNELS)
         self._frames = self._position = self._passed_over = 0
@@ -118,8 +119,10 @@ class Monitor:
             window, filled = self._window, self._position - self._window.first
             best = replace(window, samples=window.samples[:, : filled * self._copying])
             best.power = _power(best.samples, self._length)
-            if self._kept and not (best.power and best.tells_more_than(self._kept)):
-                best = self._kept
+            if kept := self._kept:
+                # A window that has just begun may hold only the end of its frames.
+                enough = filled >= (self._length // 2 if kept.frames else self._burst)
+                best = best if enough and best.power and best.tells_more_than(kept) else kept
             return replace(best, samples=best.samples.copy())
 
     def readings(self) -> list[Reading]:

@@ -117,8 +117,11 @@ class _Bursts:
     def has_length(self, described: Described) -> bool:
         return self.length is None or abs(self.end(described) - self.length) <= self.tolerance
 
-    def fit(self, described: Described) -> float:
-        """The share of the signal that is training where these settings put it: about 1 or 0."""
+    def fit(self, described: Described, *, exact: bool = False) -> float:
+        """The share of the signal that is training where these settings put it: about 1 or 0.
+
+        exact: count only the strongest path, and allow for no drift of the clocks.
+        """
         try:
             settings = self.settings(described)
             waveform = make_waveform(settings)
@@ -134,11 +137,13 @@ class _Bursts:
         explained = present = 0.0
         for preamble in self._studied:
             for first, end in edges[:: len(edges) // 24 + 1]:
-                found = self._training(preamble, known[:, first:end], first)
+                found = self._training(preamble, known[:, first:end], first, exact)
                 explained, present = explained + found[0], present + found[1]
         return explained / present if present > 0 else 0.0
 
-    def _training(self, preamble: Preamble, known: Complex, at: int) -> tuple[float, float]:
+    def _training(
+        self, preamble: Preamble, known: Complex, at: int, exact: bool
+    ) -> tuple[float, float]:
         """Of the power `at` samples into a burst: what the (tx, n) known samples explain, and all
         that is signal."""
         first, count = preamble.start + at - _REACH, known.shape[1]
@@ -155,7 +160,7 @@ class _Bursts:
         chance = np.median(profile[~paths]) if not paths.all() else 0.0
         signal, noise = preamble.powers()
         present = max(power(heard[:, _REACH : _REACH + count]).mean() - noise, 0.3 * signal)
-        return float(np.sum(profile[paths] - chance)), float(present)
+        return float(np.sum(profile[_REACH if exact else paths] - chance)), float(present)
 
 
 def _candidates(bursts: _Bursts, ours: Described, rates: bool) -> Iterator[Described]:
@@ -197,6 +202,8 @@ def other_waveform(
             break
     if best > max(_GOOD_FIT, own_fit - 0.1):
         alike = [each for fit, each in fits if fit > best - 0.03]
+        if len({each.get("prefix") for each in alike}) > 1:
+            alike.sort(key=lambda each: -bursts.fit(each, exact=True))
         yield from _differences(alike, ours)
     elif own_fit < _NO_FIT and np.median([np.divide(*each.powers()) for each in preambles]) > 1:
         yield Finding(
