@@ -27,7 +27,7 @@ _NAMES = "waveform", "fft-size", "prefix", "allocation", "frame-symbols", "sampl
 _SILENCE = 96  # samples that surely follow each burst
 _TRAINING_SECONDS = 0.53e-3  # with the sample rate, the format's rule for the interval
 _INTERVALS = range(4, 10)
-_MOST_SYMBOLS = 1024
+_FEW_SYMBOLS, _MOST_SYMBOLS = 12, 1024
 _GOOD_FIT, _NO_FIT = 0.6, 0.3
 _REACH = 128  # delays on either side of the strongest path
 
@@ -84,7 +84,12 @@ class _Bursts:
                 starts = np.arange(0, len(sums) - prefix, size + prefix)
                 repeated = abs(np.sum(sums[starts + prefix] - sums[starts]))
                 scored.append((repeated / (len(starts) * prefix) ** 0.5, int(size), prefix))
-        return [(size, prefix) for _, size, prefix in sorted(scored, reverse=True)[:3]]
+        likeliest = [(size, prefix) for _, size, prefix in sorted(scored, reverse=True)]
+        if not likeliest or body.shape[1] > _FEW_SYMBOLS * likeliest[0][0]:
+            return likeliest[:2]
+        # Over few symbols, a prefix that is a little off repeats almost as well.
+        best, length = likeliest[0]
+        return [each for each in likeliest if each[0] == best and abs(each[1] - length) <= 4]
 
     def settings(self, described: Described) -> Settings:
         return Settings.from_mapping({"antennas": self._antennas} | described)
@@ -168,7 +173,7 @@ def _candidates(bursts: _Bursts, ours: Described, rates: bool) -> Iterator[Descr
     if not rates:
         kept = {name: ours[name] for name in ("frame-symbols", "sample-rate")}
         yield from bursts.filled(kept | {"waveform": "single-carrier"})
-    symbols = bursts.symbols()[: 1 if rates else 3]
+    symbols = bursts.symbols()[: 1 if rates else None]
     if ours["waveform"] == "ofdm":
         symbols.insert(0, (ours["fft-size"], ours["prefix"]))
     for size, prefix in dict.fromkeys(symbols):
