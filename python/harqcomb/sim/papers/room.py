@@ -30,6 +30,8 @@ _RECEIVERS = {
     for name, scheme in _SCHEMES.items()
     for suffix, hopping in _HOPS.items()
 }
+# `auto` keeps IR on its antennas, which suits cancellation. Without that, it would change nothing.
+_RECEIVERS["IR, hopping"]["hopping"] = "phases,antennas,subcarriers"
 _CONTESTS = (
     ("Kalman", "LLR"),
     ("Kalman", "IR"),
@@ -57,7 +59,7 @@ def _case(given: str, size: int = 2) -> _Case:
     """A trace is used as the largest square system that it holds."""
     channel = title = name = channel_name(given)
     if is_trace(channel):
-        size = min(*trace_antennas(channel), _MOST_ANTENNAS)
+        size = max(min(*trace_antennas(channel), _MOST_ANTENNAS), size)
     if file := channel_file(channel):
         title = Path(file.path).stem
         name = f"{title}-{file.digest}"
@@ -95,11 +97,11 @@ def _near_target(results: Results, label: str) -> set[int]:
 def _draw(lab: Lab, case: _Case, results: Results) -> None:
     legend = {name: style(index) for index, name in enumerate(_SCHEMES)}
     with lab.figure(case.name, 1, 2, legend, len(legend)) as grid:
-        for axes, (suffix, hopping) in zip(grid[0], _HOPS.items(), strict=True):
+        for axes, suffix in zip(grid[0], _HOPS, strict=True):
             for name, look in legend.items():
                 draw_curve(axes, results, name + suffix, "throughput", None, look)
             axes.axhline(_THROUGHPUT, color="0.4", linewidth=0.7, linestyle=":")
-            label_axes(axes, MEASURES["throughput"], f"{case.title}, hopping = {hopping}")
+            label_axes(axes, MEASURES["throughput"], case.title + (suffix or ", no hopping"))
         grid[0, 1].sharex(grid[0, 0])
         grid[0, 1].sharey(grid[0, 0])
 
