@@ -1,5 +1,6 @@
 """Each kind of fault gets its finding, with the right figure, and no other."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ from pytest import approx
 from scipy import signal
 
 from harqcomb.channel import Emulator
-from harqcomb.link.diagnosis import Monitor
+from harqcomb.link.diagnosis import Monitor, diagnose
 from harqcomb.waveform import make_waveform
 from support.lab import SIDE, findings, link, noise, room, sent, tone
 
@@ -201,3 +202,16 @@ def test_a_window_that_has_just_begun_does_not_replace_a_whole_one():
     monitor.add_burst(replace(burst, sinr=0))
     monitor.add_samples(samples[:, :100])
     assert monitor.snapshot().samples.shape == (2, 1 << 19)
+
+
+def test_interference_that_costs_no_packet_is_still_reported_and_located():
+    samples = (room(sent()) + SIDE * tone(sent().shape[1], 0.25, -15)).astype(np.complex64)
+    burst = next(make_waveform(link()).demodulator().push(samples))
+    monitor, powers = Monitor(link()), np.array([0.01, 0.0])
+    monitor.add_burst(replace(burst, snr=20.0, sinr=14.0, interference=powers))
+    monitor.add_samples(samples)
+    summary = monitor.summary()
+    assert (summary["snr_db"], summary["sinr_db"]) == (20, 14)
+    assert summary["interference_dbfs"] == [-20, None]
+    (found,) = diagnose(monitor, Counter(frames_detected=6, transmissions=12, packets_delivered=12))
+    assert found.figures["frequency_hz"] == approx(RATE / 4, abs=2e3)
