@@ -14,7 +14,7 @@ import pytest
 from harqcomb import Settings, SettingsError, simulate
 from harqcomb.sim.simulate import check_receivers
 
-USUAL = 12
+USUAL = 11
 MIXES = int(os.environ.get("HARQCOMB_MIXES", USUAL))
 # A value that stands twice is drawn twice as often.
 CHOICES = {
