@@ -131,13 +131,20 @@ def percent(share: Reading) -> str:
 
 
 def span(values: Iterable[Reading]) -> str:
-    """The least and the greatest of many readings, in dB."""
+    """The least and the greatest of many readings, and their widest interval."""
     readings = list(values)
     known = sorted((each for each in readings if not math.isnan(each.value)), key=lambda r: r.value)
     if not known:
         return "not reached"
     missing = len(readings) - len(known)
-    return f"{known[0]} to {known[-1]} dB" + (f" ({missing} not reached)" if missing else "")
+    least, most, error = (
+        Reading(known[0].value),
+        Reading(known[-1].value),
+        max(r.error for r in known),
+    )
+    return f"{least} to {most} dB, ± {error:.2f} at most" + (
+        f" ({missing} not reached)" if missing else ""
+    )
 
 
 def all_of(verdicts: Iterable[bool | None]) -> bool | None:

@@ -47,6 +47,14 @@ def _label(receiver: str, strategy: int) -> str:
     return f"{receiver}, strategy {strategy}"
 
 
+def _wanting(results: Results, label: str, packets: int, most: float) -> np.ndarray:
+    """The SNRs with too few packets, on any round's waterfall from `most` to past the level."""
+    snr, counts = results.curve("packets", receiver=label)
+    shares = np.array([results.curve("undecoded", each, label)[1] for each in _ROUNDS])
+    before = np.c_[np.ones(len(shares)), shares[:, :-1]]
+    return snr[((shares < most) & (before > _LEVEL / 2)).any(axis=0) & (counts < packets)]
+
+
 def _sweep(lab: Lab, name: str, curves: list[_Curve], link: Mapping[str, Any]) -> Results:
     """A few packets at every SNR, and then many on the waterfalls."""
     compare = {
@@ -58,12 +66,9 @@ def _sweep(lab: Lab, name: str, curves: list[_Curve], link: Mapping[str, Any]) -
     results = lab.sweep(name, f"-8:10:{lab.size(1, 0.5)}", compare, packets=PACKETS, **common)
     for packets, most in (lab.size(2, 40) * PACKETS, 0.9), (lab.size(10, 400) * PACKETS, 0.15):
         for label, own in compare.items():
-            snr = results.curve("packets", receiver=label)[0]
-            shares = np.array([results.curve("undecoded", each, label)[1] for each in _ROUNDS])
-            before = np.c_[np.ones(len(shares)), shares[:, :-1]]
-            steep = ((shares < most) & (before > _LEVEL / 2)).any(axis=0)
-            if steep.any():
-                results = lab.sweep(name, snr[steep], {label: own}, packets=packets, **common)
+            # More packets can move the end of a waterfall on to a further point.
+            while len(snr := _wanting(results, label, packets, most)):
+                results = lab.sweep(name, snr, {label: own}, packets=packets, **common)
     return results
 
 
