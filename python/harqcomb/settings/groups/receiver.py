@@ -26,8 +26,8 @@ class ReceiverSettings:
         "receiver",
         "lmmse",
         ("lmmse", "zf", "ml", "qrm", "mcmc", "qrmc", "ep"),
-        "MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR if "
-        "mcmc-start is random or there are fewer receive than transmit antennas; qrmc avoids that",
+        "MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR, "
+        "most of all from a random start or on an ill-conditioned channel; qrmc avoids that",
         plugin=True,
     )
     llrs: str = option(
