@@ -1,3 +1,3 @@
 """The package's version. Raise it with any change to what a seed's simulation counts."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

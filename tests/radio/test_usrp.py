@@ -145,7 +145,7 @@ def test_what_is_wrong_with_a_radio_is_named(host, tmp_path):
         (f"{tx} {tuned} --sample-rate 500k --backoff 0", 0, "Raise backoff"),
         (f"rx {tuned} --feedback none {LINK} --timeout 0.3", 1, "no frame was detected"),
         (f"{doctor} {radio(noise=-20)} --rx-gain 70", 1, "lower rx-gain"),
-        (f"{doctor} {radio()} --find type=soapy,driver=virtual", 0, "found only up to 4.4 kHz"),
+        (f"{doctor} {radio()} --find type=soapy,driver=virtual --sample-rate 100k", 0, "7.8 kHz"),
     ]
     program = "from gnuradio.harqcomb import device; device._LOCK_SECONDS = 0.1" + SHELL
     shell = host.python("-c", program, stdin=-1)

@@ -130,7 +130,7 @@ def test_smoothing_is_the_two_dimensional_wiener_filter(normal):
     work = np.zeros((2, 1, 16, basis.variances.shape[1]), np.float32)
     channel, levels = np.zeros((1, 16, len(grid.carriers)), np.float32), np.zeros((6, 2))
     spread, rank = smoothing.smooth(
-        to_planes(raw), len(teeth), 1, tuple(basis), tuple(dopplers), work, channel, levels
+        to_planes(raw), len(teeth), 1, basis[:3], tuple(dopplers), work, channel, levels
     )
     doppler = priors._DOPPLERS[spread]
     assert doppler == 0.18
@@ -159,7 +159,7 @@ def test_tracking_and_the_observation(normal):
 
     model = spectra, segment.data, grid.bins, frequencies, to_planes(functions), course, 3
     noise, expected_phases = np.full(2, 0.01), motion[1] + wander
-    tracking.track(*model, motion, segment.pilots, 16, noise)
+    tracking.track(*model, motion, segment.pilots, 16, noise, np.zeros((2, 9, 2, 16), np.complex64))
     np.testing.assert_allclose(motion[1], expected_phases, atol=0.01)
     np.testing.assert_allclose(noise, 0.01, rtol=0.25)
 

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag, dft
 from harqcomb import simulate
 from harqcomb.channel.emulator import Emulator
 from harqcomb.modem.constellation import points
-from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings import Settings
 from harqcomb.waveform import make_waveform
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
 from harqcomb.waveform.single_carrier.layout import Layout, training
@@ -84,6 +84,7 @@ def test_perfect_knowledge_whitens_the_noise_and_what_the_guard_does_not_cover(c
         {"snr": 25, "cfo": -11e3, "dc_offset": 0.3},
         {"snr": 20, "antennas": "1x3", "channel": "veh-a", "frame_symbols": 100, "cfo": 500},
         {"snr": 20, "antennas": "2x1", "frame_symbols": 8},
+        {"snr": 20, "antennas": "4x4", "frame_symbols": 8},
     ],
 )
 def test_the_estimated_system_is_honest_and_close_to_the_true_one(link):
@@ -132,8 +133,6 @@ def test_a_file_crosses_loopback_where_it_takes_combining(capfd, tmp_path):
 
 
 def test_bad_sizes_are_refused():
-    with pytest.raises(SettingsError, match="at most 2 transmit antennas, not 4"):
-        simulate(10, preset="qr-paper", antennas="4x4", workers=1)
     air = Air(frame_symbols=2)
     with pytest.raises(ValueError, match=r"must be \(128, at most 2\)"):
         air.waveform.modulate(air.header, air.symbols[:2])

@@ -13,7 +13,7 @@ from harqcomb.settings.radio import Radio
 
 _LOCK_SECONDS = 3.0
 _TUNING_HERTZ = 100.0
-_CAPTURE_RANGE = 4.5 / 512  # of the sample rate; see docs/waveform.md
+_CAPTURE_RANGE = 40 / 512  # of the sample rate: the guard band; see docs/waveform.md
 _FREE_RUNNING_PPM = 5.0  # assumed between two radios, each on its own oscillator
 
 

@@ -52,6 +52,14 @@ def _burst(framing: Framing, sent: int, choices: tuple[int, ...]) -> Complex:
     return framing.modulate(Frame(header, np.zeros(framing.shape, np.uint8)))
 
 
+def _with_interference(burst: Complex) -> Complex:
+    """A strong tone and a pulse, which take a burst through every step that deals with them."""
+    samples = np.pad(burst, ((0, 0), (4096, 4096)))
+    samples += 10 * burst.std() * np.exp(0.5j * np.arange(samples.shape[1]))
+    samples[:, -4096 - 500] *= 20
+    return samples
+
+
 def sending(settings: Settings) -> Framing:
     """The link's framing, ready to modulate."""
     with compiling():
@@ -80,6 +88,7 @@ def _receiving(settings: Settings) -> Framing:
             if sent == 0:
                 burst[-1, -burst.shape[1] // 3 :] = 0
             list(listener.push(wiring @ burst))
+        list(listener.push(_with_interference(wiring @ burst)))
         list(listener.flush())
         if framing.reports:
             rehearse(framing.reports)

@@ -59,7 +59,7 @@ def hop_kinds(s: Any) -> tuple[str, ...]:
     kinds = [kind for kind in HOP_KINDS if not _hop_obstacle(s, kind)]
     # New symbols cannot be untangled by their repeats. What helps then is one packet that stays
     # strong, is decoded, and is cancelled from the rest.
-    if s.retransmit == "full-ir" and not repeats_chase(s) and s.streams > 1:
+    if s.retransmit == "full-ir" and not repeats_chase(s) and s.cancellation != "none":
         kinds = [kind for kind in kinds if kind != "antennas"]
     return tuple(kinds)
 

@@ -94,6 +94,11 @@ def _compile(function: Kernel, *, nogil: bool) -> Kernel:
     return compiled
 
 
+def plain(helper: Any) -> Kernel:
+    """An `inline` helper on scalars, as Python can call it."""
+    return helper.py_func
+
+
 def inline(function: Kernel) -> Kernel:
     """Compile a helper that only kernels call. It may take and return vectors."""
     _rename(function)

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.waveform.base import Burst, Demodulator, Waveform
+from harqcomb.waveform.lead_in import WithLeadIn
 from harqcomb.waveform.ofdm.waveform import Ofdm
 from harqcomb.waveform.single_carrier.waveform import SingleCarrier
 
@@ -21,4 +22,7 @@ def make_waveform(settings: Settings) -> Waveform:
 def _build(**chosen: object) -> Waveform:
     # Rebuilt from these alone, the settings tell the receiver nothing about the channel.
     settings = Settings.from_mapping(chosen)
-    return SingleCarrier(settings) if settings.waveform == "single-carrier" else Ofdm(settings)
+    waveform = SingleCarrier(settings) if settings.waveform == "single-carrier" else Ofdm(settings)
+    if not settings.lead_in:
+        return waveform
+    return WithLeadIn(waveform, settings.lead_in, 10 ** (-settings.backoff / 10))

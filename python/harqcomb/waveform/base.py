@@ -1,12 +1,14 @@
 """What every waveform offers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import log10
 from typing import Protocol, TypeAlias
 
 from harqcomb.observation import Observation
 from harqcomb.simd import Complex, Floats
 
+_LEAST_RATIO = 1e-6
 # From (T,) times in samples after a burst's first, and (F,) frequencies in cycles a sample,
 # to the (T, F, rx, tx) gain of the channel.
 Response: TypeAlias = Callable[[Floats, Floats], Complex]
@@ -37,6 +39,12 @@ class Burst:
     noise: Floats
     interference: Floats
     channel: Callable[[], Complex]
+
+
+def mean_ratio(signals: Collection[float], noises: Iterable[float]) -> float:
+    """In dB, over the antennas."""
+    ratios = (signal / noise for signal, noise in zip(signals, noises, strict=True))
+    return 10 * log10(max(sum(ratios) / len(signals), _LEAST_RATIO))
 
 
 class Demodulator(Protocol):

@@ -110,6 +110,15 @@ class Conditioner:
         self._check(samples, first, (blocks.shape[1] - 1) * stride + blocks.shape[2])
         _cut(samples, first, stride, cfo, self.dc, self.gain, blocks)
 
+    def cut_run(self, samples: Complex, first: int, cfo: float, run: Complex, count: int) -> None:
+        """Fill `count` columns of (rx, n), a multiple of LANES, from column `first` on."""
+        self._check(samples, first, count)
+        if len(run) != len(samples) or not 0 <= count <= run.shape[1] or count % LANES:
+            raise IndexError(f"{count} samples do not fit {run.shape}")
+        for r, row in enumerate(run):
+            own = slice(r, r + 1)
+            _cut(samples[own], first, 0, cfo, self.dc[own], self.gain[own], row[None, None, :count])
+
     def _check(self, samples: Complex, first: int, count: int) -> None:
         if len(samples) != len(self.dc) or not 0 <= first <= samples.shape[1] - count:
             raise IndexError(f"{count} samples from {first} on are not within {samples.shape}")

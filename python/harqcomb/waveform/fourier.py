@@ -3,7 +3,7 @@
 import numpy as np
 import pyfftw
 
-from harqcomb.simd import aligned_zeros
+from harqcomb.simd import Complex, aligned_zeros
 
 
 class Transform:
@@ -13,8 +13,17 @@ class Transform:
     """
 
     def __init__(self, *shape: int, inverse: bool = False) -> None:
-        self.source = aligned_zeros(shape, np.complex64)
-        self.result = aligned_zeros(shape, np.complex64)
+        self._plan(aligned_zeros(shape, np.complex64), aligned_zeros(shape, np.complex64), inverse)
+
+    @classmethod
+    def between(cls, source: Complex, result: Complex, inverse: bool = False) -> "Transform":
+        """One that shares the buffers of another."""
+        transform = cls.__new__(cls)
+        transform._plan(source, result, inverse)
+        return transform
+
+    def _plan(self, source: Complex, result: Complex, inverse: bool) -> None:
+        self.source, self.result = source, result
         self.run = pyfftw.FFTW(
             self.source,
             self.result,

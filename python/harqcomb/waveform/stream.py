@@ -1,6 +1,6 @@
 """The streaming demodulator: it buffers samples, finds heads, and hands on whole bursts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -10,19 +10,28 @@ from harqcomb.waveform.base import Burst
 from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
 from harqcomb.waveform.head.receiver import HeadReceiver, Lock
 from harqcomb.waveform.head.search import SEARCH_REACH, search
+from harqcomb.waveform.interference.levelling import MARGIN, Leveller
+from harqcomb.waveform.interference.spectrogram import HOP
 
 # Samples kept from before the place of the search: a burst can turn out to have begun there.
 _HISTORY = 2 * BLOCK
-_READ_AHEAD = 16384
+_FIRST_STRETCH, _LAST_STRETCH = BLOCK, 16384
+# Levelled with a stretch: a block before it, and a head that is confirmed a little after its end.
+_AROUND = BLOCK + BLOCK // 2 + HEAD_SAMPLES
+# Beyond a stretch and a head: the most that a search runs on, with rounding and margins.
+_AFTER = SEARCH_REACH - PREAMBLE_SAMPLES + BLOCK + 4 * HOP + MARGIN
+_READ_AHEAD = _LAST_STRETCH + HEAD_SAMPLES + _AFTER
 
 
 class Body(Protocol):
     """The receiver of what follows the head.
 
-    spread: the delay spread that it can use. reach: the samples that it reads from `Lock.start` on.
+    spread: the delay spread that it can use. length, reach: from `Lock.start` on, the samples that
+    a burst may take up, and those that it reads.
     """
 
     spread: int
+    length: int
     reach: int
 
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
@@ -37,6 +46,7 @@ class StreamDemodulator:
         self.frames_detected = self.header_errors = 0
         self._head, self._body = HeadReceiver(head, rx, body.spread), body
         self._buffer = aligned_zeros((rx, body.reach + 2 * (_HISTORY + _READ_AHEAD)), np.complex64)
+        self._leveller = Leveller(rx)
         self._restart(0)
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Burst]:
@@ -48,7 +58,7 @@ class StreamDemodulator:
 
     def flush(self) -> Iterator[Burst]:
         end = self._origin + self._filled
-        silence = np.broadcast_to(np.complex64(0), self._body.reach + SEARCH_REACH)
+        silence = np.broadcast_to(np.complex64(0), self._body.reach + _READ_AHEAD)
         try:
             yield from self._consume([silence] * len(self._buffer))
         finally:
@@ -59,6 +69,10 @@ class StreamDemodulator:
         # Column 0 holds sample `_origin` of the stream. `_place` and `_needed` count as it does.
         self._origin, self._filled = position - _HISTORY, _HISTORY
         self._place = self._needed = position
+        self._counted_until, self._period = position - _HISTORY, 0
+        self._last: Lock | None = None
+        self._interfered = False
+        self._unread: list[int] = []  # starts in this stretch whose header failed
         self._steps = self._run()
 
     def _consume(self, rows: list[Complex]) -> Iterator[Burst]:
@@ -70,12 +84,11 @@ class StreamDemodulator:
                     yield burst
             if done == length:
                 return
-            # Only a search reads ahead. So little is left after a burst, and is cheap to move.
-            searching = self._needed == self._place + HEAD_SAMPLES
-            until = self._needed + _READ_AHEAD * searching
-            if searching or until - self._origin > self._buffer.shape[1]:
+            # Nothing is read ahead. So little is left after a burst, and is cheap to move.
+            little = self._origin + self._filled - self._place < HEAD_SAMPLES
+            if little or self._needed - self._origin > self._buffer.shape[1]:
                 self._discard(self._place - _HISTORY - self._origin)
-            count = min(length - done, until - self._origin - self._filled)
+            count = min(length - done, self._needed - self._origin - self._filled)
             for kept, row in zip(self._buffer, rows, strict=True):
                 kept[self._filled : self._filled + count] = row[done : done + count]
             self._filled, done = self._filled + count, done + count
@@ -88,39 +101,116 @@ class StreamDemodulator:
 
     def _run(self) -> Iterator[Burst | None]:
         """The receiver as a coroutine. After a bare `yield` it resumes once the stream has
-        reached `_needed`; by then the buffer may have moved."""
-        samples, counted_until = self._buffer, -_HISTORY
+        reached `_needed`; by then the buffer may have moved.
+
+        The stream is searched a stretch at a time: as it is, and then with its interference
+        levelled. A stretch is shorter than a burst, so that none is held back or passed over.
+        """
+        longest = min(max(self._body.length - HEAD_SAMPLES - _AFTER, _FIRST_STRETCH), _LAST_STRETCH)
+        stretch = _FIRST_STRETCH
         while True:
-            # No burst is shorter than this, so none is held back.
-            self._needed = self._place + HEAD_SAMPLES
-            yield None
-            found, column, cfo = search(samples, self._place - self._origin, self._filled)
-            self._place = self._origin + column
-            if not found:
-                continue
-            confirmed = self._head.confirm(samples, column, cfo)
-            if confirmed is None:
-                self._place += BLOCK
-                continue
-            start = self._origin + confirmed[0]
-            self._needed = start + HEAD_SAMPLES
-            yield None
-            lock = self._head.read(samples, start - self._origin, confirmed[1])
+            lock, end = yield from self._find_plainly(stretch)
             if lock is None:
-                # It may have been the first part of a preamble, so search on from close by.
-                # That can find this one again, but it counts once.
-                self._place += BLOCK // 2
-                if start >= counted_until:
-                    self.frames_detected += 1
-                    self.header_errors += 1
-                    counted_until = start + PREAMBLE_SAMPLES
+                lock = yield from self._find_levelled(end)
+            self._count_errors(lock)
+            if lock is None:
+                self._place, stretch = end, min(2 * stretch, longest // HOP * HOP)
                 continue
             self.frames_detected += 1
-            start = self._origin + lock.start
-            self._needed = start + self._body.reach
-            yield None
-            lock = lock._replace(start=start - self._origin)
-            burst, whole = self._body.receive(samples, lock, self._origin)
+            start, last = lock.start, self._last
+            self._last, self._period = lock, start - last.start if last else 0
+            yield from self._wait_for(start + self._body.reach)
+            own = lock._replace(start=start - self._origin)
+            burst, whole = self._body.receive(self._buffer, own, self._origin)
             # If the radio dropped samples, the next burst begins within this one.
-            self._place = start + (self._body.reach - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
+            self._place = start + (self._body.length - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
+            stretch, self._interfered = _FIRST_STRETCH, burst.sinr < min(burst.snr - 3, 0)
             yield burst
+
+    def _wait_for(self, sample: int) -> Iterator[None]:
+        self._needed = sample
+        yield None
+
+    def _find_plainly(self, stretch: int) -> Generator[None, None, tuple[Lock | None, int]]:
+        """A head that starts within a stretch, if any, and where the next stretch begins.
+
+        Here and below, a lock's `start` counts samples of the stream.
+        """
+        place, end = self._place, self._place + stretch + SEARCH_REACH
+        while place + SEARCH_REACH <= end:
+            yield from self._wait_for(end)
+            found, column, cfo = search(self._buffer, place - self._origin, end - self._origin)
+            place = self._origin + column
+            if not found:
+                break
+            confirmed = self._head.confirm(self._buffer, column, cfo)
+            if confirmed is None:
+                place += BLOCK
+                continue
+            start, cfo = self._origin + confirmed[0], confirmed[1]
+            yield from self._wait_for(start + HEAD_SAMPLES)
+            lock = self._read(self._buffer, self._origin, start, cfo)
+            # Interference that lets the header through may still blur its timing.
+            if lock is None or self._interfered:
+                yield from self._wait_for(start + HEAD_SAMPLES + MARGIN)
+                levelled = self._level(start, HEAD_SAMPLES)
+                lock = (levelled and self._read(*levelled, start, cfo)) or lock
+            if lock:
+                return lock, place
+            self._unread.append(start)
+            # It may have been the first part of a preamble, so search on from close by.
+            place += BLOCK // 2
+        return None, place
+
+    def _find_levelled(self, end: int) -> Generator[None, None, Lock | None]:
+        """A head that starts before `end`, and that interference hid."""
+        place, count = self._place, end - self._place + _AROUND
+        # Rounded, since each length needs its own plans for the FFT.
+        first, count = place - BLOCK, count + -count % (4 * HOP)
+        yield from self._wait_for(first + count + MARGIN)
+        levelled = self._level(first, count)
+        if levelled is None:
+            return None
+        samples, origin = levelled
+        for rough, cfo in self._proposals(samples, origin, end):
+            confirmed = self._head.confirm(samples, rough - origin, cfo)
+            if confirmed is None:
+                continue
+            start = origin + confirmed[0]
+            if lock := self._read(samples, origin, start, confirmed[1]):
+                return lock
+            self._unread.append(start)
+        return None
+
+    def _proposals(self, samples: Complex, origin: int, end: int) -> Iterator[tuple[int, float]]:
+        """Rough starts before `end` in levelled samples, each with a carrier offset."""
+        place = self._place
+        while place < end:
+            found, column, cfo = search(samples, place - origin, end + SEARCH_REACH - origin)
+            place = origin + column
+            if not found or place >= end:
+                break
+            yield place, cfo
+            place += BLOCK // 2
+        # The search needs the preamble's middle block. Bursts that follow each other do not.
+        if self._last and self._place <= self._last.start + self._period < end:
+            yield self._last.start + self._period, self._last.cfo
+
+    def _level(self, first: int, count: int) -> tuple[Complex, int] | None:
+        """Levelled samples, and which sample of the stream is their first; None if white."""
+        levelled = self._leveller.level(self._buffer, first - self._origin, count)
+        return levelled and (levelled[0], levelled[1] + self._origin)
+
+    def _read(self, samples: Complex, origin: int, start: int, cfo: float) -> Lock | None:
+        lock = self._head.read(samples, start - origin, cfo)
+        return lock and lock._replace(start=lock.start + origin)
+
+    def _count_errors(self, lock: Lock | None) -> None:
+        """A preamble may be found several times and at wrong places, but counts once."""
+        for start in sorted(self._unread):
+            mistaken = lock is not None and abs(start - lock.start) < PREAMBLE_SAMPLES
+            if start >= self._counted_until and not mistaken:
+                self.frames_detected += 1
+                self.header_errors += 1
+                self._counted_until = start + PREAMBLE_SAMPLES
+        self._unread.clear()

@@ -33,12 +33,19 @@ class WaveformSettings:
     backoff: float = option(
         "waveform", 14.0, number(0, 60), "mean transmit power in dB below full scale"
     )
+    lead_in: int = option(
+        "waveform",
+        0,
+        integer(0, 1 << 16),
+        "samples of filler ahead of each burst, for an amplifier that is slow to turn on; "
+        "a receiver need not know it",
+    )
 
 
 NEEDS: list[Need] = [
     ("fft_size allocation prefix", "waveform = ofdm", lambda s: s.waveform == "ofdm"),
     (
-        "processes frame_symbols backoff doppler",
+        "processes frame_symbols backoff lead_in doppler",
         "waveform = ofdm or single-carrier",
         lambda s: s.waveform != "none",
     ),

@@ -1,5 +1,6 @@
 """The second stage of burst detection, and the header's receiver."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from harqcomb.simd import (
     gather,
     load,
     power,
+    scratch,
     splat,
     sqrt,
     store,
@@ -34,13 +36,18 @@ from harqcomb.waveform.head.format import (
 )
 
 _MIDDLE = BLOCK // 2
-# Whole subcarriers of carrier offset, in the order to try them.
+# Whole subcarriers of carrier offset that are always tried, and the most that the guard band holds.
 _SHIFTS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
+MOST_SHIFT = 41
+_FAR_SHIFTS = np.arange(-MOST_SHIFT, MOST_SHIFT + 1)
+# A block whose known symbols agree less than this share of the best block's was partly lost.
+_LOST = 0.4
 # Errors in the carrier offset, in turns a block, to try until the header decodes.
 _RETRIES = (0.0, 0.025, -0.025)
 # Blocks have no prefix, so the delay spread is noise however strong the signal.
 _LEAST_NOISE = 0.05
 _CERTAIN = 1e3
+_CLUSTER = 64  # taps
 
 
 class Lock(NamedTuple):
@@ -81,7 +88,7 @@ def _find_paths(profile: Floats, tx: int) -> int:
     mean = 0.0
     for tap in range(BLOCK):
         mean += profile[tap] / BLOCK
-    for length in (1, 4, 16, 64):
+    for length in (1, 4, 16, _CLUSTER):
         first, level = busiest(profile, length)
         if level > mean * noise_ceiling(tx * (0.2 + 0.8 * length), 22.0):
             return first + length // 2
@@ -131,15 +138,24 @@ def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex
 @brief
 def _fit_drift(soft: Complex, slots: Integers, symbols: Complex, count: int, guess: float) -> float:
     """The turns a block by which the first `count` blocks of known symbols rotate."""
-    moment = inertia = 0.0
+    agreements, weights = scratch(BLOCKS, np.complex128), scratch(BLOCKS, np.float64)
+    best = 1e-30
     for block in range(count):
         agreement = splat(0, np.complex64, LANES)
         for at in range(block * BLOCK, (block + 1) * BLOCK, LANES):
             agreement += load(soft, at) * conj(gather(symbols, 0, slots, at))
-        arm = block - (count - 1) / 2
-        moment += arm * turns_of(total(agreement) * turn(-guess * (block - 1)))
-        inertia += arm * arm
-    return guess + moment / inertia
+        agreements[block] = total(agreement) * turn(-guess * (block - 1))
+        best = max(best, abs(agreements[block]))
+    mass = middle = 0.0
+    for block in range(count):
+        weights[block] = min(abs(agreements[block]) / (_LOST * best), 1) ** 4
+        mass, middle = mass + weights[block], middle + weights[block] * block
+    moment = inertia = 0.0
+    for block in range(count):
+        arm = block - middle / mass
+        moment += weights[block] * arm * turns_of(agreements[block])
+        inertia += weights[block] * arm * arm
+    return guess + moment / inertia if inertia > 0.1 else guess
 
 
 @brief
@@ -170,7 +186,11 @@ class HeadReceiver:
         # Alternating signs put zero delay in the middle of the taps.
         self._weights = head.weights * np.resize(np.array([1, -1], np.float32), BLOCK)
         reference = self._weights[0].conj() / np.float32(PREAMBLE_BLOCKS)
-        self._references = {shift: np.roll(reference, shift, axis=1) for shift in _SHIFTS}
+        self._references = {
+            shift: np.roll(reference, shift, axis=1) for shift in _FAR_SHIFTS.tolist()
+        }
+        steps = reference[:, 1:] * reference[:, :-1].conj()
+        self._steps = np.fft.fft(steps.conj(), BLOCK).conj()
         self._shifts = list(_SHIFTS)
         self._profile, self._antenna_weights = np.zeros(BLOCK, np.float32), np.zeros(rx, np.float32)
         self._soft = np.zeros((BLOCKS, BLOCK), np.complex64)
@@ -186,13 +206,13 @@ class HeadReceiver:
         self._conditioner.measure(samples, rough, PREAMBLE_SAMPLES)
         self._conditioner.cut(samples, rough, BLOCK, cfo, self._preamble.source)
         self._preamble.run()
-        for shift in self._shifts:
+        for shift in self._candidates():
             self._estimate_taps(self._preamble.result, shift, flatten=True)
             tap = _find_paths(self._profile, self._head.tx)
             if tap >= 0:
                 # The next burst will most likely have the same offset.
-                self._shifts.remove(shift)
-                self._shifts.insert(0, shift)
+                near = (each for each in self._shifts if each in _SHIFTS and each != shift)
+                self._shifts = [shift, *near]
                 return rough + tap - _MIDDLE, cfo + shift / BLOCK
         return None
 
@@ -206,6 +226,9 @@ class HeadReceiver:
         taps = self._to_channel.source
         taps[:] = self._to_taps.result
         first, earliest, latest = _keep_paths(taps, self._profile, links, self._spread)
+        # Strong interference can pass for paths, far from where `confirm` saw the true ones.
+        if not earliest - _CLUSTER <= _MIDDLE <= latest + _CLUSTER:
+            return None
         self._to_channel.run()
         _combine(self._blocks.result, self._to_channel.result, self._weights, soft)
         drift = _fit_drift(soft, head.slots, self._blank, PREAMBLE_BLOCKS, 0.0)
@@ -218,6 +241,20 @@ class HeadReceiver:
                 start += first - _MIDDLE
                 return Lock(header, start, earliest - first, latest - first, cfo + drift / BLOCK)
         return None
+
+    def _candidates(self) -> Iterator[int]:
+        """Whole subcarriers of carrier offset. To try every far one would take too long.
+
+        The step in phase from one subcarrier to the next hardly depends on the channel, so one
+        correlation of those steps scores all offsets (after Schmidl and Cox).
+        """
+        yield from self._shifts
+        first, second, third = self._preamble.result.swapaxes(0, 1)
+        folded = first + second - third
+        folded /= abs(folded) + 1e-12
+        steps = np.fft.fft((folded[:, 1:] * folded[:, :-1].conj()).sum(axis=0), BLOCK)
+        scores = abs(np.fft.ifft(steps * self._steps).sum(axis=0))[_FAR_SHIFTS]
+        yield from _FAR_SHIFTS[np.argsort(-scores)[:2]].tolist()
 
     def _estimate_taps(self, spectra: Complex, shift: int, flatten: bool) -> int:
         _match(spectra, self._references[shift], flatten, self._to_taps.source)

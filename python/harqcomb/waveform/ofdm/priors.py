@@ -21,11 +21,13 @@ class DelayBasis(NamedTuple):
     """analysis: (tx, teeth, size) orthonormal columns, of which the first `rank` are not zero.
     synthesis: (tx, rank, carriers), the same functions on all subcarriers.
     variances: (tx, size) of the coefficients, for a channel of unit power.
+    at_teeth: (tx, rank, teeth), the same functions on the teeth.
     """
 
     analysis: Floats
     synthesis: Floats
     variances: Floats
+    at_teeth: Floats
 
 
 class DopplerBases(NamedTuple):
@@ -66,12 +68,14 @@ def delay_basis(grid: Grid, span: int) -> DelayBasis:
         aligned_zeros((*grid.comb.shape, round_up(rank))),
         aligned_zeros((grid.tx, rank, len(grid.carriers))),
         aligned_zeros((grid.tx, round_up(rank))),
+        aligned_zeros((grid.tx, rank, grid.comb.shape[1])),
     )
     everywhere = paths(grid.carriers) * (grid.carriers != 0)[:, None]
     for t, (values, vectors) in enumerate(solutions):
         basis.variances[t, :rank] = largest = values[::-1][:rank]
         directions = vectors[:, ::-1][:, :rank] / np.sqrt(largest)
         basis.analysis[t, :, :rank] = factors[t] @ directions
+        basis.at_teeth[t] = basis.analysis[t, :, :rank].T
         basis.synthesis[t] = (everywhere @ directions).T
     return basis
 

@@ -21,7 +21,7 @@ from harqcomb.simd import (
     store,
     total,
 )
-from harqcomb.waveform.ofdm.training import mix_rows, store_rows
+from harqcomb.waveform.ofdm.training import load_rows, mix_rows, store_rows
 
 ROWS_AT_ONCE = 4
 _BEST_SNR = 5e5
@@ -180,3 +180,32 @@ def smooth(
     for r in range(rx):
         noise[r] *= boost + tx * freedom[r] / (len(powers) * trained)
     return spread, rank
+
+
+@kernel
+def subtract_fit(
+    raw: Floats,
+    shrunk: Floats,
+    at_teeth: Floats,
+    in_time: Floats,
+    rank: int,
+    rx: int,
+    fitted: Floats,
+    errors: Floats,
+) -> None:
+    """errors = raw - what `smooth` made of it. `fitted`, of the same shape, is working space.
+
+    shrunk: the second of `smooth`'s work. in_time: (slots, slots), the chosen Doppler analysis.
+    """
+    tx, rows, teeth = raw.shape
+    weights = scratch(LANES, np.float32)
+    _multiply(shrunk, at_teeth, 2 * rank * rx, fitted)
+    for slot in range(len(in_time)):
+        for order in range(rank):
+            weights[order] = in_time[order, slot]
+        for t in range(tx):
+            for first in range((t * rows) * teeth, (t * rows + 2 * rx) * teeth, 2 * teeth):
+                for at in range(first, first + teeth, LANES):
+                    fit = mix_rows(fitted, at, teeth, 2 * rx * teeth, weights, rank)
+                    own = at + 2 * slot * rx * teeth
+                    store_rows(errors, own, teeth, load_rows(raw, own, teeth) - fit)

@@ -23,6 +23,7 @@ from harqcomb.simd import (
     power,
     scratch,
     splat,
+    store,
     store_split,
     total,
     where,
@@ -51,12 +52,14 @@ def track(
     pilots: Complex,
     count: int,
     noise: Floats,
+    seen: Complex,
     patterns: int = 1,
 ) -> None:
     """Correct the phases by the pilots, and measure what is left of them as noise.
 
     pilots: (data symbols, tx, last tiles of a pattern), `count` of them not zero.
     noise: (rx,) comes in as predicted, and goes out as measured.
+    seen: (2, data symbols, rx, last tiles) gets the pilots as corrected, and as expected.
     """
     rx, symbols, size = spectra.shape
     tx, rows, width = channel.shape
@@ -83,6 +86,8 @@ def track(
                 frequency = load(frequencies, at)
                 value = gather(spectra, (r * symbols + data[i]) * size, bins, at)
                 value = where(frequency != 0, value * phasor(frequency * delays[i] - phases[i]), 0)
+                store(seen, (i * rx + r) * lanes + lane, value)
+                store(seen, ((len(data) + i) * rx + r) * lanes + lane, expected)
                 agreement += value * conj(expected)
                 strength += power(expected)
                 residual += power(value - expected)
@@ -100,6 +105,8 @@ def track(
         change = 1 - turn(-trust * errors[i])
         for r in range(rx):
             residuals[r] += 2 * (agreements[i * rx + r] * change).real
+        for at in range(i * rx * lanes, (i + 1) * rx * lanes, LANES):
+            store(seen, at, load(seen, at) * (1 - change))
     # Fitting the phase takes noise out of the pilots, and puts as much into the data.
     fitted = trust / (2 * count * rx)
     for r in range(rx):

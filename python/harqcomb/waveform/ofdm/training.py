@@ -38,6 +38,7 @@ _MOST_BANDS = _MOST_SLOTS * _BANDS
 _MOST_TEETH = 4096
 _WEAKEST_PATH = 3e-5
 _MOST_DRIFT = 200e-6
+_MISSING = 0.1
 # Coherence between slots below which their drift, and then their phases, are put down to fading.
 _DRIFT_COHERENCE, _PHASE_COHERENCE = 0.4, 0.75
 
@@ -177,13 +178,14 @@ def align(
     drift = -turns_of(across) / (band_step * (_BANDS // 2) * interval)
     drift = min(max(drift, -_MOST_DRIFT), _MOST_DRIFT)
 
-    agreement, mean = 0.0, 0j
+    agreement, mean, sizes = 0.0, 0j, scratch(_MOST_SLOTS, np.float64)
     for slot in range(1, slots):
         slip, common = drift * (times[slot] - times[slot - 1]), 0j
         for band in range(_BANDS):
             common += bands[slot * _BANDS + band] * turn(slip * (lowest + band * band_step))
         phases[slot] = turns_of(common)
-        agreement, mean = agreement + np.sqrt(squared(common)), mean + common
+        sizes[slot] = np.sqrt(squared(common))
+        agreement, mean = agreement + sizes[slot], mean + common
     # Fast fading makes chance phases, and taking those out would widen its Doppler spectrum.
     coherence = agreement / max(total(energy) / 2 - noise * (slots - 1), 1e-20)
     drift *= min(max((coherence - _DRIFT_COHERENCE) / 0.2, 0), 1)
@@ -191,7 +193,8 @@ def align(
     phases[0] = 0
     for slot in range(1, slots):
         steady = turns_of(mean) * (times[slot] - times[slot - 1]) / interval
-        deviation = phases[slot] - steady
+        # A slot that is missing has no phase of its own.
+        deviation = (phases[slot] - steady) * (sizes[slot] * (slots - 1) > _MISSING * agreement)
         phases[slot] = phases[slot - 1] + steady + trust * (deviation - np.rint(deviation))
     for t in range(tx):
         for slot in range(slots):

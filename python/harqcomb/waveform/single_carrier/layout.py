@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from harqcomb.combining.base import MAX_LAYERS
-from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings import Settings
 from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex
 from harqcomb.waveform.head.format import HEAD_SAMPLES
@@ -36,12 +35,6 @@ class Layout:
     """
 
     def __init__(self, settings: Settings) -> None:
-        if settings.layers > MAX_LAYERS:
-            raise SettingsError(
-                f"waveform = single-carrier detects {BLOCK_SYMBOLS} symbols of each antenna "
-                f"together, and a combiner holds {MAX_LAYERS}: use at most "
-                f"{MAX_LAYERS // BLOCK_SYMBOLS} transmit antennas, not {settings.tx}."
-            )
         self.tx, self.rx, count = settings.tx, settings.rx, settings.frame_symbols
         runs, between = -(-count // _MOST_BLOCKS), TAPS + SOUNDING + GUARD
         run = np.arange(count) * runs // count

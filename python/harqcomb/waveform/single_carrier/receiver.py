@@ -1,18 +1,21 @@
 """The receiver of a burst's single-carrier body."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from harqcomb.simd import Complex, Floats, Integers, Mask
-from harqcomb.waveform.base import Burst
+from harqcomb.waveform.base import Burst, mean_ratio
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.head.format import HEAD_SAMPLES
 from harqcomb.waveform.head.receiver import Lock
+from harqcomb.waveform.interference.excision import Excision
+from harqcomb.waveform.interference.spatial import covariance, inverse_root, mix, white_part
+from harqcomb.waveform.interference.spectrogram import HOP, OVERHANG, Spectrogram
 from harqcomb.waveform.single_carrier.blocks import best_window, new_observation, observe
 from harqcomb.waveform.single_carrier.damage import excess_noise, lost_samples
 from harqcomb.waveform.single_carrier.layout import (
-    GUARD,
     LEAD,
     SHIFT,
     SOUNDING,
@@ -58,7 +61,21 @@ def _response(taps: Complex) -> Complex:
 def _windows(body: np.ndarray, starts: Integers, length: int) -> np.ndarray:
     """(starts, rx, length) of a body. starts: counted from the burst's first sample."""
     places = starts[:, None] - HEAD_SAMPLES + np.arange(length)
-    return body.reshape(len(body), -1)[:, places].swapaxes(0, 1)
+    return body[:, places].swapaxes(0, 1)
+
+
+class _Branches(NamedTuple):
+    """The soundings of a body whose antennas were mixed by an (rx, rx) `basis`.
+
+    taps: (soundings, rx, tx, TAPS). floor: (rx,) the noise of each branch.
+    white, others: (rx,) the power at each antenna of its own noise, and of interference.
+    """
+
+    basis: Complex
+    taps: Complex
+    floor: Floats
+    white: Floats
+    others: Floats
 
 
 class Receiver:
@@ -66,9 +83,12 @@ class Receiver:
 
     def __init__(self, layout: Layout, sample_rate: float) -> None:
         self._layout, self._sample_rate = layout, sample_rate
-        self.spread, self.reach = TAPS - LEAD, layout.end
+        self.spread, self.length, self.reach = TAPS - LEAD, layout.end, layout.end + OVERHANG
         self._conditioner = Conditioner(layout.rx)
-        self._body = np.zeros((layout.rx, (layout.end - HEAD_SAMPLES) // GUARD, GUARD), "complex64")
+        count = layout.end - HEAD_SAMPLES
+        self._spectrogram = Spectrogram(layout.rx, count + OVERHANG)
+        self._excision = Excision(self._spectrogram)
+        self._body = self._spectrogram.samples[:, HOP : HOP + count]
         self._observation = new_observation(len(layout.blocks), layout.rx, layout.tx)
         self._inverse = 1 / np.fft.fft(sounding())
         self._gaps = np.diff(layout.soundings)
@@ -76,18 +96,40 @@ class Receiver:
         hats = [np.interp(*middles, one) for one in np.eye(len(layout.soundings))]
         self._interpolation = np.transpose(hats)
 
-    def _sound(
-        self, samples: Complex, start: int, cfo: float, lost: Mask
-    ) -> tuple[Complex, Floats]:
-        """Cut out the body. Gives (soundings, rx, tx, TAPS) taps, and the (rx,) noise variance."""
+    def _cut(self, samples: Complex, start: int, cfo: float, lost: Mask) -> Floats:
+        """Fill the body, without strong narrow signals. Gives the (rx,) power that they had."""
+        spectrogram, count = self._spectrogram, lost.shape[1]
+        stretch, end = spectrogram.samples, HOP + count + OVERHANG
+        self._conditioner.cut_run(samples, start + HEAD_SAMPLES - HOP, cfo, stretch, end)
+        self._body[lost] = 0
+        spectrogram.fade_out(end)
+        spectrogram.analyse()
+        if self._excision.remove_peaks():
+            spectrogram.synthesise()
+        return self._excision.removed / count
+
+    def _sound(self) -> tuple[Complex, Complex]:
+        """(soundings, rx, tx, TAPS) taps, and the (rx, rx) covariance of the noise."""
         layout = self._layout
-        self._conditioner.cut(samples, start + HEAD_SAMPLES, GUARD, cfo, self._body)
-        self._body[lost.reshape(self._body.shape)] = 0
         windows = _windows(self._body, layout.soundings - LEAD, SOUNDING)
         lags = np.fft.ifft(np.fft.fft(windows) * self._inverse)
         used = np.arange(layout.tx)[:, None] * SHIFT + np.arange(TAPS)
-        rest = np.delete(lags, used.ravel(), axis=2)
-        return lags[..., used], (abs(rest) ** 2).mean(axis=(0, 2)) * SOUNDING + _LEAST_NOISE
+        rest = np.delete(lags, used.ravel(), axis=2).swapaxes(0, 1)
+        return lags[..., used], covariance(rest) * SOUNDING + _LEAST_NOISE * np.eye(layout.rx)
+
+    def _separate(self, samples: Complex, start: int, cfo: float, lost: Mask) -> _Branches:
+        """Cut out the body, in a basis of the antennas in which their noises are independent."""
+        removed = self._cut(samples, start, cfo, lost)
+        taps, noise = self._sound()
+        own, basis = noise.diagonal().real, np.eye(len(noise), dtype=complex)
+        white = white_part(noise, noise[None], self._conditioner.gain)
+        others = removed + own - white
+        if np.any(white < own):
+            basis = inverse_root(noise)
+            self._body[:] = mix(basis, self._body)
+            lost[:] = lost.any(axis=0)
+            taps, noise = self._sound()
+        return _Branches(basis, taps, noise.diagonal().real, white, others)
 
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
         layout, conditioner = self._layout, self._conditioner
@@ -95,18 +137,21 @@ class Receiver:
         conditioner.measure(samples, lock.start, HEAD_SAMPLES)
         raw = samples[:, lock.start + HEAD_SAMPLES : lock.start + layout.end]
         lost = lost_samples(raw, conditioner.gain)
-        taps, _ = _shrink(*self._sound(samples, lock.start, lock.cfo, lost))
+        branches = self._separate(samples, lock.start, lock.cfo, lost)
+        taps, _ = _shrink(branches.taps, branches.floor)
         turned = np.angle((taps[1:] * taps[:-1].conj()).sum(axis=(1, 2, 3))).sum()
         cfo = lock.cfo + float(turned / (2 * np.pi * self._gaps.sum()))
-        taps, floor = self._sound(samples, lock.start, cfo, lost)
-        taps, error = _shrink(taps, floor)
-        noise, first = floor * (1 + error), best_window(taps)
+        branches = self._separate(samples, lock.start, cfo, lost)
+        taps, error = _shrink(branches.taps, branches.floor)
+        noise, first = branches.floor * (1 + error), best_window(taps)
         received = _windows(self._body, layout.blocks + first - LEAD, STRIDE)
         by_block = np.einsum("bs,srtk->brtk", self._interpolation, taps)
         lost = _windows(lost, layout.blocks + first - LEAD, STRIDE)
         by_sample = excess_noise(received, by_block, first, noise)[:, None, None] * noise[:, None]
         observe(received, by_block, first, np.where(lost, np.inf, by_sample), self._observation)
 
+        taps = np.einsum("rb,sbtk->srtk", np.linalg.inv(branches.basis), taps)
+        noise = branches.white * (1 + error)
         powers = (abs(taps) ** 2).sum(axis=3).mean(axis=2)
         scales = np.array([1 / gain if gain else 0 for gain in conditioner.gain.tolist()])
         burst = Burst(
@@ -115,10 +160,10 @@ class Receiver:
             start=origin + lock.start,
             cfo=cfo * self._sample_rate,
             clock_offset=1e6 * _slip(taps) / float(self._gaps.sum()),
-            snr=float(10 * np.log10(max((powers / noise).mean(), 1e-6))),
-            sinr=float(10 * np.log10(max((powers / noise).mean(), 1e-6))),
+            snr=mean_ratio(powers.mean(axis=0), noise),
+            sinr=mean_ratio(powers.mean(axis=0), noise + branches.others),
             noise=noise * scales**2,
-            interference=np.zeros(layout.rx),
+            interference=branches.others * scales**2,
             channel=partial(_response, taps[0] * scales[:, None, None] / layout.power**0.5),
         )
         return burst, bool(powers[-1].sum() > _VANISHED * powers[0].sum())

@@ -16,6 +16,7 @@ from harqcomb.waveform.single_carrier.receiver import Receiver
 from harqcomb.waveform.stream import StreamDemodulator
 
 _FREQUENCIES = 512  # more than any channel has taps
+_COARSE = np.fft.fftfreq(64)
 
 
 class SingleCarrier:
@@ -63,8 +64,13 @@ class SingleCarrier:
         gains = response(layout.blocks + STRIDE / 2, np.fft.fftfreq(_FREQUENCIES))
         lags = np.roll(np.fft.ifft(np.moveaxis(gains, 1, 3)), LEAD, axis=3) * layout.power**0.5
         taps, beyond = lags[..., :TAPS], (abs(lags[..., TAPS:]) ** 2).sum(axis=(2, 3))
+        # The channel moves within a block, and the system has only that of its middle.
+        before, after = (response(layout.blocks + end, _COARSE) for end in (0, STRIDE))
+        drift = (abs(after - before) ** 2).sum(axis=3).mean(axis=1) * layout.power
         first = best_window(taps)
+        moved = drift[..., None] * ((np.arange(STRIDE) + first - LEAD) / STRIDE - 0.5) ** 2
         places = start + layout.blocks[:, None] + first - LEAD + np.arange(STRIDE)
         out = new_observation(self.vectors, layout.rx, layout.tx)
-        observe(samples[:, places].swapaxes(0, 1), taps, first, noise + beyond[..., None], out)
+        untold = noise + beyond[..., None] + moved
+        observe(samples[:, places].swapaxes(0, 1), taps, first, untold, out)
         return out

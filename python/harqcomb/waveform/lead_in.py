@@ -1,0 +1,41 @@
+"""A filler ahead of each burst, for amplifiers and switches that are slow to turn on."""
+
+import numpy as np
+
+from harqcomb.observation import Observation
+from harqcomb.simd import Complex
+from harqcomb.waveform.base import Demodulator, Response, Waveform
+
+_BAND = 0.8  # of the sample rate, which is within the head's band
+
+
+class WithLeadIn:
+    """A `Waveform` whose bursts begin with one chirp across the band, of their own mean power.
+
+    It carries nothing and never repeats itself, so a receiver takes it for noise and need not know.
+    """
+
+    def __init__(self, waveform: Waveform, length: int, power: float) -> None:
+        self._waveform, times = waveform, np.arange(length)
+        turns = _BAND / 2 * times * (times / length - 1)
+        self._filler = (power**0.5 * np.exp(2j * np.pi * turns)).astype(np.complex64)
+        self.vectors, self.samples = waveform.vectors, waveform.samples + length
+        self.reference_power, self.header_bytes = waveform.reference_power, waveform.header_bytes
+
+    def modulate(self, header: bytes, symbols: Complex) -> Complex:
+        burst = self._waveform.modulate(header, symbols)
+        return np.hstack([np.broadcast_to(self._filler, (len(burst), len(self._filler))), burst])
+
+    def rotation(self, share: float) -> int:
+        return self._waveform.rotation(share)
+
+    def demodulator(self) -> Demodulator:
+        return self._waveform.demodulator()
+
+    def observe_known(
+        self, samples: Complex, start: int, response: Response, noise: float
+    ) -> Observation:
+        length = len(self._filler)
+        return self._waveform.observe_known(
+            samples, start + length, lambda times, where: response(times + length, where), noise
+        )
