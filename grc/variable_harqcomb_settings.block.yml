@@ -42,6 +42,11 @@ parameters:
   dtype: raw
   default: None
   hide: ${ 'part' if coded_bits == None else 'none' }
+- id: interleave
+  label: interleave
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if interleave == False else 'none' }
 - id: arq
   label: arq
   dtype: string
@@ -341,6 +346,12 @@ parameters:
   dtype: real
   default: '14'
   hide: ${ 'part' if backoff == 14.0 else 'none' }
+- id: lead_in
+  label: lead-in
+  category: Waveform
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if lead_in == 0 else 'none' }
 - id: channel
   label: channel
   category: Channel
@@ -368,9 +379,9 @@ parameters:
 - id: doppler
   label: doppler
   category: Channel
-  dtype: real
-  default: '100'
-  hide: ${ 'part' if doppler == 100.0 else 'none' }
+  dtype: raw
+  default: None
+  hide: ${ 'part' if doppler == None else 'none' }
 - id: k_factor
   label: k-factor
   category: Channel
@@ -480,16 +491,16 @@ parameters:
   default: '0'
   hide: ${ 'part' if seed == 0 else 'none' }
 value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
-  arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, adapt=adapt, feedback_bits=feedback_bits,
-  feedback_share=feedback_share, feedback_rest=feedback_rest, precoding=precoding, codebook_bits=codebook_bits,
-  rearrange=rearrange, hopping=hopping, bundling=bundling, blanking=blanking, restart=restart, combiner=combiner,
-  detector=detector, llrs=llrs, survivors=survivors, later_survivors=later_survivors, ordering=ordering,
-  chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes,
-  refine=refine, gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi,
-  waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
-  frame_symbols=frame_symbols, backoff=backoff, channel=channel, snr=snr, doppler=doppler, k_factor=k_factor,
-  round_correlation=round_correlation, tx_correlation=tx_correlation, rx_correlation=rx_correlation, pilots=pilots,
-  csi_error=csi_error, interferer=interferer, cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise,
+  interleave=interleave, arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, adapt=adapt,
+  feedback_bits=feedback_bits, feedback_share=feedback_share, feedback_rest=feedback_rest, precoding=precoding,
+  codebook_bits=codebook_bits, rearrange=rearrange, hopping=hopping, bundling=bundling, blanking=blanking,
+  restart=restart, combiner=combiner, detector=detector, llrs=llrs, survivors=survivors, later_survivors=later_survivors,
+  ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate,
+  passes=passes, refine=refine, gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale,
+  csi=csi, waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
+  frame_symbols=frame_symbols, backoff=backoff, lead_in=lead_in, channel=channel, snr=snr, doppler=doppler,
+  k_factor=k_factor, round_correlation=round_correlation, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
+  pilots=pilots, csi_error=csi_error, interferer=interferer, cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise,
   antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase,
   clip=clip, feedback_noise=feedback_noise, seed=seed) }
 templates:
@@ -500,6 +511,7 @@ templates:
         modulation='${modulation}',
         code=${code},
         coded_bits=${coded_bits},
+        interleave=${interleave},
         arq=${arq},
         rounds=${rounds},
         processes=${processes},
@@ -540,6 +552,7 @@ templates:
         allocation='${allocation}',
         frame_symbols=${frame_symbols},
         backoff=${backoff},
+        lead_in=${lead_in},
         channel=${channel},
         snr=${snr},
         doppler=${doppler},
@@ -573,6 +586,7 @@ documentation: |
   modulation: constellation
   code: wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH
   coded-bits: bits of a codeword sent each round; by default all, or 2K for nr
+  interleave: send the bits of a code block in a fixed pseudo-random order
   arq: single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)
   rounds: most transmissions of a packet
   processes: parallel stop-and-wait processes
@@ -589,7 +603,7 @@ documentation: |
   blanking: start no packet until all packets of the frame have ended
   restart: end all packets of a process after every N transmissions; 0 is never
   combiner: how rounds are combined
-  detector: MIMO detector
+  detector: MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR if mcmc-start is random or there are fewer receive than transmit antennas; qrmc avoids that
   llrs: how a detector makes LLRs. auto is exact for lmmse, zf and ep, and max-log for qrm and for ml, which can then lose to lmmse at low code rates; max-log gives mcmc and qrmc their paper's form, which overrates LLRs
   survivors: paths that qrm and qrmc keep at each layer
   later-survivors: survivors where every packet is a retransmission; 0 is the same number
@@ -613,9 +627,10 @@ documentation: |
   allocation: OFDM subcarriers; pusc needs an FFT size of 1024
   frame-symbols: OFDM symbols or single-carrier blocks in a frame
   backoff: mean transmit power in dB below full scale
+  lead-in: samples of filler ahead of each burst, for an amplifier that is slow to turn on; a receiver need not know it
   channel: awgn, iid, block, room, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c, uniform:N, or file:PATH for measured matrices or a delay profile; by default veh-a, or iid when waveform is none
   snr: 1/sigma^2 in dB
-  doppler: largest Doppler shift in Hz
+  doppler: largest Doppler shift in Hz; by default 100, or 0 in a room
   k-factor: Rician fading: power of the line of sight over that of the rest, not in dB; by default 2 in a room, else 0
   round-correlation: correlation of the fading from one round to the next on bare vectors; by default 1, which is still, in a room, else 0
   tx-correlation: correlation of neighbouring transmit antennas

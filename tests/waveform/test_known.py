@@ -17,6 +17,7 @@ from support.bursts import Air
         {"channel": "ped-b", "allocation": "pusc", "fft_size": 1024, "prefix": 16},
         {"doppler": 3000},
         {"waveform": "single-carrier", "channel": "etu"},
+        {"waveform": "single-carrier", "channel": "epa", "doppler": 2000},
     ],
     ids=str,
 )

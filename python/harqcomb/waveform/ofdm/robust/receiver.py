@@ -20,7 +20,7 @@ from harqcomb.waveform.ofdm.robust.noise import (
 from harqcomb.waveform.ofdm.robust.statistics import local_mean, powers
 from harqcomb.waveform.ofdm.robust.training import RobustTraining, TrainingFit
 
-# If excision takes more than this share of the subcarriers for good, nulling them may be the better way.
+# If excision takes more than this share of the subcarriers for good, nulling may do better.
 _MUCH = 0.15
 
 
