@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from harqcomb import Settings
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
-from harqcomb.harq.framing import Framing
+from harqcomb.link.framing import Framing
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.sim.batch import run_batch
 from harqcomb.sim.plotting import STYLE, label_axes, save_figure, style

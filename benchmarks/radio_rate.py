@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from harqcomb.cli.options import add_settings, given_settings
-from harqcomb.harq.framing import Framing
+from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))

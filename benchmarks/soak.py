@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harqcomb.files.transfer import CHUNK_BYTES
-from harqcomb.harq.framing import Framing
+from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings
 
 LINK = {
@@ -48,7 +48,7 @@ Samples = NDArray[np.complex64]
 def run_loopback(words: list[str]) -> int:
     """In the child: the command as it is, but for faults behind its channel."""
     from gnuradio import harqcomb
-    from gnuradio.harqcomb.gaps import mark_gap
+    from gnuradio.harqcomb.blocks.gaps import mark_gap
     from harqcomb.cli.main import main
 
     frame, random = Framing(Settings(**LINK)).waveform.samples, np.random.default_rng(1)

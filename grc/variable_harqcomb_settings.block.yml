@@ -603,7 +603,7 @@ documentation: |
   blanking: start no packet until all packets of the frame have ended
   restart: end all packets of a process after every N transmissions; 0 is never
   combiner: how rounds are combined
-  detector: MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR if mcmc-start is random or there are fewer receive than transmit antennas; qrmc avoids that
+  detector: MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR, most of all from a random start or on an ill-conditioned channel; qrmc avoids that
   llrs: how a detector makes LLRs. auto is exact for lmmse, zf and ep, and max-log for qrm and for ml, which can then lose to lmmse at low code rates; max-log gives mcmc and qrmc their paper's form, which overrates LLRs
   survivors: paths that qrm and qrmc keep at each layer
   later-survivors: survivors where every packet is a retransmission; 0 is the same number

@@ -9,14 +9,14 @@ import pmt
 import pytest
 
 from gnuradio import gr, harqcomb
-from gnuradio.harqcomb.timing import BurstTimer
+from gnuradio.harqcomb.radios.timing import BurstTimer
 from harqcomb import simulate
 from harqcomb.coding import blocks
 from harqcomb.coding.codes import find_code
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import NUMBERS
-from harqcomb.harq.listener import Listener
-from harqcomb.harq.sender import Sender
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import NUMBERS
+from harqcomb.link.receiver import Listener
+from harqcomb.link.sender import Sender
 from support import flowgraphs as fg
 
 ROOT = Path(__file__).parent.parent

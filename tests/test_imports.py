@@ -17,7 +17,12 @@ def imported(path):
 
 
 def test_the_blocks_import_each_other_in_no_circle():
-    modules = {f"gnuradio.harqcomb.{path.stem}": path for path in BLOCKS.glob("[!_]*.py")}
+    modules = {
+        ".".join(path.relative_to(BLOCKS.parents[1]).with_suffix("").parts): path
+        for path in BLOCKS.rglob("[!_]*.py")
+    }
     graph = {name: modules.keys() & set(imported(path)) for name, path in modules.items()}
     order = list(TopologicalSorter(graph).static_order())
-    assert order.index("gnuradio.harqcomb.block") < order.index("gnuradio.harqcomb.receiver")
+    assert order.index("gnuradio.harqcomb.blocks.base") < order.index(
+        "gnuradio.harqcomb.blocks.receiver"
+    )

@@ -10,9 +10,9 @@ import pmt
 import pytest
 
 from gnuradio import blocks, gr, harqcomb
-from gnuradio.harqcomb import pacing
-from gnuradio.harqcomb.faults import FeedbackFaults
-from harqcomb.harq.framing import Framing
+from gnuradio.harqcomb.blocks import pacing
+from gnuradio.harqcomb.radios.faults import FeedbackFaults
+from harqcomb.link.framing import Framing
 from support import flowgraphs as fg
 from support.flowgraphs import SHORT
 

@@ -9,8 +9,8 @@ import pmt
 import pytest
 
 from gnuradio import gr, harqcomb, pdu
-from gnuradio.harqcomb import demodulator
-from gnuradio.harqcomb.timing import BurstTimer
+from gnuradio.harqcomb.radios.timing import BurstTimer
+from gnuradio.harqcomb.stages import demodulator
 from support import flowgraphs as fg
 
 KALMAN = replace(fg.SHORT, snr=7, processes=2)

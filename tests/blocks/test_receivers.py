@@ -8,10 +8,10 @@ import pmt
 import pytest
 
 from gnuradio import gr, harqcomb, pdu
-from gnuradio.harqcomb import demodulator
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.listener import Listener
+from gnuradio.harqcomb.stages import demodulator
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import Listener
 from support import flowgraphs as fg
 from support.flowgraphs import SHORT
 

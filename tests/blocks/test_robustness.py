@@ -5,8 +5,8 @@ import pytest
 import zmq
 
 from gnuradio import blocks, gr, harqcomb, pdu
-from gnuradio.harqcomb import sockets
-from harqcomb.harq.feedback import Feedback
+from gnuradio.harqcomb.zmq import sockets
+from harqcomb.link.feedback import Feedback
 from support import flowgraphs as fg
 from support.flowgraphs import SHORT
 

@@ -21,8 +21,8 @@ import pytest
 import yaml
 
 from gnuradio import blocks, gr, harqcomb
-from gnuradio.harqcomb import usrp
-from gnuradio.harqcomb.device import Device
+from gnuradio.harqcomb.radios import usrp
+from gnuradio.harqcomb.radios.device import Device
 from harqcomb.settings.radio import Radio
 from support import flowgraphs as fg
 

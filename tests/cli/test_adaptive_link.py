@@ -9,14 +9,14 @@ from gnuradio import harqcomb
 from harqcomb import SettingsError
 from support.commands import SHORT, command, random_file
 
-# Prints the kernels that streaming needed and the rehearsal had not loaded.
+# Prints the kernels that streaming needed and the warm_up had not loaded.
 AFTER_REHEARSAL = """
 import gc
 from numba.core.dispatcher import Dispatcher
-from gnuradio.harqcomb import rehearsal
+from gnuradio.harqcomb.blocks import warm_up
 from harqcomb import Settings
-from harqcomb.harq.listener import Listener
-from harqcomb.harq.sender import Sender
+from harqcomb.link.receiver import Listener
+from harqcomb.link.sender import Sender
 from harqcomb.channel.emulator import Emulator
 
 def loaded():
@@ -24,7 +24,7 @@ def loaded():
     return {(each, signature) for each in kernels for signature in each.signatures}
 
 settings = Settings(adapt=True, frame_symbols=6, processes=1, cancel="crc", combiner="llr")
-framing = rehearsal.receiving(settings)
+framing = warm_up.receiving(settings)
 sender, listener = Sender(framing, 1), Listener(framing)
 sender.segmenter.submit(bytes(1 << 20))
 power, period = framing.waveform.reference_power, framing.waveform.samples

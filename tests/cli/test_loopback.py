@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from harqcomb.files.transfer import Assembler
-from harqcomb.harq.listener import Listener
+from harqcomb.link.receiver import Listener
 from support.commands import SHORT, command, outcome, process, random_file
 from support.hosts import wait_until
 

@@ -4,7 +4,7 @@ import pytest
 import zmq
 
 from gnuradio import gr, harqcomb
-from harqcomb.harq.feedback import MAX_BYTES, MAX_REPORT_BYTES, Feedback
+from harqcomb.link.feedback import MAX_BYTES, MAX_REPORT_BYTES, Feedback
 from support import flowgraphs
 from support.commands import SHORT, command, random_file
 

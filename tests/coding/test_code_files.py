@@ -11,7 +11,7 @@ from harqcomb.coding.codes import find_code, link_code
 from harqcomb.coding.ldpc.derived_encoder import DerivedEncoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, expand
 from harqcomb.coding.ldpc.matrix_file import read_matrix
-from harqcomb.harq.header import Header, HeaderFormat
+from harqcomb.link.header import Header, HeaderFormat
 from harqcomb.sim.simulate import simulate
 from support.ldpc import alist, dense, layers, plain_decode, table
 

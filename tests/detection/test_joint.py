@@ -10,9 +10,9 @@ from harqcomb.detection.base import Priors
 from harqcomb.detection.choice import make_detector
 from harqcomb.detection.joint.gibbs import sample
 from harqcomb.detection.joint.groups import Grouping
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.symbol_buffer import SymbolBuffer
-from harqcomb.harq.transmission import Transmission
+from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import group_span
 from harqcomb.observation import Observation

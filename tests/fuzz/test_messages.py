@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 
 from harqcomb import Settings
 from harqcomb.files.transfer import Assembler, Receipt
-from harqcomb.harq.adaptation.pieces import PieceReassembler, PieceSegmenter
-from harqcomb.harq.feedback import Feedback
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import ForeignHeaderError, HeaderFormat
-from harqcomb.harq.segmentation import Reassembler, Segmenter
-from harqcomb.harq.sender import Sender
+from harqcomb.link.feedback import Feedback
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import ForeignHeaderError, HeaderFormat
+from harqcomb.link.pieces import PieceReassembler, PieceSegmenter
+from harqcomb.link.segmentation import Reassembler, Segmenter
+from harqcomb.link.sender import Sender
 from support.fuzzing import damaged, fuzz, little_memory
 from support.released import SAMPLES, stored
 

@@ -7,13 +7,13 @@ import pytest
 from scipy.special import logsumexp
 
 from harqcomb import Settings, SettingsError
-from harqcomb.harq.adaptation import quality
+from harqcomb.harq import cqi as quality
 from harqcomb.harq.adaptation.ladder import Ladder
-from harqcomb.harq.adaptation.policy import Policy
 from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
-from harqcomb.harq.choices import CHOICES
-from harqcomb.harq.header import Header
+from harqcomb.harq.mcs import CHOICES
 from harqcomb.harq.receiver import Receiver
+from harqcomb.harq.tx.adaptation import Policy
+from harqcomb.link.header import Header
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 

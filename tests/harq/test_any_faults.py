@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harqcomb import Settings
-from harqcomb.harq.delivery import SESSIONS_REMEMBERED, Delivery
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import NUMBERS
-from harqcomb.harq.sender import Sender
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import NUMBERS
+from harqcomb.link.peer import SESSIONS_REMEMBERED, Delivery
+from harqcomb.link.sender import Sender
 
 EXAMPLES = int(os.environ.get("HARQCOMB_EXAMPLES", "100"))
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)

@@ -7,10 +7,10 @@ import pytest
 
 from harqcomb import Settings
 from harqcomb.channel import Emulator
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.listener import Listener
-from harqcomb.harq.sender import Sender
-from harqcomb.waveform.head.format import HEAD_SAMPLES
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import Listener
+from harqcomb.link.sender import Sender
+from harqcomb.waveform.sync.format import HEAD_SAMPLES
 
 RECEIVERS = {
     "kalman": {},

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings
-from harqcomb.harq.header import ForeignHeaderError, Header, HeaderFormat
 from harqcomb.harq.layout import Layout
+from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
 from harqcomb.sim.batch import run_batch
 
 IR = {"retransmit": "ir", "coded_bits": 384}

@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harqcomb import Settings, SettingsError
-from harqcomb.harq.adaptation.pieces import PieceReassembler
-from harqcomb.harq.choices import CHOICES
-from harqcomb.harq.delivery import Delivery
-from harqcomb.harq.feedback import Feedback, FeedbackError
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import NUMBERS, ForeignHeaderError, Header, HeaderFormat
-from harqcomb.harq.segmentation import MAX_PDU_BYTES, Reassembler, Segmenter
-from harqcomb.harq.sender import Sender
+from harqcomb.harq.mcs import CHOICES
+from harqcomb.link.feedback import Feedback, FeedbackError
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import NUMBERS, ForeignHeaderError, Header, HeaderFormat
+from harqcomb.link.peer import Delivery
+from harqcomb.link.pieces import PieceReassembler
+from harqcomb.link.segmentation import MAX_PDU_BYTES, Reassembler, Segmenter
+from harqcomb.link.sender import Sender
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
 shares = st.sampled_from([0, 0.2, 0.6])

@@ -8,9 +8,9 @@ from harqcomb import Settings, SettingsError
 from harqcomb.coding.blocks import pack
 from harqcomb.combining.base import NEW, REPEATED, SILENT
 from harqcomb.harq.block_decoder import BlockDecoder
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.receiver import Receiver
-from harqcomb.harq.transmission import Transmission
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 from support.linear_algebra import gaussian

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings
-from harqcomb.harq.cancellation import SCHEMES
+from harqcomb.harq.rx.schemes import SCHEMES
 from harqcomb.sim.batch import run_batch
 
 

@@ -5,11 +5,11 @@ import pytest
 
 from harqcomb import Settings, SettingsError
 from harqcomb.channel import Emulator
-from harqcomb.harq.feedback import MAX_BYTES, Feedback
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import ForeignHeaderError, Header, HeaderFormat
-from harqcomb.harq.listener import Listener
-from harqcomb.harq.sender import Sender
+from harqcomb.link.feedback import MAX_BYTES, Feedback
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
+from harqcomb.link.receiver import Listener
+from harqcomb.link.sender import Sender
 
 LINK = {"retransmit": "linear-feedback", "frame_symbols": 6, "snr": 3, "processes": 2}
 DATA = [np.random.default_rng(0).bytes(12_000)]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings
-from harqcomb.harq.schedule import Schedule
+from harqcomb.harq.tx.schedule import Schedule
 
 ACKS = [[1, 0], [0, 0], [0, 1], [0, 0], [0, 0]]
 

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import ForeignHeaderError, Header, HeaderFormat
-from harqcomb.harq.listener import Listener
-from harqcomb.harq.sender import Sender
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
+from harqcomb.link.receiver import Listener
+from harqcomb.link.sender import Sender
 from harqcomb.modem.hopping import STEPS, Hop, Hopper
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError

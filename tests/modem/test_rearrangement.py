@@ -5,9 +5,9 @@ import pytest
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.soft_buffer import SoftBuffer
-from harqcomb.harq.transmission import Transmission
+from harqcomb.harq.rx.llr_buffer import SoftBuffer
 from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import group_span, pick_vectors, rearrange_bits
 from harqcomb.observation import Observation

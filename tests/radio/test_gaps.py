@@ -9,7 +9,7 @@ import pytest
 
 from gnuradio import blocks, gr, harqcomb
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
-from gnuradio.harqcomb.intake import Intake
+from gnuradio.harqcomb.radios.intake import Intake
 from support import flowgraphs as fg
 
 CLEAN = replace(fg.SHORT, rounds=1, channel="awgn", snr=30)

@@ -7,8 +7,8 @@ import pytest
 import zmq
 
 from gnuradio import gr, harqcomb, zeromq
-from gnuradio.harqcomb.keys import make_keys, read_keys
-from harqcomb.harq.feedback import Feedback
+from gnuradio.harqcomb.zmq.keys import make_keys, read_keys
+from harqcomb.link.feedback import Feedback
 from support import flowgraphs as fg
 from support.commands import command, outcome, random_file
 from support.hosts import Host, wait_until

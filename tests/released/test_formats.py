@@ -16,10 +16,10 @@ import pytest
 
 from harqcomb import Results, Settings, SettingsError
 from harqcomb.files.transfer import Assembler, Receipt
-from harqcomb.harq.feedback import Feedback, FeedbackError
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import ForeignHeaderError, Header, HeaderFormat
-from harqcomb.harq.output_feedback.link import Shaper
+from harqcomb.harq.reports.ends import Shaper
+from harqcomb.link.feedback import Feedback, FeedbackError
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
 from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.settings.scenarios import read_scenario
 from support.commands import command

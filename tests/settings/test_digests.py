@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gnuradio.harqcomb import rehearsal
+from gnuradio.harqcomb.blocks import warm_up
 from harqcomb import Settings, SettingsError, simulate
 from harqcomb.settings.digest import digest
 
@@ -111,4 +111,4 @@ def test_in_doubt_a_sweep_runs_and_does_not_resume(tmp_path):
 def test_each_receiver_gets_its_own_detector():
     for detector in (Scaled(1), Scaled(1), Scaled(-1)):
         link = Settings(modulation="qpsk", frame_symbols=6, detector=detector)
-        assert rehearsal.receiving(link).settings.detector.target is detector
+        assert warm_up.receiving(link).settings.detector.target is detector

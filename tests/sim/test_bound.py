@@ -7,9 +7,9 @@ import pytest
 from scipy.special import logsumexp
 
 from harqcomb import simulate
+from harqcomb.experiments.bound import ThroughputBound, symbol_information
 from harqcomb.modem.constellation import points
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.sim.bound import ThroughputBound, symbol_information
 
 LINK = {"modulation": "qpsk", "code": "wimax:576:1/2", "channel": "block", "rounds": 3}
 # Binary antipodal signals carry half a bit from Eb/N0 = 0.187 dB, which for QPSK is also the SNR.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings, SettingsError, simulate
-from harqcomb.harq.pool import MAX_BYTES, receiver_bytes
+from harqcomb.harq.rx.memory import MAX_BYTES, receiver_bytes
 from harqcomb.settings.values import SettingsWarning
 from harqcomb.sim import budget
 from harqcomb.sim.batch import run_batch

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from harqcomb import simulate
-from harqcomb.sim.papers.claims import snr_at
+from harqcomb.experiments.claims import snr_at
 
 SHORT = {"antennas": "4x4", "code": "wimax:576:1/2", "arq": "single", "rounds": 3, "workers": 1}
 

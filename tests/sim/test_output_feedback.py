@@ -6,10 +6,10 @@ import pytest
 from harqcomb import Settings, SettingsError
 from harqcomb.coding.blocks import payload_size
 from harqcomb.combining.linear_feedback.noisy import combined_snr
+from harqcomb.experiments.output_feedback_uncoded import beam_gains
 from harqcomb.harq.receiver import Receiver
 from harqcomb.sim.batch import run_batch
 from harqcomb.sim.closed_loop import BareLoop
-from harqcomb.sim.papers.output_feedback_uncoded import beam_gains
 
 LINK = {"antennas": "1x1", "code": "wimax:576:1/2", "arq": "single", "channel": "block"}
 LINK |= {"retransmit": "linear-feedback", "snr": 10 * np.log10(3)}

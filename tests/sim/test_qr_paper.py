@@ -8,12 +8,12 @@ from harqcomb.combining.base import NEW, REPEATED
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
 from harqcomb.detection.choice import make_detector
-from harqcomb.harq.framing import Framing
+from harqcomb.experiments.recursive_qr_cases import forced_batch
+from harqcomb.link.framing import Framing
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.sim.batch import run_batch
-from harqcomb.sim.papers.recursive_qr_cases import forced_batch
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe
 from support.linear_algebra import gaussian
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
+from harqcomb.experiments.qrmc import STRATEGIES
+from harqcomb.experiments.qrmc_batch import draw_channels, run_packets
 from harqcomb.harq.layout import Layout
 from harqcomb.settings import Settings
 from harqcomb.settings.link import keywords
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.sim.batch import run_batch
-from harqcomb.sim.papers.qrmc import STRATEGIES
-from harqcomb.sim.papers.qrmc_batch import draw_channels, run_packets
 
 
 def paper(**changes):

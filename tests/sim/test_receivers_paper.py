@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from harqcomb.experiments import lab, receivers, receivers_table
+from harqcomb.experiments.costs import state_bytes, time_receivers
+from harqcomb.experiments.receivers_search import Curve
 from harqcomb.settings import Settings
-from harqcomb.sim.costs import state_bytes, time_receivers
-from harqcomb.sim.papers import lab, receivers, receivers_table
-from harqcomb.sim.papers.receivers_search import Curve
 from support.commands import command
 
 LINK = {"code": "wimax:576:1/2", "channel": "block", "rounds": 3}

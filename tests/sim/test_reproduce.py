@@ -9,9 +9,9 @@ from scipy.special import ndtr
 from scipy.stats import beta
 
 from harqcomb import Results, Settings
+from harqcomb.experiments import lab
+from harqcomb.experiments.claims import Claim, Reading, about, positive, snr_at, within
 from harqcomb.sim.batch import run_batch
-from harqcomb.sim.papers import lab
-from harqcomb.sim.papers.claims import Claim, Reading, about, positive, snr_at, within
 from harqcomb.sim.simulate import LazyWorkers
 from harqcomb.sim.workers import Task
 from support.commands import command

@@ -3,7 +3,7 @@
 import numpy as np
 
 from harqcomb import Results
-from harqcomb.sim.papers import lab, room
+from harqcomb.experiments import lab, room
 from support.commands import command
 
 

@@ -7,8 +7,8 @@ import pmt
 
 from gnuradio import blocks, harqcomb
 from harqcomb.channel import Emulator
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.sender import Sender
+from harqcomb.link.framing import Framing
+from harqcomb.link.sender import Sender
 
 SHORT = harqcomb.Settings(frame_symbols=6, snr=20)
 _HANG_SECONDS = 60

@@ -4,10 +4,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.listener import Listener
-from harqcomb.harq.sender import Sender
 from harqcomb.link.diagnosis import Monitor, diagnose
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import Listener
+from harqcomb.link.sender import Sender
 from harqcomb.settings import Settings
 
 BASE = {"frame_symbols": 12, "rounds": 1}

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import signal
 
 from harqcomb import Settings
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.listener import FrameFinder, Listener
-from harqcomb.harq.sender import Sender
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import FrameFinder, Listener
+from harqcomb.link.sender import Sender
 from support.linear_algebra import gaussian
 
 QUIET = 3000  # samples before the first burst and after the last

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from harqcomb.waveform.head.format import HEAD_SAMPLES
+from harqcomb.waveform.sync.format import HEAD_SAMPLES
 from support.bursts import Air, decibels
 from support.two_paths import QUIET, Lab
 

@@ -6,11 +6,11 @@ import pytest
 from harqcomb.observation import Observation
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.delays import delay_profile
-from harqcomb.waveform.head import receiver as head
-from harqcomb.waveform.head.format import HeadFormat
-from harqcomb.waveform.head.search import search
 from harqcomb.waveform.ofdm import priors, smoothing, tracking, training
 from harqcomb.waveform.ofdm.layout import Grid, Segment
+from harqcomb.waveform.sync import lock as head
+from harqcomb.waveform.sync.format import HeadFormat
+from harqcomb.waveform.sync.search import search
 
 
 @pytest.fixture

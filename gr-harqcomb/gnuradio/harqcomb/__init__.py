@@ -1,21 +1,21 @@
 """GNU Radio blocks for MIMO HARQ with symbol-level combining. See docs/blocks.md."""
 
-from gnuradio.harqcomb.channel import MimoChannel
-from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
-from gnuradio.harqcomb.decoders import LdpcDecoder, TurboDecoder
-from gnuradio.harqcomb.demodulator import OfdmDemodulator
-from gnuradio.harqcomb.feedback import FeedbackSink, FeedbackSource
-from gnuradio.harqcomb.logger import FrameLogger
-from gnuradio.harqcomb.modulator import OfdmModulator
-from gnuradio.harqcomb.receiver import HarqReceiver
-from gnuradio.harqcomb.stages import (
+from gnuradio.harqcomb._runtime.supervision import BlockError, run
+from gnuradio.harqcomb.blocks.channel import MimoChannel
+from gnuradio.harqcomb.blocks.logger import FrameLogger
+from gnuradio.harqcomb.blocks.modulator import OfdmModulator
+from gnuradio.harqcomb.blocks.receiver import HarqReceiver
+from gnuradio.harqcomb.blocks.transmitter import HarqTransmitter
+from gnuradio.harqcomb.radios.usrp import UsrpSink, UsrpSource
+from gnuradio.harqcomb.stages.combiners import KalmanCombiner, QrCombiner
+from gnuradio.harqcomb.stages.decoders import LdpcDecoder, TurboDecoder
+from gnuradio.harqcomb.stages.demodulator import OfdmDemodulator
+from gnuradio.harqcomb.stages.detector import (
     HarqFeedback,
     LlrCombiner,
     MimoDetector,
 )
-from gnuradio.harqcomb.supervision import BlockError, run
-from gnuradio.harqcomb.transmitter import HarqTransmitter
-from gnuradio.harqcomb.usrp import UsrpSink, UsrpSource
+from gnuradio.harqcomb.zmq.feedback import FeedbackSink, FeedbackSource
 from harqcomb.settings import Settings, SettingsError
 
 __all__ = [

@@ -5,16 +5,16 @@ from itertools import pairwise
 from typing import Any
 
 from gnuradio import gr
-from gnuradio.harqcomb.block import Block
-from gnuradio.harqcomb.combiners import KalmanCombiner, QrCombiner
-from gnuradio.harqcomb.decoders import decoder_for
-from gnuradio.harqcomb.demodulator import OfdmDemodulator
-from gnuradio.harqcomb.outputs import Deliver
-from gnuradio.harqcomb.receiver import HarqReceiver
-from gnuradio.harqcomb.stages import HarqFeedback, LlrCombiner, MimoDetector
-from harqcomb.harq.listener import Arrival
-from harqcomb.harq.symbol_buffer import combines_symbols
+from gnuradio.harqcomb.blocks.base import Block
+from gnuradio.harqcomb.blocks.outputs import Deliver
+from gnuradio.harqcomb.blocks.receiver import HarqReceiver
+from gnuradio.harqcomb.stages.combiners import KalmanCombiner, QrCombiner
+from gnuradio.harqcomb.stages.decoders import decoder_for
+from gnuradio.harqcomb.stages.demodulator import OfdmDemodulator
+from gnuradio.harqcomb.stages.detector import HarqFeedback, LlrCombiner, MimoDetector
+from harqcomb.harq.rx.symbol_buffer import combines_symbols
 from harqcomb.link.diagnosis import Finding, Monitor, Stored, diagnose
+from harqcomb.link.receiver import Arrival
 from harqcomb.settings import Settings
 
 

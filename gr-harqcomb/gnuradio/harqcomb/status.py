@@ -5,8 +5,8 @@ from collections import deque
 
 import pmt
 
-from gnuradio.harqcomb import pdus
-from gnuradio.harqcomb.pdus import MalformedError, Pmt
+from gnuradio.harqcomb._runtime import pdus
+from gnuradio.harqcomb._runtime.pdus import MalformedError, Pmt
 
 _REMEMBERED = 1024  # bursts
 _FAULTS = {

@@ -3,8 +3,8 @@
 from harqcomb.bench.recordings import CLEAN_SNR, LINK
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
+from harqcomb.experiments.costs import time_receivers
 from harqcomb.settings import Settings
-from harqcomb.sim.costs import time_receivers
 
 # At the lower SNR about a quarter of first transmissions fail, which gives cancellation work to do.
 _SNRS = CLEAN_SNR, 12.0

@@ -10,16 +10,16 @@ import zmq
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.blocks.samples import SampleSource
 from gnuradio.harqcomb.flowgraphs import connect_streams
-from gnuradio.harqcomb.samples import SampleSource
-from gnuradio.harqcomb.sockets import close_socket, open_socket
+from gnuradio.harqcomb.zmq.sockets import close_socket, open_socket
 from harqcomb.bench import receiver, recordings
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_graph
-from harqcomb.harq.feedback import MAX_BYTES
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.listener import FrameFinder
+from harqcomb.link.feedback import MAX_BYTES
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import FrameFinder
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex, Floats
 

@@ -14,19 +14,19 @@ from harqcomb.bench.run import Run
 from harqcomb.coding import blocks
 from harqcomb.coding.base import Decoder
 from harqcomb.files.replay import RecordingReader
-from harqcomb.harq.delivery import Delivery
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.header import HeaderFormat
-from harqcomb.harq.listener import Listener
 from harqcomb.harq.reception import Reception
-from harqcomb.harq.soft_buffer import SoftBuffer
-from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.harq.rx.llr_buffer import SoftBuffer
+from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import HeaderFormat
+from harqcomb.link.peer import Delivery
+from harqcomb.link.receiver import Listener
 from harqcomb.waveform import stream
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.head.receiver import HeadReceiver
 from harqcomb.waveform.ofdm import tracking, training
 from harqcomb.waveform.ofdm.estimator import Estimator
+from harqcomb.waveform.sync.lock import HeadReceiver
 
 _FFT, _REST = "FFT", "stream buffer and the rest"
 # The functions of each stage, as owner and name. Where calls nest, the outermost takes the time.

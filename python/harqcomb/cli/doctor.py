@@ -137,7 +137,7 @@ def _find(arguments: str) -> Iterator[Finding]:
 def _listen(args: argparse.Namespace, diagnosis: list[dict[str, Any]]) -> Iterator[Finding]:
     """diagnosis: gets the link's findings as values."""
     from gnuradio import gr, harqcomb
-    from gnuradio.harqcomb.block import live_settings
+    from gnuradio.harqcomb.blocks.base import live_settings
     from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
     from harqcomb.cli.radio import open_usrp
     from harqcomb.cli.trouble import signal_in_words

@@ -2,7 +2,7 @@
 
 import argparse
 
-from gnuradio.harqcomb.keys import make_keys
+from gnuradio.harqcomb.zmq.keys import make_keys
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

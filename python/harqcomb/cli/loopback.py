@@ -9,10 +9,10 @@ import numpy as np
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
-from gnuradio.harqcomb.block import live_settings
-from gnuradio.harqcomb.faults import FeedbackFaults
+from gnuradio.harqcomb.blocks.base import live_settings
+from gnuradio.harqcomb.blocks.steering import SteeredTransmitter
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
-from gnuradio.harqcomb.steering import SteeredTransmitter
+from gnuradio.harqcomb.radios.faults import FeedbackFaults
 from harqcomb.cli import live, outputs, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from gnuradio import gr
 from gnuradio.harqcomb import FrameLogger
+from gnuradio.harqcomb.blocks.samples import SampleSink
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
-from gnuradio.harqcomb.samples import SampleSink
 from harqcomb.files.distinct import check_distinct
 from harqcomb.files.logs import held_back
 from harqcomb.settings import Settings

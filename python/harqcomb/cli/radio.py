@@ -4,9 +4,9 @@ import argparse
 from typing import Any, TypeVar
 
 from gnuradio.harqcomb import UsrpSink, UsrpSource
-from gnuradio.harqcomb.keys import read_keys
-from gnuradio.harqcomb.sample_sockets import SampleReceiver, SampleSender
-from gnuradio.harqcomb.sockets import checked_address, is_address
+from gnuradio.harqcomb.zmq.keys import read_keys
+from gnuradio.harqcomb.zmq.sample_sockets import SampleReceiver, SampleSender
+from gnuradio.harqcomb.zmq.sockets import checked_address, is_address
 from harqcomb.cli import interrupts
 from harqcomb.cli.live import DEFAULT_TIMEOUT, add_timeout
 from harqcomb.cli.main import say

@@ -13,11 +13,11 @@ from rich.text import Text
 
 from harqcomb.cli.options import print_json
 from harqcomb.cli.sim import add_worker_flags
+from harqcomb.experiments import PAPERS
+from harqcomb.experiments.claims import Claim
+from harqcomb.experiments.lab import Lab
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import suggestion
-from harqcomb.sim.papers import PAPERS
-from harqcomb.sim.papers.claims import Claim
-from harqcomb.sim.papers.lab import Lab
 from harqcomb.sim.results import FORMAT
 from harqcomb.sim.simulate import LazyWorkers, worker_count
 
@@ -62,7 +62,7 @@ def run(args: argparse.Namespace) -> int:
     with ExitStack() as stack:
         pool = LazyWorkers(stack, worker_count(args.workers, args.scheduler), args.scheduler)
         for name in names:
-            paper = import_module(f"harqcomb.sim.papers.{PAPERS[name]}")
+            paper = import_module(f"harqcomb.experiments.{PAPERS[name]}")
             folder = Path(args.out, f"{name}-{'full' if args.full else 'quick'}")
             lab = Lab(folder, args.full, pool, args.overwrite, args.channel)
             claims = list(paper.run(lab))

@@ -9,12 +9,12 @@ from typing import Any, cast
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
-from gnuradio.harqcomb.block import live_settings
+from gnuradio.harqcomb.blocks.base import live_settings
+from gnuradio.harqcomb.blocks.pacing import LONGEST_WAIT
+from gnuradio.harqcomb.blocks.samples import SampleSource
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
-from gnuradio.harqcomb.pacing import LONGEST_WAIT
-from gnuradio.harqcomb.receipts import ReceiptSink
-from gnuradio.harqcomb.sample_sockets import SampleReceiver
-from gnuradio.harqcomb.samples import SampleSource
+from gnuradio.harqcomb.zmq.receipts import ReceiptSink
+from gnuradio.harqcomb.zmq.sample_sockets import SampleReceiver
 from harqcomb.cli import live, outputs, radio, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from gnuradio.harqcomb.blocks.warm_up import compiling
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
-from gnuradio.harqcomb.rehearsal import compiling
-from harqcomb.harq.choices import CHOICES
-from harqcomb.harq.framing import Framing
-from harqcomb.harq.listener import Arrival
-from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.harq.mcs import CHOICES
+from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 from harqcomb.link.diagnosis import Finding
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import Arrival
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 

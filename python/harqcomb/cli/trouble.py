@@ -5,7 +5,7 @@ from typing import Any
 
 from harqcomb.files import transfer
 from harqcomb.files.transfer import Assembler
-from harqcomb.harq import feedback
+from harqcomb.link import feedback
 from harqcomb.link.diagnosis import Finding
 
 _RADIO_FAULTS = {

@@ -8,11 +8,11 @@ from typing import Any
 
 from gnuradio import gr
 from gnuradio import harqcomb as blocks
-from gnuradio.harqcomb.block import live_settings
+from gnuradio.harqcomb.blocks.base import live_settings
+from gnuradio.harqcomb.blocks.samples import SampleSink
 from gnuradio.harqcomb.flowgraphs import connect_streams
-from gnuradio.harqcomb.receipts import ReceiptSource
-from gnuradio.harqcomb.sample_sockets import SampleSender
-from gnuradio.harqcomb.samples import SampleSink
+from gnuradio.harqcomb.zmq.receipts import ReceiptSource
+from gnuradio.harqcomb.zmq.sample_sockets import SampleSender
 from harqcomb.cli import live, radio, report, trouble
 from harqcomb.cli.main import say
 from harqcomb.cli.options import add_settings, given_settings

@@ -4,7 +4,7 @@ import secrets
 from collections import deque
 from typing import Any, BinaryIO
 
-from gnuradio.harqcomb.steering import SteeredTransmitter
+from gnuradio.harqcomb.blocks.steering import SteeredTransmitter
 from harqcomb.cli.live import file_size
 from harqcomb.cli.main import say
 from harqcomb.files.transfer import Chunks, Receipt

@@ -4,8 +4,8 @@ import numpy as np
 
 from harqcomb.coding import blocks
 from harqcomb.coding.base import Decoded, Decoder
+from harqcomb.harq.grant import History, Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.transmission import History, Transmission
 from harqcomb.settings import Settings
 from harqcomb.simd import Bits, Floats, Mask
 

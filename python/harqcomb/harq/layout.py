@@ -8,7 +8,7 @@ from harqcomb.coding.blocks import pack, payload_size
 from harqcomb.coding.codes import link_code
 from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.combining.base import NEW, REPEATED, SILENT
-from harqcomb.harq.transmission import Transmission
+from harqcomb.harq.grant import Transmission
 from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import SymbolShifts, group_span, rearrange_bits
 from harqcomb.observation import Observation, tile_count

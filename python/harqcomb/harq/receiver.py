@@ -10,14 +10,14 @@ from harqcomb.coding.base import Decoder
 from harqcomb.detection.base import Detector
 from harqcomb.detection.choice import make_detector
 from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
-from harqcomb.harq.cancellation import SCHEMES
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.pool import Pool, check_memory
 from harqcomb.harq.reception import Reception
 from harqcomb.harq.refining import Refiner
-from harqcomb.harq.soft_buffer import SoftBuffer
-from harqcomb.harq.symbol_buffer import SymbolBuffer, combines_symbols
-from harqcomb.harq.transmission import Transmission
+from harqcomb.harq.rx.llr_buffer import SoftBuffer
+from harqcomb.harq.rx.memory import Pool, check_memory
+from harqcomb.harq.rx.schemes import SCHEMES
+from harqcomb.harq.rx.symbol_buffer import SymbolBuffer, combines_symbols
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import Floats, Integers, Mask

@@ -10,10 +10,10 @@ from harqcomb.coding.ldpc.int8 import LARGEST_LLR
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Detector, Priors
 from harqcomb.harq.block_decoder import BlockDecoder
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.soft_buffer import SoftBuffer
-from harqcomb.harq.symbol_buffer import SymbolBuffer
-from harqcomb.harq.transmission import Transmission
+from harqcomb.harq.rx.llr_buffer import SoftBuffer
+from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import Bits, Floats, Integers, Mask, kernel

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from harqcomb.harq.reception import Reception
-from harqcomb.harq.symbol_buffer import SymbolBuffer
+from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 
 
 class Refiner:

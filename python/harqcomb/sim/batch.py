@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 
 from harqcomb.detection.choice import make_detector
-from harqcomb.harq.adaptation.policy import Policy
 from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
-from harqcomb.harq.choices import CHOICES
-from harqcomb.harq.framing import Frame
-from harqcomb.harq.header import Header
+from harqcomb.harq.mcs import CHOICES
 from harqcomb.harq.receiver import Receiver
-from harqcomb.harq.schedule import Schedule
+from harqcomb.harq.tx.adaptation import Policy
+from harqcomb.harq.tx.schedule import Schedule
+from harqcomb.link.framing import Frame
+from harqcomb.link.header import Header
 from harqcomb.settings import Settings
 from harqcomb.sim.budget import Budget, open_medium, run_length
 from harqcomb.sim.closed_loop import (

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.harq.pool import fits_in_memory
+from harqcomb.harq.rx.memory import fits_in_memory
 from harqcomb.modem.rearrangement import group_span
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import detects_jointly

@@ -6,14 +6,14 @@ from harqcomb.channel.noise import branch
 from harqcomb.channel.vectors import VectorChannel
 from harqcomb.combining.linear_feedback.mixing import Mixing
 from harqcomb.harq.adaptation.ladder import Ladder, shortest_frame
-from harqcomb.harq.framing import Frame
-from harqcomb.harq.header import Header
-from harqcomb.harq.output_feedback.cells import Cells, bare_cells
-from harqcomb.harq.output_feedback.fields import Reader
-from harqcomb.harq.output_feedback.link import Follower, Shaper
-from harqcomb.harq.output_feedback.reporter import Posteriors, Reporter
-from harqcomb.harq.output_feedback.reports import Report, ReportFormat
-from harqcomb.harq.output_feedback.state import StateFormat
+from harqcomb.harq.reports.cells import Cells, bare_cells
+from harqcomb.harq.reports.ends import Follower, Shaper
+from harqcomb.harq.reports.fields import Reader
+from harqcomb.harq.reports.report import Report, ReportFormat
+from harqcomb.harq.reports.reporter import Posteriors, Reporter
+from harqcomb.harq.reports.state import StateFormat
+from harqcomb.link.framing import Frame
+from harqcomb.link.header import Header
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import UNQUANTISED

@@ -11,11 +11,11 @@ from harqcomb.channel.matrices import draw_rayleigh
 from harqcomb.channel.noise import Gaussian, branch
 from harqcomb.channel.profiles import paths
 from harqcomb.channel.vectors import VectorChannel
-from harqcomb.harq.framing import Frame, Framing
-from harqcomb.harq.header import Header
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout, vectors_per_block
-from harqcomb.harq.listener import FrameFinder
-from harqcomb.harq.transmission import Transmission
+from harqcomb.link.framing import Frame, Framing
+from harqcomb.link.header import Header
+from harqcomb.link.receiver import FrameFinder
 from harqcomb.modem.hopping import Hop, Hopper
 from harqcomb.observation import Observation, from_tiles, tile_count
 from harqcomb.settings import Settings, SettingsError

@@ -7,8 +7,8 @@ import numpy as np
 from harqcomb.coding.blocks import pack
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Detector, Priors
+from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.transmission import Transmission
 from harqcomb.simd import Bits, Bytes, Floats, Integers, Kernel, Mask, kernel
 
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from harqcomb.simd import Complex, aligned_zeros
 from harqcomb.waveform.base import Burst
-from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
-from harqcomb.waveform.head.receiver import HeadReceiver, Lock
-from harqcomb.waveform.head.search import SEARCH_REACH, search
 from harqcomb.waveform.interference.levelling import MARGIN, Leveller
 from harqcomb.waveform.interference.spectrogram import HOP
+from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
+from harqcomb.waveform.sync.lock import HeadReceiver, Lock
+from harqcomb.waveform.sync.search import SEARCH_REACH, search
 
 # Samples kept from before the place of the search: a burst can turn out to have begun there.
 _HISTORY = 2 * BLOCK

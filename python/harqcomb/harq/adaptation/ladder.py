@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harqcomb.harq.choices import CHOICES, RATES
 from harqcomb.harq.frame_layout import frame_layout
-from harqcomb.harq.header import Header
+from harqcomb.harq.grant import NO_ROUND, Transmission
 from harqcomb.harq.layout import vectors_per_block
-from harqcomb.harq.transmission import NO_ROUND, Transmission
+from harqcomb.harq.mcs import CHOICES, RATES
+from harqcomb.link.header import Header
 from harqcomb.settings import Settings
 from harqcomb.simd import Bytes, Complex
 

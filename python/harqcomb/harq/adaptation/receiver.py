@@ -8,15 +8,15 @@ import numpy as np
 
 from harqcomb.coding.base import Decoder
 from harqcomb.combining.base import NEW, REPEATED, SILENT, Belief
-from harqcomb.harq.adaptation import quality
+from harqcomb.harq import cqi as quality
 from harqcomb.harq.adaptation.ladder import Ladder
 from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
-from harqcomb.harq.header import Header
+from harqcomb.harq.grant import History, Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.pool import Pool, check_memory
-from harqcomb.harq.soft_buffer import SoftBuffer
-from harqcomb.harq.symbol_buffer import combines_symbols, new_belief
-from harqcomb.harq.transmission import History, Transmission
+from harqcomb.harq.rx.llr_buffer import SoftBuffer
+from harqcomb.harq.rx.memory import Pool, check_memory
+from harqcomb.harq.rx.symbol_buffer import combines_symbols, new_belief
+from harqcomb.link.header import Header
 from harqcomb.modem.demapping import demap, new_likelihoods
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings

@@ -23,7 +23,7 @@ from harqcomb.link.diagnosis.preambles import (
 )
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
-from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES
+from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES
 
 _GUARD_BAND = 39.5 / BLOCK  # on either side of the signal, in cycles a sample
 _CLOCK_LIMIT = 100e-6  # twice what the receiver follows

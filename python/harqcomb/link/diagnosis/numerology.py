@@ -19,9 +19,9 @@ from harqcomb.link.diagnosis.preambles import Preamble, moving_sum
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex, Mask
 from harqcomb.waveform import make_waveform
-from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES
 from harqcomb.waveform.ofdm import layout as ofdm
 from harqcomb.waveform.single_carrier import layout as single_carrier
+from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES
 
 _NAMES = "waveform", "fft-size", "prefix", "allocation", "frame-symbols", "sample-rate"
 _SILENCE = 96  # samples that surely follow each burst

@@ -15,7 +15,7 @@ from harqcomb.files.resampling import resample
 from harqcomb.link.diagnosis.levels import power
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import Complex, Floats
-from harqcomb.waveform.head.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
+from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
 
 #: The part of a block that echoes of its neighbours do not reach.
 INTERIOR = slice(96, 480)

@@ -7,8 +7,8 @@ import numpy as np
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import LANES, Integers
 from harqcomb.waveform import pusc
-from harqcomb.waveform.head.format import HEAD_SAMPLES
 from harqcomb.waveform.sequences import cubic, low_peaks, scatter
+from harqcomb.waveform.sync.format import HEAD_SAMPLES
 
 # Training this often follows Doppler shifts to about 500 Hz.
 _TRAINING_SECONDS = 0.53e-3

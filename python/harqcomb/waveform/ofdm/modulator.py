@@ -4,8 +4,8 @@ import numpy as np
 
 from harqcomb.simd import Complex, Integers, kernel
 from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.head.format import HEAD_SAMPLES, HeadFormat, HeadModulator
 from harqcomb.waveform.ofdm.layout import Grid, Layout, Segment
+from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadFormat, HeadModulator
 
 
 @kernel

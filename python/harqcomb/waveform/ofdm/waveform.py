@@ -9,13 +9,13 @@ from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Demodulator, Response
-from harqcomb.waveform.head.format import HeadFormat
+from harqcomb.waveform.ofdm.body import Receiver
 from harqcomb.waveform.ofdm.known import observe_known
 from harqcomb.waveform.ofdm.layout import Layout
 from harqcomb.waveform.ofdm.modulator import Modulator
 from harqcomb.waveform.ofdm.priors import delay_basis, span_class
-from harqcomb.waveform.ofdm.receiver import Receiver
 from harqcomb.waveform.stream import StreamDemodulator
+from harqcomb.waveform.sync.format import HeadFormat
 
 _LONGEST_PREPARED = 100  # samples of delay spread
 

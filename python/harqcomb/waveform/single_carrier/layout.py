@@ -5,8 +5,8 @@ import numpy as np
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex
-from harqcomb.waveform.head.format import HEAD_SAMPLES
 from harqcomb.waveform.sequences import cubic
+from harqcomb.waveform.sync.format import HEAD_SAMPLES
 
 GUARD = 16  # training symbols after each block, and before the first
 STRIDE = BLOCK_SYMBOLS + GUARD

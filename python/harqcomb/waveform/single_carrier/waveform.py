@@ -9,11 +9,11 @@ from harqcomb.settings import Settings
 from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Demodulator, Response
-from harqcomb.waveform.head.format import HEAD_SAMPLES, HeadFormat, HeadModulator
 from harqcomb.waveform.single_carrier.blocks import best_window, new_observation, observe
+from harqcomb.waveform.single_carrier.body import Receiver
 from harqcomb.waveform.single_carrier.layout import LEAD, STRIDE, TAPS, Layout
-from harqcomb.waveform.single_carrier.receiver import Receiver
 from harqcomb.waveform.stream import StreamDemodulator
+from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadFormat, HeadModulator
 
 _FREQUENCIES = 512  # more than any channel has taps
 _COARSE = np.fft.fftfreq(64)
@@ -65,7 +65,7 @@ class SingleCarrier:
         lags = np.roll(np.fft.ifft(np.moveaxis(gains, 1, 3)), LEAD, axis=3) * layout.power**0.5
         taps, beyond = lags[..., :TAPS], (abs(lags[..., TAPS:]) ** 2).sum(axis=(2, 3))
         # The channel moves within a block, and the system has only that of its middle.
-        before, after = (response(layout.blocks + end, _COARSE) for end in (0, STRIDE))
+        before, after = (response(layout.blocks + end, _COARSE) for end in (0.0, STRIDE))
         drift = (abs(after - before) ** 2).sum(axis=3).mean(axis=1) * layout.power
         first = best_window(taps)
         moved = drift[..., None] * ((np.arange(STRIDE) + first - LEAD) / STRIDE - 0.5) ** 2

@@ -1,0 +1,1 @@
+"""All that leans on private parts of GNU Radio or CPython."""

@@ -1,0 +1,1 @@
+"""The transmitter, the receiver and the channel, and what all GNU Radio blocks share."""

@@ -1,0 +1,116 @@
+"""The outputs that the one-block receiver shares with the stages."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pmt
+
+from gnuradio.harqcomb._runtime import pdus
+from gnuradio.harqcomb._runtime.pdus import Pmt
+from gnuradio.harqcomb.blocks.base import Block
+from gnuradio.harqcomb.blocks.frame_pdus import header_meta
+from gnuradio.harqcomb.blocks.gaps import until_gap
+from harqcomb.link.peer import Outcome
+from harqcomb.link.receiver import Arrival, FrameFinder
+from harqcomb.simd import Complex
+
+Deliver = Callable[[bytes], object]
+
+
+def arrival_meta(arrival: Arrival, **more: Any) -> Pmt:
+    burst = arrival.burst
+    measured = {name: float(getattr(burst, name)) for name in ("snr", "cfo", "clock_offset")}
+    return header_meta(arrival.header, start=int(burst.start), **measured, **more)
+
+
+class Measuring(Block):
+    """A block that finds frames, with the ports `measurements` and `channel`.
+
+    _consumed: samples on each stream whose frames have all been published.
+    _watchers: functions that are shown each frame, in this block's thread.
+    _sample_watchers: the same for each piece of the streams, after its frames.
+    """
+
+    _consumed = _cut_frames = _cut_headers = 0
+
+    def _add_measuring(self, finder: FrameFinder) -> None:
+        self._finder = finder
+        self._watchers: list[Callable[[Arrival], None]] = []
+        self._sample_watchers: list[Callable[[Sequence[Complex]], None]] = []
+        self._add_outputs("measurements", "channel")
+
+    @property
+    def mismatch(self) -> str:
+        """How the settings of the last frame from another link differed, if there was one."""
+        return self._finder.mismatch
+
+    def _unbroken(self, count: int) -> int:
+        """How many of the next samples come before a gap. A frame that one cuts is dropped whole,
+        so that it neither spoils a combiner nor counts against the channel."""
+        lost, count = until_gap(self, count)
+        if lost:
+            before = self._finder.counters()["header_errors"]
+            self._cut_frames += sum(1 for _ in self._finder.flush())
+            self._cut_headers += self._finder.counters()["header_errors"] - before
+        return count
+
+    def _frame_counters(self) -> dict[str, int]:
+        counters = self._finder.counters()
+        counters["header_errors"] -= self._cut_headers
+        return counters | {"frames_cut": self._cut_frames + self._cut_headers}
+
+    def _measure(self, arrival: Arrival, **more: Any) -> None:
+        for watcher in self._watchers:
+            watcher(arrival)
+        if self._connected("measurements"):
+            burst = arrival.burst
+            noise = pdus.to_vector(np.asarray(burst.noise, np.float32))
+            more["sinr"] = float(burst.sinr)
+            more["interference"] = np.asarray(burst.interference, np.float32)
+            self._publish("measurements", pmt.cons(arrival_meta(arrival, **more), noise))
+        if self._connected("channel"):
+            estimate = np.asarray(arrival.burst.channel(), np.complex64)
+            meta = arrival_meta(arrival, shape=estimate.shape)
+            self._publish("channel", pmt.cons(meta, pdus.to_vector(estimate)))
+
+    def _consume(self, rows: Sequence[Complex]) -> None:
+        count = len(rows[0])
+        for watcher in self._sample_watchers:
+            watcher(rows)
+        if self.mismatch:
+            self._warn(f"ignoring frames of another link: {self.mismatch}.")
+        self._consumed += count
+        self.consume_each(count)
+
+    def _upstream_done(self) -> None:
+        """Only the end of its streams ends this block."""
+
+
+class Delivering(Block):
+    """A block that ends a receiver, with the ports `pdus` and `feedback`.
+
+    _answered: frames for which it has given feedback.
+    """
+
+    _answered = 0
+
+    def _add_delivering(self, deliver: Deliver | None) -> None:
+        if not (deliver is None or callable(deliver)):
+            raise TypeError(f"deliver must be a function, not {type(deliver).__name__}")
+        self._callback = deliver
+        self._add_outputs("pdus", "feedback")
+
+    def _answer(self, outcome: Outcome) -> None:
+        # Deliver first: if that fails, the sender must not be told that the packet arrived.
+        self._deliver(outcome.pdus)
+        if self._connected("feedback"):
+            self._publish("feedback", pdus.from_bytes(outcome.feedback))
+        self._answered += 1
+
+    def _deliver(self, delivered: Iterable[bytes]) -> None:
+        for data in delivered:
+            if self._callback:
+                self._callback(data)
+            if self._connected("pdus"):
+                self._publish("pdus", pdus.from_bytes(data))

@@ -1,0 +1,1 @@
+"""The receiver of one HARQ process: it combines, detects, decodes and cancels."""

@@ -1,0 +1,144 @@
+"""The bit-level memory of one HARQ process."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from harqcomb.harq.grant import NO_ROUND, History, Transmission
+from harqcomb.harq.layout import Layout
+from harqcomb.harq.rx.symbol_buffer import combines_symbols, llr_depth
+from harqcomb.settings import Settings
+from harqcomb.simd import LANES, Floats, Integers, Mask, aligned_zeros, kernel, load, store
+
+
+class SoftBuffer:
+    """The LLRs of each recent transmission, kept apart so that they can be rewritten.
+
+    The decoder gets their sum. With symbol-level combining, a symbol that was repeated is left out
+    of the earlier round, since its newer LLRs already hold that round (Park 2021, footnote 2).
+    """
+
+    def __init__(self, settings: Settings, layout: Layout) -> None:
+        self._layout, self._history = layout, History(layout.shape)
+        self.depth = llr_depth(settings, layout)
+        self._llrs = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
+        self._rounds = np.full((self.depth, *layout.shape), NO_ROUND)
+        self._newest = 0
+        in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
+        #: The newest LLRs are already the decoder's input.
+        self.changes_nothing = self.depth == 1 and in_order and bool(layout.repeats.all())
+        self.changes_nothing &= layout.signs is None
+        self._symbol_level = combines_symbols(settings)
+
+    @property
+    def heard(self) -> Integers:
+        """Transmissions of each block that were heard, this one included."""
+        return self._history.heard
+
+    def advance(self, transmission: Transmission) -> None:
+        """Make room for a transmission, whose LLRs then go into `llrs()`."""
+        self._history.follow(transmission)
+        self._newest = (self._newest - 1) % self.depth
+        self._rounds[self._newest] = transmission.rounds
+
+    def llrs(self, age: int = 0) -> Floats:
+        """(blocks, streams, coded bits), in the order sent, of the transmission `age` ago."""
+        return self._llrs[(self._newest + age) % self.depth]
+
+    def combined(self, wanted: Mask) -> Floats:
+        """(blocks, streams, n) for the decoder. Only the wanted blocks are meaningful."""
+        if self.changes_nothing:
+            return self.llrs()
+        if wanted.shape != self._layout.shape or self._rounds.max() >= len(self._layout.positions):
+            raise ValueError(f"expected rounds of this link for {self._layout.shape} blocks")
+        total = np.zeros((*self._layout.shape, self._layout.code.n), np.float32)
+        ages = np.where(wanted & (self._rounds[self._newest] >= 0), self.heard, 0)
+        layout, stored = self._layout, (self._llrs, self._rounds, self._newest, ages)
+        if layout.signs is None:
+            _add_up(*stored, *_runs(layout, self._symbol_level), total)
+        else:
+            _add_up_rearranged(*stored, layout.positions.view(np.uint64), layout.signs, total)
+        return total
+
+
+@lru_cache(maxsize=4)
+def _runs(layout: Layout, symbol_level: bool) -> tuple[Integers, Integers]:
+    """The stretches of a round's LLRs that count, as rows of (source, target, length, step).
+
+    Also gives (round, next round heard or last for none, 2): each case's first and last row.
+    """
+    rounds = len(layout.positions)
+    spans, runs = np.zeros((rounds, rounds + 1, 2), np.int64), []
+    for earlier, later in np.ndindex(rounds, rounds + 1):
+        source = np.arange(layout.coded_bits)
+        if symbol_level and later < rounds:
+            source = source[~layout.repeats[earlier, later].repeat(layout.bits_per_symbol)]
+        found = _stretches(source, layout.positions[earlier, source], layout.bits_per_symbol)
+        spans[earlier, later] = spans.max() + np.array([0, len(found)])
+        runs.append(found)
+    return np.concatenate(runs), spans
+
+
+def _stretches(source: Integers, target: Integers, bits: int) -> Integers:
+    """Sources that lie a step apart go to neighbouring targets. NR's interleaver makes the step a
+    symbol's bits."""
+    choices = []
+    for step in (1, bits):
+        order = np.argsort(source % step, kind="stable")
+        sent, places = source[order], target[order]
+        jumps = (np.diff(sent, prepend=-2 * step) != step) | (np.diff(places, prepend=-2) != 1)
+        starts = np.flatnonzero(jumps)
+        lengths = np.diff(starts, append=len(sent))
+        steps = np.full(len(starts), step)
+        choices.append(np.stack([sent[starts], places[starts], lengths, steps], axis=1))
+    return min(choices, key=len)
+
+
+@kernel
+def _add_up(
+    llrs: Floats,
+    rounds: Integers,
+    newest: int,
+    ages: Integers,
+    runs: Integers,
+    spans: Integers,
+    total: Floats,
+) -> None:
+    depth, blocks, streams, _ = llrs.shape
+    for block in range(blocks):
+        for stream in range(streams):
+            later, out = NO_ROUND, total[block, stream]
+            for age in range(min(ages[block, stream], depth)):
+                slot = (newest + age) % depth
+                sent, values = rounds[slot, block, stream], llrs[slot, block, stream]
+                for run in range(spans[sent, later, 0], spans[sent, later, 1]):
+                    source, target, length = runs[run, 0], runs[run, 1], runs[run, 2]
+                    step = runs[run, 3]
+                    whole = length - length % LANES if step == 1 else 0
+                    for i in range(0, whole, LANES):
+                        store(out, target + i, load(out, target + i) + load(values, source + i))
+                    for i in range(whole, length):
+                        out[np.uint64(target + i)] += values[np.uint64(source + i * step)]
+                later = sent
+
+
+@kernel
+def _add_up_rearranged(
+    llrs: Floats,
+    rounds: Integers,
+    newest: int,
+    ages: Integers,
+    positions: Integers,
+    signs: Floats,
+    total: Floats,
+) -> None:
+    """Rearranged bits form no runs. None is left out: a joint detector's buffer has depth 1."""
+    depth, blocks, streams, count = llrs.shape
+    for block in range(blocks):
+        for stream in range(streams):
+            out = total[block, stream]
+            for age in range(min(ages[block, stream], depth)):
+                slot = (newest + age) % depth
+                sent, values = rounds[slot, block, stream], llrs[slot, block, stream]
+                for i in range(count):
+                    out[positions[sent, i]] += signs[sent, i] * values[i]

@@ -1,0 +1,1 @@
+"""The sender of one HARQ process: what it sends next, and how."""

@@ -1,0 +1,262 @@
+"""The second stage of burst detection, and the header's receiver."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Integers,
+    brief,
+    conj,
+    gather,
+    load,
+    power,
+    scratch,
+    splat,
+    sqrt,
+    store,
+    total,
+    where,
+)
+from harqcomb.waveform.conditioning import Conditioner, turn, turns_of
+from harqcomb.waveform.delays import busiest, delay_profile, extent, noise_ceiling
+from harqcomb.waveform.fourier import Transform
+from harqcomb.waveform.sync.format import (
+    BLOCK,
+    BLOCKS,
+    HEAD_SAMPLES,
+    PREAMBLE_BLOCKS,
+    PREAMBLE_SAMPLES,
+    HeadFormat,
+)
+
+_MIDDLE = BLOCK // 2
+# Whole subcarriers of carrier offset that are always tried, and the most that the guard band holds.
+_SHIFTS = (0, 1, -1, 2, -2, 3, -3, 4, -4)
+MOST_SHIFT = 41
+_FAR_SHIFTS = np.arange(-MOST_SHIFT, MOST_SHIFT + 1)
+# A block whose known symbols agree less than this share of the best block's was partly lost.
+_LOST = 0.4
+# Errors in the carrier offset, in turns a block, to try until the header decodes.
+_RETRIES = (0.0, 0.025, -0.025)
+# Blocks have no prefix, so the delay spread is noise however strong the signal.
+_LEAST_NOISE = 0.05
+_CERTAIN = 1e3
+_CLUSTER = 64  # taps
+
+
+class Lock(NamedTuple):
+    """What the head tells the rest of a receiver.
+
+    start: the column where the burst begins, by its first strong path. earliest, latest: delays
+    from there of the first and last path seen. cfo: in cycles a sample.
+    """
+
+    header: bytes
+    start: int
+    earliest: int
+    latest: int
+    cfo: float
+
+
+@brief
+def _match(spectra: Complex, references: Complex, flatten: bool, matched: Complex) -> None:
+    """Fold the preamble's blocks of (rx, blocks, BLOCK), and multiply by (tx, BLOCK)."""
+    for r in range(len(spectra)):
+        for at in range(0, BLOCK, LANES):
+            first = r * spectra.shape[1] * BLOCK + at
+            folded = load(spectra, first) + load(spectra, first + BLOCK)
+            folded -= load(spectra, first + 2 * BLOCK)
+            if flatten:
+                folded = folded * (1 / sqrt(power(folded) + 1e-12))
+            for t in range(len(references)):
+                target = (r * len(references) + t) * BLOCK + at
+                store(matched, target, folded * load(references, t * BLOCK + at))
+
+
+@brief
+def _find_paths(profile: Floats, tx: int) -> int:
+    """The middle of a cluster of paths that noise would not make, or -1.
+
+    Interference can be the same on every receive antenna, so they do not lower the threshold.
+    """
+    mean = 0.0
+    for tap in range(BLOCK):
+        mean += profile[tap] / BLOCK
+    for length in (1, 4, 16, _CLUSTER):
+        first, level = busiest(profile, length)
+        if level > mean * noise_ceiling(tx * (0.2 + 0.8 * length), 22.0):
+            return first + length // 2
+    return -1
+
+
+@brief
+def _keep_paths(taps: Complex, profile: Floats, links: int, spread: int) -> tuple[int, int, int]:
+    """Shrink (rx, tx, BLOCK) taps towards zero, by their profile.
+
+    Gives the first strong tap, and the first and last within the `spread` that holds most power.
+    """
+    threshold = noise_ceiling(links, 7.0)
+    for at in range(0, BLOCK, LANES):
+        level = load(profile, at)
+        gain = where(level > threshold, (1 - 1 / level) * (1 / BLOCK), 0)
+        for row in range(0, taps.size, BLOCK):
+            store(taps, row + at, load(taps, row + at) * gain)
+    low = busiest(profile, spread)[0]
+    earliest, latest = extent(profile, low, low + spread, noise_ceiling(links, 10.0))
+    strong = busiest(profile, 1)[1] / 8
+    return extent(profile, earliest, latest + 1, strong)[0], earliest, latest
+
+
+@brief
+def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex) -> None:
+    """Maximum-ratio combining of spectra of unit power into (BLOCKS, BLOCK) soft symbols."""
+    tx = channel.shape[1]
+    for r in range(len(spectra)):
+        signal = splat(0, np.float32, LANES)
+        for at in range(r * tx * BLOCK, (r + 1) * tx * BLOCK, LANES):
+            signal += power(load(channel, at))
+        noise = BLOCK * max(1 - total(signal) / BLOCK**2, _LEAST_NOISE)
+        for block in range(BLOCKS):
+            for at in range(0, BLOCK, LANES):
+                gain = splat(0, np.complex64, LANES)
+                for t in range(MAX_ANTENNAS_ON_AIR):
+                    if t < tx:
+                        weight = load(weights, (block * tx + t) * BLOCK + at)
+                        gain += load(channel, (r * tx + t) * BLOCK + at) * weight
+                value = conj(gain) * load(spectra, (r * BLOCKS + block) * BLOCK + at) * (1 / noise)
+                if r:
+                    value += load(soft, block * BLOCK + at)
+                store(soft, block * BLOCK + at, value)
+
+
+@brief
+def _fit_drift(soft: Complex, slots: Integers, symbols: Complex, count: int, guess: float) -> float:
+    """The turns a block by which the first `count` blocks of known symbols rotate."""
+    agreements, weights = scratch(BLOCKS, np.complex128), scratch(BLOCKS, np.float64)
+    best = 1e-30
+    for block in range(count):
+        agreement = splat(0, np.complex64, LANES)
+        for at in range(block * BLOCK, (block + 1) * BLOCK, LANES):
+            agreement += load(soft, at) * conj(gather(symbols, 0, slots, at))
+        agreements[block] = total(agreement) * turn(-guess * (block - 1))
+        best = max(best, abs(agreements[block]))
+    mass = middle = 0.0
+    for block in range(count):
+        weights[block] = min(abs(agreements[block]) / (_LOST * best), 1) ** 4
+        mass, middle = mass + weights[block], middle + weights[block] * block
+    moment = inertia = 0.0
+    for block in range(count):
+        arm = block - middle / mass
+        moment += weights[block] * arm * turns_of(agreements[block])
+        inertia += weights[block] * arm * arm
+    return guess + moment / inertia if inertia > 0.1 else guess
+
+
+@brief
+def _demap(soft: Complex, slots: Integers, drift: float, sent: Integers, llrs: Floats) -> None:
+    """Add up the copies of each sent bit. The phase is right in the preamble's middle block."""
+    for bit in sent:
+        llrs[0, bit] = 0
+    for block in range(PREAMBLE_BLOCKS, BLOCKS):
+        rotation = np.complex64(turn(-drift * (block - 1)) * 8**0.5)
+        for k in range(BLOCK):
+            bit = 2 * slots[block, k]
+            if bit < len(sent):
+                value = soft[block, k] * rotation
+                llrs[0, sent[bit]] += value.real
+                llrs[0, sent[bit + 1]] += value.imag
+
+
+class HeadReceiver:
+    """spread: the longest delay spread, in samples, that the rest of the receiver can use."""
+
+    def __init__(self, head: HeadFormat, rx: int, spread: int) -> None:
+        self._head, self._spread = head, min(spread + 1, _MIDDLE)
+        self._conditioner = Conditioner(rx)
+        self._preamble = Transform(rx, PREAMBLE_BLOCKS, BLOCK)
+        self._blocks = Transform(rx, BLOCKS, BLOCK)
+        self._to_taps = Transform(rx, head.tx, BLOCK, inverse=True)
+        self._to_channel = Transform(rx, head.tx, BLOCK)
+        # Alternating signs put zero delay in the middle of the taps.
+        self._weights = head.weights * np.resize(np.array([1, -1], np.float32), BLOCK)
+        reference = self._weights[0].conj() / np.float32(PREAMBLE_BLOCKS)
+        self._references = {
+            shift: np.roll(reference, shift, axis=1) for shift in _FAR_SHIFTS.tolist()
+        }
+        steps = reference[:, 1:] * reference[:, :-1].conj()
+        self._steps = np.fft.fft(steps.conj(), BLOCK).conj()
+        self._shifts = list(_SHIFTS)
+        self._profile, self._antenna_weights = np.zeros(BLOCK, np.float32), np.zeros(rx, np.float32)
+        self._soft = np.zeros((BLOCKS, BLOCK), np.complex64)
+        self._llrs = np.full((1, head.code.n), _CERTAIN, np.float32)
+        self._blank = head.symbols(np.zeros(head.code.n, np.uint8))
+        self._decoder = head.code.decoder("fixed", iterations=30)
+
+    def confirm(self, samples: Complex, rough: int, cfo: float) -> tuple[int, float] | None:
+        """The start and whole carrier offset of a preamble that the search proposed, if it is one.
+
+        Only the phase of each subcarrier is matched, so that no narrow signal can dominate.
+        """
+        self._conditioner.measure(samples, rough, PREAMBLE_SAMPLES)
+        self._conditioner.cut(samples, rough, BLOCK, cfo, self._preamble.source)
+        self._preamble.run()
+        for shift in self._candidates():
+            self._estimate_taps(self._preamble.result, shift, flatten=True)
+            tap = _find_paths(self._profile, self._head.tx)
+            if tap >= 0:
+                # The next burst will most likely have the same offset.
+                near = (each for each in self._shifts if each in _SHIFTS and each != shift)
+                self._shifts = [shift, *near]
+                return rough + tap - _MIDDLE, cfo + shift / BLOCK
+        return None
+
+    def read(self, samples: Complex, start: int, cfo: float) -> Lock | None:
+        """Decode the head that `confirm` found. None if its header fails."""
+        head, soft = self._head, self._soft
+        self._conditioner.measure(samples, start, HEAD_SAMPLES)
+        self._conditioner.cut(samples, start, BLOCK, cfo, self._blocks.source)
+        self._blocks.run()
+        links = head.tx * max(self._estimate_taps(self._blocks.result, 0, flatten=False), 1)
+        taps = self._to_channel.source
+        taps[:] = self._to_taps.result
+        first, earliest, latest = _keep_paths(taps, self._profile, links, self._spread)
+        # Strong interference can pass for paths, far from where `confirm` saw the true ones.
+        if not earliest - _CLUSTER <= _MIDDLE <= latest + _CLUSTER:
+            return None
+        self._to_channel.run()
+        _combine(self._blocks.result, self._to_channel.result, self._weights, soft)
+        drift = _fit_drift(soft, head.slots, self._blank, PREAMBLE_BLOCKS, 0.0)
+        for error in _RETRIES:
+            _demap(soft, head.slots, drift + error, head.sent, self._llrs)
+            codeword = self._decoder.decode(self._llrs).bits[0]
+            header = head.check(codeword)
+            if header is not None:
+                drift = _fit_drift(soft, head.slots, head.symbols(codeword), BLOCKS, drift + error)
+                start += first - _MIDDLE
+                return Lock(header, start, earliest - first, latest - first, cfo + drift / BLOCK)
+        return None
+
+    def _candidates(self) -> Iterator[int]:
+        """Whole subcarriers of carrier offset. To try every far one would take too long.
+
+        The step in phase from one subcarrier to the next hardly depends on the channel, so one
+        correlation of those steps scores all offsets (after Schmidl and Cox).
+        """
+        yield from self._shifts
+        first, second, third = self._preamble.result.swapaxes(0, 1)
+        folded = first + second - third
+        folded /= abs(folded) + 1e-12
+        steps = np.fft.fft((folded[:, 1:] * folded[:, :-1].conj()).sum(axis=0), BLOCK)
+        scores = abs(np.fft.ifft(steps * self._steps).sum(axis=0))[_FAR_SHIFTS]
+        yield from _FAR_SHIFTS[np.argsort(-scores)[:2]].tolist()
+
+    def _estimate_taps(self, spectra: Complex, shift: int, flatten: bool) -> int:
+        _match(spectra, self._references[shift], flatten, self._to_taps.source)
+        self._to_taps.run()
+        return delay_profile(self._to_taps.result, self._profile, self._antenna_weights)
