@@ -1,5 +1,6 @@
 """What every detector offers."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -25,7 +26,21 @@ class Priors(NamedTuple):
     posterior: Floats
 
 
-class Detector(Protocol):
+class Part(NamedTuple):
+    """The code blocks of one constellation. They start at vector 0, and may end before the belief.
+
+    wanted: (blocks, streams), those to detect. llrs: (blocks, streams, coded bits), to write to.
+    rounds: (blocks, streams); negative where the entry is silent or belongs to another part.
+    """
+
+    bits_per_symbol: int
+    wanted: Mask
+    llrs: Floats
+    rounds: Integers
+    priors: Priors | None = None
+
+
+class OneConstellation(Protocol):
     def detect(
         self,
         belief: Belief,
@@ -39,3 +54,8 @@ class Detector(Protocol):
         wanted, rounds: (blocks, streams); a round below 0 is a silent stream.
         llrs: (blocks, streams, coded bits), laid out as for `demap`.
         """
+
+
+class Detector(OneConstellation, Protocol):
+    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+        """As `detect`, with a part for every constellation on the air."""

@@ -1,6 +1,10 @@
 """Detectors by name."""
 
-from harqcomb.detection.base import Detector
+from collections.abc import Sequence
+from dataclasses import replace
+
+from harqcomb.combining.base import Belief
+from harqcomb.detection.base import Detector, OneConstellation, Part
 from harqcomb.detection.joint.detectors import AcrossRounds, JointMl, Mcmc, ParallelQrm
 from harqcomb.detection.joint.exhaustive import MAX_GROUP_BITS
 from harqcomb.detection.linear import LinearDetector
@@ -15,7 +19,28 @@ from harqcomb.settings.plugins import Plugin
 _EP_REFITS = 3
 
 
+class _ByConstellation:
+    def __init__(self, settings: Settings, vectors: int) -> None:
+        self._settings, self._vectors = settings, vectors
+        self._each = {settings.bits_per_symbol: _for_one(settings, vectors)}
+        self.detect = self._each[settings.bits_per_symbol].detect
+
+    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+        linear = self._settings.detector in ("lmmse", "zf")
+        if len(parts) > 1 and (not linear or any(part.priors for part in parts)):
+            raise ValueError("only lmmse and zf, without priors, take mixed constellations")
+        for bits, *rest in parts:
+            if bits not in self._each:
+                name = {1: "bpsk", 2: "qpsk"}.get(bits, f"{1 << bits}qam")
+                self._each[bits] = _for_one(replace(self._settings, modulation=name), self._vectors)
+            self._each[bits].detect(belief, *rest)
+
+
 def make_detector(settings: Settings, vectors: int) -> Detector:
+    return _ByConstellation(settings, vectors)
+
+
+def _for_one(settings: Settings, vectors: int) -> OneConstellation:
     if not detects_jointly(settings):
         return _single_round(settings, vectors)
     bits = group_span(settings) * settings.layers * settings.bits_per_symbol
@@ -32,7 +57,7 @@ def make_detector(settings: Settings, vectors: int) -> Detector:
     return alone
 
 
-def _single_round(settings: Settings, vectors: int) -> Detector:
+def _single_round(settings: Settings, vectors: int) -> OneConstellation:
     """A Markov chain also takes several rounds as they are."""
     layers, bits = settings.layers, settings.bits_per_symbol
     if isinstance(settings.detector, Plugin):

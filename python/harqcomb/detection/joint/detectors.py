@@ -8,7 +8,7 @@ import numpy as np
 
 from harqcomb.combining.base import Belief
 from harqcomb.combining.joint import JointBelief
-from harqcomb.detection.base import Detector, Priors
+from harqcomb.detection.base import OneConstellation, Priors
 from harqcomb.detection.joint.exhaustive import enumerate_groups, weigh_guesses
 from harqcomb.detection.joint.gibbs import sample
 from harqcomb.detection.joint.groups import Cohort, Grouping
@@ -135,7 +135,7 @@ class Mcmc(_GroupDetector):
     starter: a detector of the newest transmission, whose decisions start the first chain.
     """
 
-    def __init__(self, settings: Settings, starter: Detector | None) -> None:
+    def __init__(self, settings: Settings, starter: OneConstellation | None) -> None:
         super().__init__(settings)
         self._starter, self._bounded = starter, settings.llrs != "max-log"
         self._tree = starter if self._bounded and isinstance(starter, TreeDetector) else None
@@ -182,7 +182,7 @@ class Mcmc(_GroupDetector):
 class AcrossRounds:
     """Gives the blocks heard once to a single-round detector, and the rest to a joint one."""
 
-    def __init__(self, alone: Detector, together: Detector) -> None:
+    def __init__(self, alone: OneConstellation, together: OneConstellation) -> None:
         self._alone, self._together = alone, together
 
     def detect(
