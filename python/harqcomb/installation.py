@@ -1,9 +1,32 @@
-"""Whether this Python can run the parts that need GNU Radio."""
+"""Whether what is installed beside the package can run it."""
 
 import io
+import re
 import sys
+from collections.abc import Iterable
 from contextlib import redirect_stderr
 from importlib import import_module, metadata
+from operator import attrgetter
+
+
+class VersionError(ImportError):
+    """GNU Radio, numba or Python is of a version that the package cannot work with."""
+
+
+def release_of(version: str) -> tuple[int, ...]:
+    """The first two numbers of a version: (0, 61) for 0.61.2rc1."""
+    return tuple(map(int, re.findall(r"\d+", version)[:2]))
+
+
+def missing_names(owner: object, names: Iterable[str]) -> list[str]:
+    """Those of the dotted names that an object lacks."""
+    missing = []
+    for name in names:
+        try:
+            attrgetter(name)(owner)
+        except AttributeError:
+            missing.append(name)
+    return missing
 
 
 def gnuradio_problem() -> str | None:

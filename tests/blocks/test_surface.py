@@ -169,7 +169,8 @@ def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_pat
         own = {"HarqTransmitter": {"emit": "frames"}, "QrCombiner": turbo, "TurboDecoder": turbo}
         block = kind(fg.SHORT, **own.get(name, {}))
     ports = (block.message_ports_in(), block.message_ports_out())
-    assert [set(pmt.to_python(each)) - {"system", "_tick"} for each in ports] == [inputs, outputs]
+    private = {"system", "_tick", "_ended"}
+    assert [set(pmt.to_python(each)) - private for each in ports] == [inputs, outputs]
     stock = gr.basic_block("", None, None)
     if isinstance(block, gr.hier_block2):
         stock = gr.hier_block2("", gr.io_signature(0, 0, 0), gr.io_signature(0, 0, 0))

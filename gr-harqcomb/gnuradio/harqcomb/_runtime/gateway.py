@@ -1,32 +1,43 @@
-"""A cheaper way from GNU Radio's scheduler into Python than its own, which takes 100 us a call."""
+"""The way from GNU Radio's scheduler into Python. Its own takes 100 us a call."""
 
 import ctypes
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pmt
 
 from gnuradio import gr
-from gnuradio.harqcomb._runtime.pdus import address_in
+from gnuradio.harqcomb._runtime import lifetime, supervision
+from gnuradio.harqcomb._runtime.pdus import Pmt, address_in
 from harqcomb.simd import Complex
 
-_Memory: Any = ctypes.c_char * (sys.maxsize // 2)  # one type for buffers of any length
+#: The port that every block has, and the message on it that says a sender has ended.
+SYSTEM = pmt.intern("system")
+DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+
+_Buffer: Any = ctypes.c_char * (sys.maxsize // 2)  # one type for buffers of any length
 _hold_state = ctypes.PYFUNCTYPE(ctypes.c_int)(("PyGILState_Ensure", ctypes.pythonapi))
 _free_state = ctypes.PYFUNCTYPE(None, ctypes.c_int)(("PyGILState_Release", ctypes.pythonapi))
 
 
 def _samples(capsule: Any, count: int) -> Complex:
-    return np.frombuffer(_Memory.from_address(address_in(capsule, None)), np.complex64, count)
+    return np.frombuffer(_Buffer.from_address(address_in(capsule, None)), np.complex64, count)
 
 
 class Gateway(gr.basic_block):
-    """A block with streams of complex samples, or none. Subclasses give `general_work`."""
+    """A GNU Radio block with complex streams, or none. Subclasses give `general_work`."""
 
     def __init__(self, name: str, inputs: int, outputs: int) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
         self._held_states: dict[int, int] = {}
+
+    def to_basic_block(self) -> Any:
+        supervision.supervise(self)
+        lifetime.keep_alive(self)
+        return super().to_basic_block()
 
     def start(self) -> bool:
         """Python would otherwise make a state for the block's thread, with a newly mapped stack,
@@ -47,3 +58,23 @@ class Gateway(gr.basic_block):
         every block."""
         rows = [_samples(capsule, count) for capsule, count in zip(inputs, counts, strict=False)]
         return int(self.general_work(rows, [_samples(capsule, room) for capsule in outputs]))
+
+    def _handle(self, port: str, handler: Callable[[Pmt], None]) -> None:
+        """As `set_msg_handler`, for any function. GNU Radio looks it up on the block, by name."""
+        handler.__name__ = f"_handle_port_{port}"
+        setattr(self, handler.__name__, handler)
+        self.set_msg_handler(pmt.intern(port), handler)
+
+    def _queued(self, port: str) -> Iterator[Pmt]:
+        """Take the messages that wait at a port now, ahead of the scheduler."""
+        name = pmt.intern(port)
+        for _ in range(self.nmsgs(name)):
+            yield self.delete_head_nowait(name)
+
+    def _mark_done(self) -> None:
+        """Have the scheduler end a block that has no input stream."""
+        self.system_handler(DONE)
+
+    def _ask_to_end(self) -> None:
+        """From another thread, do as a block upstream does when it ends."""
+        self._post(SYSTEM, DONE)

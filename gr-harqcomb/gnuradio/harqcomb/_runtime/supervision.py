@@ -1,9 +1,7 @@
-"""What GNU Radio does not do for Python blocks: keep them alive, and stop when one fails."""
+"""What GNU Radio does not do for Python blocks: stop the flowgraph when one fails."""
 
 import atexit
 import gc
-import inspect
-import os
 import re
 import sys
 import threading
@@ -13,13 +11,14 @@ from collections.abc import Callable
 from typing import Any
 
 from gnuradio import gr
+from gnuradio.harqcomb._runtime.exit_status import fail_after_shutdown
+from gnuradio.harqcomb._runtime.lifetime import blocks_in
 from harqcomb.settings import SettingsError
 
 # How long a message can wait for a busy Python thread, at every hop. Python's default is 5 ms.
 _SWITCH_SECONDS = 0.0005
 
 _blocks: weakref.WeakSet[Any] = weakref.WeakSet()
-_kept: set[Any] = set()
 _unclaimed: list["BlockError"] = []
 
 
@@ -32,20 +31,9 @@ def say(message: str) -> None:
     print(f"harqcomb: {message}", file=sys.stderr, flush=True)
 
 
-def keep_alive(block: Any) -> None:
-    """Tie a block's life to the flowgraph whose `connect` is asking for it.
-
-    GNU Radio holds no reference to a Python block, and crashes if one is collected.
-    """
+def supervise(block: Any) -> None:
+    """Know a block, so that it can be found by its alias."""
     _blocks.add(block)
-    frame = inspect.currentframe()
-    while frame and not isinstance(frame.f_locals.get("self"), gr.hier_block2):
-        frame = frame.f_back
-    owner = frame.f_locals["self"] if frame else None
-    if isinstance(owner, gr.top_block):
-        vars(owner).setdefault("_harqcomb_blocks", set()).add(block)
-    else:
-        _kept.add(block)
 
 
 def have_ended(aliases: list[str]) -> bool:
@@ -104,7 +92,7 @@ def run(
     try:
         top_block.start()
         waiter.start()
-        members = _members(top_block) or list(vars(top_block).get("_harqcomb_blocks", ()))
+        members = _members(top_block) or list(blocks_in(top_block))
         while not ended.wait(interval) and not watch():
             pass
     finally:
@@ -124,5 +112,5 @@ def run(
 def _exit_with_failure() -> None:
     """A script from Companion returns normally from a stopped flowgraph. Do not let it say 0."""
     if _unclaimed and not hasattr(sys, "ps1"):
-        sys.stdout.flush()
-        os._exit(1)
+        _unclaimed.clear()  # their tracebacks hold the script's files open
+        fail_after_shutdown()

@@ -8,8 +8,9 @@ import pmt
 
 from gnuradio import gr
 from gnuradio.harqcomb._runtime import supervision
-from gnuradio.harqcomb._runtime.gateway import Gateway
-from gnuradio.harqcomb._runtime.pdus import MalformedError, Pmt, items, symbol
+from gnuradio.harqcomb._runtime.gateway import DONE, Gateway
+from gnuradio.harqcomb._runtime.outlet import Outlet
+from gnuradio.harqcomb._runtime.pdus import MalformedError, Pmt
 from harqcomb.harq.layout import coded_bits
 from harqcomb.settings import Settings
 from harqcomb.settings.link import chosen, keywords
@@ -18,8 +19,6 @@ from harqcomb.settings.unused import warn_of_unused
 from harqcomb.simd import Complex
 
 WORK_DONE = -1
-_SYSTEM = pmt.intern("system")
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
 
 def live_settings(settings: Settings | None, changes: Mapping[str, Any]) -> Settings:
@@ -40,7 +39,9 @@ def buffer_samples(burst: int) -> int:
 
 
 class Block(Gateway):
-    """Subclasses give `_work` for streams, handlers for messages, and the hooks they need.
+    """The base of this package's GNU Radio blocks.
+
+    Subclasses give `_work` for streams, handlers for messages, and the hooks they need.
 
     Whatever has no underscore in an exported block is public for good. The modules of this package
     share some of the rest: `_error`, the `BlockError` that stopped the block, and `_ended`.
@@ -55,13 +56,10 @@ class Block(Gateway):
         self._malformed, self._ending = 0, False
         self._ended = threading.Event()
         self._handlers: dict[str, Callable[[Pmt], None]] = {}
-        self._subscribers: dict[str, list[Pmt]] = {}
         self._warned: set[str] = set()
         self._threads: list[threading.Thread] = []
-        # At the end of a stream, the scheduler tells a block's subscribers "done" before it calls
-        # `stop`, so they would miss the last messages. While the block runs, its subscriptions are
-        # held by this twin, which the scheduler does not know.
-        self._outlet = gr.basic_block(name, None, None)
+        self._outlet = Outlet(self)
+        self._subscribers = self._outlet.subscribers
         self.set_tag_propagation_policy(gr.TPP_DONT)
         for port in range(outputs):
             self.set_min_output_buffer(port, buffer)
@@ -72,7 +70,7 @@ class Block(Gateway):
         return {"malformed": self._malformed} if self._handlers else {}
 
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
-        """As `general_work`."""
+        """As `general_work`. inputs, outputs: a (samples,) array for each port."""
         return 0
 
     def _open(self) -> None:
@@ -88,28 +86,21 @@ class Block(Gateway):
     def _close(self) -> None:
         """The block has stopped, for whatever reason."""
 
-    def to_basic_block(self) -> Any:
-        supervision.keep_alive(self)
-        return super().to_basic_block()
-
     def start(self) -> bool:
         self._ended.clear()
         self._ending = False
-        for name in self._subscribers:
-            self._subscribers[name] = items(self.message_subscribers(pmt.intern(name)))
-        self._move_subscriptions(self, self._outlet)
+        self._outlet.open()
         self._guarded(self._open)
         return super().start()
 
     def stop(self) -> bool:
-        by_itself = self._ending or self.detail().done()
-        if by_itself:
+        if self._ending or self._outlet.block_is_done:
             self._guarded(self._flush)
-            self._outlet.notify_msg_neighbors()
+            self._outlet.announce_done()
         self._ended.set()
         while self._threads:
             self._threads.pop().join()
-        self._move_subscriptions(self._outlet, self)
+        self._outlet.close()
         self._close()
         return super().stop()
 
@@ -165,20 +156,16 @@ class Block(Gateway):
         def handle(message: Pmt) -> None:
             self._guarded(checked, message)
 
-        # GNU Radio looks the handler up as an attribute, by its name.
-        handle.__name__ = f"_handle_{name}"
-        setattr(self, handle.__name__, handle)
-        self.set_msg_handler(pmt.intern(name), handle)
+        self._handle(name, handle)
         return handle
 
     def _handle_queued(self) -> None:
         for name, handle in self._handlers.items():
-            port = pmt.intern(name)
-            for _ in range(self.nmsgs(port)):
-                handle(self.delete_head_nowait(port))
+            for message in self._queued(name):
+                handle(message)
 
     def _on_system(self, message: Pmt) -> None:
-        if not pmt.equal(message, _DONE):
+        if not pmt.equal(message, DONE):
             raise MalformedError("is not (done . 1)")
         # Each port has its own queue, so "done" can overtake the messages sent before it.
         self._handle_queued()
@@ -187,26 +174,14 @@ class Block(Gateway):
     def _end(self) -> None:
         """End a block that has no streams."""
         self._ending = True
-        self.system_handler(_DONE)
-
-    def _ask_to_end(self) -> None:
-        """From another thread, do as a block upstream does when it ends."""
-        self._post(_SYSTEM, _DONE)
+        self._mark_done()
 
     def _add_outputs(self, *names: str) -> None:
         for name in names:
-            self.message_port_register_out(pmt.intern(name))
-            self._outlet.message_port_register_out(pmt.intern(name))
-            self._subscribers[name] = []
+            self._outlet.add(name)
 
     def _connected(self, name: str) -> bool:
         return bool(self._subscribers[name])
 
     def _publish(self, name: str, message: Pmt) -> None:
-        self._outlet.message_port_pub(symbol(name), message)
-
-    def _move_subscriptions(self, source: gr.basic_block, target: gr.basic_block) -> None:
-        for name, subscribers in self._subscribers.items():
-            for subscriber in subscribers:
-                source.message_port_unsub(pmt.intern(name), subscriber)
-                target.message_port_sub(pmt.intern(name), subscriber)
+        self._outlet.publish(name, message)
