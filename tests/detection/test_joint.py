@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy.special import expit, logsumexp
 
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Part, Priors
 from harqcomb.detection.choice import make_detector
-from harqcomb.detection.joint.gibbs import sample
-from harqcomb.detection.joint.groups import Grouping
+from harqcomb.detection.search.joint.gibbs import sample
+from harqcomb.detection.search.joint.groups import Grouping, from_groups
+from harqcomb.detection.tiles import WantedTiles
 from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
@@ -71,13 +72,17 @@ class Exchange:
         shape = *self.layout.shape, self.layout.coded_bits
         return (2 * self.rng.standard_normal(shape)).astype(np.float32)
 
-    def detect(self, priors=None, wanted=None, **changes):
-        detector = make_detector(replace(self.settings, **changes), self.layout.vectors)
+    def part(self, priors=None, wanted=None):
         llrs = np.zeros((*self.layout.shape, self.layout.coded_bits), np.float32)
         given = None if priors is None else Priors(priors, priors)
         wanted = self.wanted if wanted is None else wanted
-        detector.detect(self.buffer.belief, wanted, llrs, self.rounds, given)
-        return llrs
+        return Part(self.settings.bits_per_symbol, wanted, llrs, self.rounds, given)
+
+    def detect(self, priors=None, wanted=None, **changes):
+        detector = make_detector(replace(self.settings, **changes), self.layout.vectors)
+        part = self.part(priors, wanted)
+        detector.detect_parts(self.buffer.belief, [part])
+        return part.llrs
 
     def brute_force(self, priors=None, exact=False):
         """Over every value of a group. An ended packet's symbols are Gaussian noise."""
@@ -191,14 +196,18 @@ def test_the_average_of_long_chains_is_the_exact_llr(changes, history):
     exchange = Exchange(link(**changes, snr=-6), history)
     priors, grouping = exchange.priors(), Grouping(exchange.settings)
     exact = exchange.brute_force(priors, exact=True) + priors
-    parts = exchange.buffer.belief, exchange.wanted, exchange.rounds, priors
-    for blocks, system, *_ in grouping.cohorts(*parts):
+    part = exchange.part(priors)
+    tiles = WantedTiles(exchange.buffer.belief, [part])
+    for members, system, *_ in grouping.cohorts(tiles, tiles.extrinsic()):
         lowest, averages = np.full((2, *system.priors.shape[:2], 2, 16), 1e30, np.float32)
         seeds = exchange.rng.integers(1, 2**32, (len(lowest), 16), np.uint32)
         sample(system, None, seeds, 64, 96, lowest, averages)
-        found = exact[blocks].astype(np.float32)
-        grouping.from_lanes(averages[:, :, 1] - averages[:, :, 0], exchange.wanted[blocks], found)
-        assert 1e-4 < error(found, exact[blocks]) < 0.02
+        planes = np.full_like(tiles.extrinsic(), np.nan)
+        from_groups(averages[:, :, 1] - averages[:, :, 0], members, planes)
+        tiles.write(planes)
+        blocks = np.isfinite(part.llrs).all(axis=(1, 2)) & part.llrs.any(axis=(1, 2))
+        found = np.where(part.wanted[..., None], part.llrs, exact)
+        assert 1e-4 < error(found[blocks], exact[blocks]) < 0.02
 
 
 def information_lost(exchange, **changes):
@@ -278,8 +287,8 @@ def test_a_good_start_saves_the_chain_at_high_snr():
 
 def test_the_sampler_is_plain_gibbs_with_every_guess_listed():
     exchange = Exchange(link(rearrange="bsi,bsa"), [[[0]], [[1]]])
-    parts = exchange.buffer.belief, exchange.wanted, exchange.rounds, exchange.priors()
-    ((_, system, *_),) = Grouping(exchange.settings).cohorts(*parts)
+    tiles = WantedTiles(exchange.buffer.belief, [exchange.part(exchange.priors())])
+    ((_, system, *_),) = Grouping(exchange.settings).cohorts(tiles, tiles.extrinsic())
     lowest = np.full((*system.priors.shape[:2], 2, 16), 1e30, np.float32)
     seeds = exchange.rng.integers(1, 2**32, (len(lowest), 16), np.uint32)
     averages = lowest.copy()

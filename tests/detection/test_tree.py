@@ -10,10 +10,11 @@ from harqcomb import simulate
 from harqcomb.combining.base import NEW, SILENT
 from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.qr import QrBelief
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Part, Priors
 from harqcomb.detection.choice import make_detector
-from harqcomb.detection.tree.m_algorithm import search
-from harqcomb.detection.tree.registers import sorting_network
+from harqcomb.detection.search.tree.m_algorithm import m_algorithm
+from harqcomb.detection.search.tree.registers import sorting_network
+from harqcomb.detection.tiles import WantedTiles
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
@@ -62,12 +63,15 @@ class Scene:
             blocks = priors.reshape(BLOCKS, LENGTH, tx, -1).swapaxes(1, 2).reshape(llrs.shape)
             priors = Priors(blocks.astype(np.float32), llrs.copy())
         wanted = self.rounds >= 0 if wanted is None else wanted
-        self.detector(**settings).detect(self.belief, wanted, llrs, self.rounds, priors)
+        part = Part(self.bits, wanted, llrs, self.rounds, priors)
+        self.detector(**settings).detect_parts(self.belief, [part])
         return llrs.reshape(BLOCKS, tx, LENGTH, -1).swapaxes(1, 2).reshape(VECTORS, tx, -1)
 
     def tree(self, **settings):
         detector = self.detector(detector="qrm", **settings)
-        return detector.tree(self.belief, self.rounds >= 0, self.rounds)
+        llrs = np.zeros((*self.rounds.shape, LENGTH * self.bits), np.float32)
+        part = Part(self.bits, self.rounds >= 0, llrs, self.rounds)
+        return detector.factorised(WantedTiles(self.belief, [part]))
 
     def brute_force(self, priors, exact=False):
         """LLRs of the free layers, straight from y and H."""
@@ -178,7 +182,7 @@ def test_pruned_search_is_the_plain_m_algorithm(tx, modulation, survivors):
     scene = Scene(tx, tx, modulation, snr=3)
     priors, tree = scene.priors(), scene.tree()
     llrs = scene.detect(priors, detector="qrm", survivors=survivors)
-    found = search(tree, scene.bits, survivors, paths=survivors)
+    found = m_algorithm(tree, scene.bits, survivors, paths=survivors)
     for v, order in enumerate(by_vector(tree.order)):
         assert_close(llrs[v], scene.m_algorithm(v, order, survivors, priors)[0])
         _, paths, metrics = scene.m_algorithm(v, order, survivors, 0 * priors)
@@ -256,4 +260,4 @@ def test_llrs_that_do_not_fit_the_belief_are_refused():
     scene = Scene(2, 2, "16qam")
     llrs, detector = np.zeros((BLOCKS, 2, 400), np.float32), scene.detector(detector="qrm")
     with pytest.raises(ValueError, match="do not fit"):
-        detector.detect(scene.belief, scene.rounds >= 0, llrs, scene.rounds)
+        detector.detect_parts(scene.belief, [Part(4, scene.rounds >= 0, llrs, scene.rounds)])

@@ -17,6 +17,7 @@ from harqcomb.bench.timing import time_calls
 from harqcomb.combining.base import NEW, REPEATED
 from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.qr import QrBelief
+from harqcomb.detection.base import Part
 from harqcomb.detection.choice import make_detector
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
@@ -69,7 +70,7 @@ def detect(settings: Settings, work: Work) -> tuple[Floats, float]:
         observations, llrs = given
         for sent, observation in enumerate(observations):
             belief.update(changes[sent > 0], observation)
-            detector.detect(belief, wanted, llrs, rounds[sent])
+            detector.detect_parts(belief, [Part(bits, wanted, llrs, rounds[sent])])
         return llrs
 
     llrs, seconds = time_calls(call, inputs())

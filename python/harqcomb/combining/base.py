@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.modem.demapping import new_likelihoods
 from harqcomb.observation import Observation, tile_count
-from harqcomb.simd import LANES, Bytes, Complex, Floats
+from harqcomb.simd import LANES, Bytes, Complex, Floats, Integers
 
 # What a layer of a vector carries, compared with the last transmission.
 REPEATED, NEW, SILENT = 0, 1, 2
@@ -60,6 +60,11 @@ class Belief(ABC):
     def triangular(self) -> Observation:
         """The belief as `z = R x + n`. R is upper triangular with a positive diagonal, and
         includes the prior. A known or silent layer has the diagonal entry 1 / sqrt(CERTAIN)."""
+
+    def triangular_at(self, tiles: Integers) -> Observation:
+        """As `triangular`, for the tiles of these rising numbers, packed side by side."""
+        whole = self.triangular()
+        return Observation(whole.received[tiles], whole.channel[tiles], len(tiles) * LANES)
 
     def _check(self, *arrays: np.ndarray) -> None:
         if any(array.shape != self.grid for array in arrays):

@@ -57,6 +57,9 @@ class JointBelief(Belief):
     def triangular(self) -> Observation:
         return self.parts[0].triangular()
 
+    def triangular_at(self, tiles: Integers) -> Observation:
+        return self.parts[0].triangular_at(tiles)
+
     def copy(self) -> Self:
         twin = copy.copy(self)
         twin.parts = [part.copy() for part in self.parts]

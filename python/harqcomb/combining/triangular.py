@@ -13,6 +13,7 @@ from harqcomb.simd import (
     Bytes,
     Complex,
     Floats,
+    Integers,
     Kernel,
     Lanes,
     Pointer,
@@ -121,6 +122,12 @@ class TriangularBelief(Belief):
     def triangular(self) -> Observation:
         result = Observation.zeros(self.vectors, self.layers, self.layers)
         self._triangulate(self.state, result.received, result.channel)
+        return result
+
+    def triangular_at(self, tiles: Integers) -> Observation:
+        states = self.state if len(tiles) == len(self.state) else self.state[tiles]
+        result = Observation.zeros(len(tiles) * LANES, self.layers, self.layers)
+        self._triangulate(states, result.received, result.channel)
         return result
 
     def copy(self) -> Self:

@@ -1,23 +1,15 @@
-"""What every detector offers."""
+"""What every detector is given, and what it offers."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
-
-import numpy as np
+from typing import NamedTuple
 
 from harqcomb.combining.base import Belief
-from harqcomb.simd import LANES, Floats, Integers, Mask
-
-
-def tiles_of(blocks: Mask, belief: Belief) -> Mask:
-    """The tiles that hold any vector of the chosen blocks."""
-    vectors = np.zeros(belief.grid[1], bool)
-    vectors[: belief.vectors] = blocks.repeat(belief.vectors // len(blocks))
-    return np.asarray(vectors.reshape(-1, LANES).any(axis=1))
+from harqcomb.simd import Floats, Integers, Mask
 
 
 class Priors(NamedTuple):
-    """What the decoder says of each sent bit, as LLRs laid out like the detector's own.
+    """What the decoder says of each sent bit, as (blocks, streams, coded bits) LLRs.
 
     extrinsic: without what the detector last said of that bit. posterior: with it.
     """
@@ -29,7 +21,8 @@ class Priors(NamedTuple):
 class Part(NamedTuple):
     """The code blocks of one constellation. They start at vector 0, and may end before the belief.
 
-    wanted: (blocks, streams), those to detect. llrs: (blocks, streams, coded bits), to write to.
+    wanted: (blocks, streams), those to detect.
+    llrs: (blocks, streams, coded bits), to write to, laid out as for `demap`.
     rounds: (blocks, streams); negative where the entry is silent or belongs to another part.
     """
 
@@ -39,8 +32,35 @@ class Part(NamedTuple):
     rounds: Integers
     priors: Priors | None = None
 
+    def block_length(self, belief: Belief) -> int:
+        """The vectors of one code block. Refuses a part that does not fit the belief."""
+        blocks, streams, coded_bits = shape = self.llrs.shape
+        length, rest = divmod(coded_bits * streams, belief.layers * self.bits_per_symbol)
+        if rest or belief.layers % streams or not 0 < blocks * length <= belief.vectors:
+            raise ValueError(
+                f"{shape} LLRs of {self.bits_per_symbol} bits a symbol do not fit a belief of "
+                f"{belief.vectors} vectors and {belief.layers} layers"
+            )
+        if not self.wanted.shape == self.rounds.shape == (blocks, streams):
+            raise ValueError(f"the wanted blocks or the rounds do not fit {shape} LLRs")
+        if self.priors and not self.priors.extrinsic.shape == self.priors.posterior.shape == shape:
+            raise ValueError(f"the priors do not fit {shape} LLRs")
+        return int(length)
 
-class OneConstellation(Protocol):
+
+class Detector(ABC):
+    """Turns a belief about transmit vectors into the LLRs of their bits."""
+
+    default_bits: int
+
+    @abstractmethod
+    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+        """Write the wanted blocks' LLRs, each without its own prior. Leave the rest as they are.
+
+        parts: one for every constellation on the air, even if none of its blocks is wanted.
+        Within a tile, a stream keeps to one constellation.
+        """
+
     def detect(
         self,
         belief: Belief,
@@ -49,13 +69,16 @@ class OneConstellation(Protocol):
         rounds: Integers,
         priors: Priors | None = None,
     ) -> None:
-        """Write the wanted blocks' LLRs, each without its own prior. Leave the rest as they are.
-
-        wanted, rounds: (blocks, streams); a round below 0 is a silent stream.
-        llrs: (blocks, streams, coded bits), laid out as for `demap`.
-        """
+        """As `detect_parts`, for one part of the settings' modulation."""
+        self.detect_parts(belief, [Part(self.default_bits, wanted, llrs, rounds, priors)])
 
 
-class Detector(OneConstellation, Protocol):
-    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
-        """As `detect`, with a part for every constellation on the air."""
+def only_part(parts: Sequence[Part], detector: str) -> Part:
+    """The one part that is on the air, for a detector that cannot take more."""
+    on_air = [part for part in parts if (part.rounds >= 0).any()]
+    if len(on_air) > 1:
+        sizes = " and ".join(str(1 << part.bits_per_symbol) for part in on_air)
+        raise ValueError(
+            f"{detector} takes one constellation, but this frame mixes those of {sizes} points"
+        )
+    return (on_air or parts)[0]

@@ -1,48 +1,45 @@
 """A user's own detector, behind the interface that the receiver uses."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from harqcomb.arrays import LARGEST, checked_llrs
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Detector, Part, only_part
 from harqcomb.modem.constellation import points
-from harqcomb.simd import Floats, Integers, Mask
+from harqcomb.simd import Floats
 
 
-class PluginDetector:
-    """function: from R, z, the constellation and perhaps priors to (vectors, layers, bits) LLRs."""
+class PluginDetector(Detector):
+    """Hands the wanted vectors to a user's function, which takes one constellation at a time.
 
-    def __init__(self, function: Callable[..., Any], bits_per_symbol: int) -> None:
-        self._function, self._bits = function, bits_per_symbol
+    function: from R, z, the constellation and perhaps priors to (vectors, layers, bits) LLRs.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
         try:
             self._priors = inspect.signature(function).parameters.get("priors")
         except (TypeError, ValueError):  # a compiled function may have no signature
             self._priors = None
 
-    def detect(
-        self,
-        belief: Belief,
-        wanted: Mask,
-        llrs: Floats,
-        rounds: Integers,
-        priors: Priors | None = None,
-    ) -> None:
+    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+        bits, wanted, llrs, _, priors = part = only_part(parts, "your detector")
         blocks = wanted.any(axis=1)
-        z, r = (
-            each[blocks.repeat(belief.vectors // len(blocks))]
-            for each in belief.triangular().arrays()
-        )
-        shape = *z.shape, self._bits
+        vectors = np.flatnonzero(blocks.repeat(part.block_length(belief)))
+        if not len(vectors):
+            return
+        z, r = (each[vectors] for each in belief.triangular().arrays())
+        shape = *z.shape, bits
         keywords = self._keywords(None if priors is None else priors.extrinsic[blocks], shape)
-        given = self._function(r, z, points(self._bits).copy(), **keywords)
+        given = self._function(r, z, points(bits).copy(), **keywords)
         found = checked_llrs("your detector's LLRs", given, LARGEST)
         if found.shape != shape:
             raise ValueError(f"your detector must give LLRs of shape {shape}, not {found.shape}")
-        by_block = found.reshape(blocks.sum(), -1, belief.layers, self._bits).transpose(0, 2, 1, 3)
+        by_block = found.reshape(blocks.sum(), -1, belief.layers, bits).transpose(0, 2, 1, 3)
         llrs[wanted] = by_block.reshape(-1, *llrs.shape[1:])[wanted[blocks]]
 
     def _keywords(self, priors: Floats | None, shape: tuple[int, ...]) -> dict[str, Floats]:
@@ -55,5 +52,5 @@ class PluginDetector:
             return {"priors": np.zeros(shape, np.float32)} if required else {}
         if self._priors is None:
             raise ValueError("your detector needs a fourth argument, named priors, to take any")
-        by_layer = priors.reshape(len(priors), shape[1], -1, self._bits)
+        by_layer = priors.reshape(len(priors), shape[1], -1, shape[2])
         return {"priors": by_layer.swapaxes(1, 2).reshape(shape)}

@@ -12,7 +12,7 @@ from harqcomb.combining.base import NEW, ZERO_FORCING_PRIOR, Belief
 from harqcomb.combining.combiners import checked_observation, drop_known
 from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.plugin import belief_of, checked_triangle
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Part, Priors
 from harqcomb.detection.choice import make_detector
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.unused import warn_of_unused
@@ -107,5 +107,5 @@ def _llrs(settings: Settings, belief: Belief, priors: ArrayLike | None) -> Float
         known = Priors(extrinsic=in_order, posterior=in_order)
     llrs = np.zeros((1, 1, layers * vectors * bits), np.float32)
     wanted, rounds = np.ones((1, 1), bool), np.zeros((1, 1), np.int64)
-    make_detector(settings, vectors).detect(belief, wanted, llrs, rounds, known)
+    make_detector(settings, vectors).detect_parts(belief, [Part(bits, wanted, llrs, rounds, known)])
     return np.ascontiguousarray(llrs.reshape(layers, vectors, bits).swapaxes(0, 1))

@@ -12,15 +12,16 @@ import numpy as np
 
 from harqcomb.combining.base import CERTAIN
 from harqcomb.combining.triangular import specialisation
+from harqcomb.detection.tiles import WantedTiles, first_plane
 from harqcomb.modem.constellation import levels
-from harqcomb.observation import Observation
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.simd import (
     LANES,
     PAIR,
     Floats,
+    Integers,
     Kernel,
     Lanes,
-    Mask,
     Pointer,
     aligned_zeros,
     any_lane,
@@ -47,20 +48,25 @@ _DAMPING = 0.5
 _LEAST_VARIANCE = 1e-4
 _LARGEST_GAIN = 3e5
 _MAX_LEVELS = 16 * LANES
+# The amplitudes of one axis, in the row of each constellation's bits.
+_AMPLITUDES = np.zeros((9, 16), np.float32)
+for _bits in BITS_PER_SYMBOL.values():
+    _AMPLITUDES[_bits, : len(levels(_bits))] = levels(_bits)
 
 
 @inline
 def _moments(
-    amplitudes: Floats, axes: int, matched: Lanes, gain: Lanes, llrs: Floats, at: int
+    amplitudes: Floats, bits: int, matched: Lanes, gain: Lanes, llrs: Floats, at: int
 ) -> tuple[Lanes, Lanes]:
     """Mean and variance of a symbol, from a likelihood and the bit LLRs from `at` on, if any."""
+    axes, count = min(bits, 2), 1 << max(bits >> 1, 1)
     metrics, means = scratch(_MAX_LEVELS, np.float32), scratch(PAIR, np.float32)
     variance = splat(_LEAST_VARIANCE, np.float32, LANES)
     store(means, LANES, splat(0, np.float32, LANES))
     for axis in range(axes):
         part, best = imag(matched) if axis else real(matched), splat(-np.inf, np.float32, LANES)
-        for label in range(len(amplitudes)):
-            metric = (part * 2 - gain * amplitudes[label]) * amplitudes[label]
+        for label in range(count):
+            metric = (part * 2 - gain * amplitudes[bits, label]) * amplitudes[bits, label]
             bit = 0
             while llrs.size and label >> bit:
                 if label >> bit & 1:
@@ -69,11 +75,11 @@ def _moments(
             store(metrics, label * LANES, metric)
             best = maximum(best, metric)
         weights = first = second = splat(0, np.float32, LANES)
-        for label in range(len(amplitudes)):
+        for label in range(count):
             weight = exp(maximum(load(metrics, label * LANES) - best, -30.0))
             weights += weight
-            first += weight * amplitudes[label]
-            second += weight * (amplitudes[label] * amplitudes[label])
+            first += weight * amplitudes[bits, label]
+            second += weight * (amplitudes[bits, label] * amplitudes[bits, label])
         store(means, axis * LANES, first / weights)
         variance += maximum(second / weights - (first / weights) * (first / weights), 0.0)
     return load_split(means, 0), variance
@@ -146,21 +152,19 @@ def _propagator(fixed: int, most: int) -> Kernel:
         r: Floats,
         prior: float,
         amplitudes: Floats,
-        bits: int,
+        bits: Integers,
         refits: int,
-        active: Mask,
+        numbers: Integers,
         start: Floats,
         extrinsic: Floats,
         memory: Floats,
         out: Floats,
     ) -> None:
-        n, axes = fixed or z.shape[1], min(bits, 2)
+        n, widest = fixed or z.shape[1], start.shape[2]
         gram, work = memory[0], memory[1]
         sites, cavities = scratch(triples, np.float32), scratch(triples, np.float32)
         zero = splat(0, np.float32, LANES)
         for tile in range(len(z)):
-            if not active[tile]:
-                continue
             for i in range(n):
                 matched = as_complex(zero, zero)
                 for j in range(i + 1):
@@ -175,8 +179,9 @@ def _propagator(fixed: int, most: int) -> Kernel:
                 store_split(gram, (i * (n + 1) + n) * PAIR, matched)
                 mean, variance = as_complex(zero, zero), zero + 1
                 if start.size:
-                    at = (tile * n + i) * bits * LANES
-                    mean, variance = _moments(amplitudes, axes, mean, zero, start, at)
+                    own = bits[tile, i]
+                    at = ((tile * n + i) * widest + first_plane(own, widest)) * LANES
+                    mean, variance = _moments(amplitudes, own, mean, zero, start, at)
                 store_split(sites, 3 * i * LANES, mean / variance)
                 store(sites, (3 * i + 2) * LANES, 1 / variance)
             _limit_snr(n, gram)
@@ -187,8 +192,9 @@ def _propagator(fixed: int, most: int) -> Kernel:
                         load_split(cavities, 3 * i * LANES),
                         load(cavities, (3 * i + 2) * LANES),
                     )
-                    at = (tile * n + i) * bits * LANES
-                    mean, variance = _moments(amplitudes, axes, matched, gain, extrinsic, at)
+                    own = bits[tile, i]
+                    at = ((tile * n + i) * widest + first_plane(own, widest)) * LANES
+                    mean, variance = _moments(amplitudes, own, matched, gain, extrinsic, at)
                     precision = 1 / variance - gain
                     step = where(precision > 0, zero + _DAMPING, 0.0)
                     old = load_split(sites, 3 * i * LANES)
@@ -198,31 +204,24 @@ def _propagator(fixed: int, most: int) -> Kernel:
                     before = load(sites, (3 * i + 2) * LANES)
                     store(sites, (3 * i + 2) * LANES, before + (precision - before) * step)
             for row in range(3 * n):
-                store(out, row * out.shape[2] + tile * LANES, load(cavities, row * LANES))
+                store(out, row * out.shape[2] + numbers[tile] * LANES, load(cavities, row * LANES))
 
     return propagate
 
 
-def propagate(
-    system: Observation,
-    prior: float,
-    bits_per_symbol: int,
-    refits: int,
-    active: Mask,
-    priors: tuple[Floats, Floats] | None,
-    out: Floats,
-) -> None:
-    """Write likelihoods as for `demap`, in the active tiles.
+def propagate(tiles: WantedTiles, refits: int, out: Floats) -> None:
+    """Write the likelihoods of the wanted tiles into `out`, which is from `new_likelihoods`.
 
-    system: a belief's `triangular()`, which includes its `prior`. priors: the decoder's posterior
-    LLRs, which give the first sites, and its extrinsic ones, both as (tiles, layers, bits, LANES).
+    The decoder's posterior LLRs give the first sites, and its extrinsic ones go into each refit.
     """
-    tiles, n = len(system.received), system.layers
-    shape = (tiles if priors else 0, n, bits_per_symbol, LANES)
-    start, extrinsic = priors or (np.zeros(shape, np.float32),) * 2
-    fits = system.rx == n and start.shape == extrinsic.shape == shape and active.shape == (tiles,)
-    if not fits or out.shape != (n, 3, (tiles + 1) * LANES):
-        raise ValueError("the priors or likelihoods do not fit the system")
+    belief, n = tiles.belief, tiles.belief.layers
+    if out.shape != (n, 3, belief.grid[1] + LANES):
+        raise ValueError(f"{out.shape} is not the shape of this belief's likelihoods")
+    if not len(tiles):
+        return
+    system, start, extrinsic = tiles.system(), tiles.posterior(), tiles.extrinsic()
+    if start is None or extrinsic is None:
+        start = extrinsic = np.zeros((0, n, tiles.widest, LANES), np.float32)
     memory = aligned_zeros((2, (n + 1) * (n + 2) * PAIR))
-    arguments = prior, levels(bits_per_symbol), bits_per_symbol, refits, active, start, extrinsic
+    arguments = belief.prior, _AMPLITUDES, tiles.bits, refits, tiles.numbers, start, extrinsic
     _propagator(*specialisation(n))(system.received, system.channel, *arguments, memory, out)

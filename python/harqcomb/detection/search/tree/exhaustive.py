@@ -8,10 +8,9 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.detection.costs import either
-from harqcomb.detection.tree.branches import (
+from harqcomb.detection.search.costs import NEVER, either
+from harqcomb.detection.search.tree.branches import (
     MINIMA,
-    NEVER,
     TABLE,
     amplitude,
     axis_costs,
@@ -22,8 +21,9 @@ from harqcomb.detection.tree.branches import (
     tabulate,
     write_llrs,
 )
-from harqcomb.detection.tree.factor import Tree, entry
-from harqcomb.detection.tree.registers import address
+from harqcomb.detection.search.tree.embedding import child_levels
+from harqcomb.detection.search.tree.factor import Tree, entry
+from harqcomb.detection.search.tree.registers import address
 from harqcomb.simd import (
     LANES,
     PAIR,
@@ -47,7 +47,7 @@ from harqcomb.simd import (
 MAX_BITS = 20  # of all layers but the last: a million branches a vector
 _DEEPEST = MAX_BITS + 1
 _ALL_MINIMA = _DEEPEST * MINIMA
-_CENTRES, _PER_LAYER, _ALL_BITS = _DEEPEST**2 * PAIR, _DEEPEST * LANES, (MAX_BITS + 8) * LANES
+_CENTRES, _PER_LAYER, _ALL_BITS = _DEEPEST**2 * PAIR, _DEEPEST * LANES, _DEEPEST * 8 * LANES
 
 
 def is_feasible(layers: int, bits: int) -> bool:
@@ -60,9 +60,8 @@ def _lower(values: Pointer, at: int, metric: Lanes, exact: bool) -> None:
 
 
 @cache
-def _walker(bits: int, exact: bool) -> Kernel:
-    half = max(bits // 2, 1)
-    levels = 1 << half
+def _walker(bits: int, exact: bool, mixed: bool) -> Kernel:
+    levels = 1 << max(bits // 2, 1)
 
     @kernel
     def walk(tree: Tree, priors: Floats, tables: Floats, costs: Floats, llrs: Floats) -> None:
@@ -72,7 +71,7 @@ def _walker(bits: int, exact: bool) -> Kernel:
         leaf_minima, minima = scratch(MINIMA, np.float32), scratch(_ALL_MINIMA, np.float32)
         centres, found = scratch(_CENTRES, np.float32), scratch(_ALL_BITS, np.float32)
         metrics, bests = scratch(_PER_LAYER, np.float32), scratch(_PER_LAYER, np.float32)
-        symbols = scratch(_DEEPEST, np.int64)
+        symbols, sizes = scratch(_DEEPEST, np.int64), scratch(_DEEPEST, np.int64)
         for tile in range(len(llrs)):
             if not tree.active[tile]:
                 continue
@@ -80,6 +79,7 @@ def _walker(bits: int, exact: bool) -> Kernel:
             for k in range(n):
                 tabulate(tree, priors, tile, k, bits, address(tables, k * TABLE))
                 clear_minima(minima, k * MINIMA, bits)
+                sizes[k] = tree.bits[tile, k, 0] if mixed else bits
                 z = load_split(tree.columns, base + entry(k, n))
                 store_split(centres, ((n - 1) * n + k) * PAIR, z)
             for level in range(3 * levels):
@@ -104,22 +104,19 @@ def _walker(bits: int, exact: bool) -> Kernel:
                     # Hand the best metric up, as far as a node that has children left.
                     best, k = across + up, 1
                     while k < n:
-                        _lower(minima, k * MINIMA + (symbols[k] & levels - 1) * LANES, best, exact)
-                        _lower(
-                            minima,
-                            k * MINIMA + (levels + (symbols[k] >> half)) * LANES,
-                            best,
-                            exact,
-                        )
+                        size = sizes[k] if mixed else bits
+                        first, second = child_levels(symbols[k], size, bits)
+                        _lower(minima, k * MINIMA + first * LANES, best, exact)
+                        _lower(minima, k * MINIMA + (levels + second) * LANES, best, exact)
                         _lower(bests, k * LANES, best, exact)
                         symbols[k] += 1
-                        if symbols[k] < 1 << bits:
+                        if symbols[k] < 1 << size:
                             break
                         best, k = load(bests, k * LANES), k + 1
                     if k == n:
                         break
                 # Go down to the node's next child.
-                first, second = symbols[k] & levels - 1, symbols[k] >> half
+                first, second = child_levels(symbols[k], sizes[k] if mixed else bits, bits)
                 metric = load(metrics, k * LANES) + load(costs, k * MINIMA + first * LANES)
                 symbol = complex(amplitude(np.float32(first), bits), np.float32(0))
                 if bits > 1:
@@ -140,11 +137,14 @@ def _walker(bits: int, exact: bool) -> Kernel:
 
 
 def exhaust(tree: Tree, bits: int, priors: Floats | None = None, exact: bool = False) -> Floats:
-    """LLRs of the active tiles, as (tiles, layers, bits, LANES), each without its own prior."""
-    tiles, n = tree.order.shape[:2]
-    if not is_feasible(n, bits):
-        raise ValueError(f"{n} layers of {bits} bits are too many to search exhaustively")
+    """LLRs of the active tiles, as (tiles, layers, bits, LANES), each without its own prior.
+
+    A tree of mixed constellations must have one order in all lanes of a tile.
+    """
+    (tiles, n), mixed = tree.order.shape[:2], len(tree.bits) > 0
+    if (tree.bits[:, 1:, 0].sum(axis=1).max() if mixed else (n - 1) * bits) > MAX_BITS:
+        raise ValueError(f"{n} layers of up to {bits} bits are too many to search exhaustively")
     llrs = aligned_zeros((tiles, n, bits, LANES))
     work = aligned_zeros((n, TABLE)), aligned_zeros((n, MINIMA))
-    _walker(bits, exact)(tree, checked_priors(tree, bits, priors), *work, llrs)
+    _walker(bits, exact, mixed)(tree, checked_priors(tree, bits, priors), *work, llrs)
     return llrs

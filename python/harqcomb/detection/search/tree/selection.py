@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.detection.tree.branches import NEVER
-from harqcomb.detection.tree.paths import pick
-from harqcomb.detection.tree.registers import RUN, address, sort_run, sorting_network
+from harqcomb.detection.search.costs import NEVER
+from harqcomb.detection.search.tree.paths import pick
+from harqcomb.detection.search.tree.registers import RUN, address, sort_run, sorting_network
 from harqcomb.simd import (
     LANES,
     Integers,
@@ -31,7 +31,11 @@ _SMALL_MASK = 255  # leaves a key's metric 15 bits, which is exact enough to go 
 
 
 class Selector(NamedTuple):
-    """most: candidates to keep. rows: keys that are sorted together, padding included."""
+    """The sorting network and the room with which `select` keeps the best candidates.
+
+    most: candidates to keep. rows: keys that are sorted together, padding included.
+    network: (comparators, 2) places. keys: (rows, width, LANES) int32.
+    """
 
     most: int
     rows: int

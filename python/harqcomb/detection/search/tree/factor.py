@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.combining.base import CERTAIN, MAX_LAYERS
+from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
+from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.simd import (
     LANES,
     PAIR,
+    Complex,
     Floats,
     Integers,
     Lanes,
@@ -45,20 +48,33 @@ _PER_LAYER = (MAX_LAYERS + 1) * LANES
 # at any SNR. The search takes it out again with the prior.
 _LOADING = 2.0**-18
 _PINNED = 2.0**13  # the precision that stands in for certainty, without swamping float32 metrics
+# A point of each constellation, by its bits.
+_STAND_INS = np.array(
+    [points(b)[0] if b in BITS_PER_SYMBOL.values() else 0 for b in range(9)], complex
+)
+_UNMIXED = np.zeros((0, 0, LANES), np.int32), np.zeros((0, 2, 0), np.float32)
 
 
 class Tree(NamedTuple):
-    """A path s costs `|z - R s|^2 - sum(bias |s|^2)`, and is decided from the last position on.
+    """The triangular systems of some tiles, with their layers in the order of the search.
+
+    A path s costs `|z - R s|^2 - sum(bias |s|^2)`, and is decided from the last position on.
 
     columns: (tiles, floats), R and then z as column `layers`; see `entry`.
     bias: (tiles, layers, LANES). order: the same, int32: the layer at each position.
-    active: (tiles,), those that were factorised.
+    active: (tiles,), those to search.
+
+    Two more are empty unless constellations are mixed: see `embed`.
+    bits: like `order`, of the symbol at each position. energies: (bits + 1, 2, MOST_LEVELS), the
+    square of what each level stands for on each axis, or -1 if a constellation lacks it.
     """
 
     columns: Floats
     bias: Floats
     order: Integers
     active: Mask
+    bits: Integers
+    energies: Floats
 
 
 @inline
@@ -120,15 +136,13 @@ def _exchange(values: Pointer, first: int, second: int) -> None:
 
 @kernel
 def _factorise(
-    z: Floats, r: Floats, ranks: Floats, prior: float, stand_in: complex, gram: Floats, tree: Tree
+    z: Floats, r: Floats, ranks: Floats, prior: float, stand_ins: Complex, gram: Floats, tree: Tree
 ) -> None:
     n = z.shape[1]
     left, keys = scratch(_PER_LAYER, np.float32), scratch(_PER_LAYER, np.float32)
     loading, order = scratch(_PER_LAYER, np.float32), scratch(_PER_LAYER, np.int32)
     places = scratch(LANES, np.int32)
     for tile in range(len(z)):
-        if not tree.active[tile]:
-            continue
         columns = tree.columns[tile]
         for i in range(n):
             for j in range(i, n):
@@ -138,7 +152,7 @@ def _factorise(
             for i in range(min(j + 1, n)):
                 store_split(gram, entry(i, j), _dot(columns, i, j, i + 1))
         for i in range(n):
-            _pin(gram, n, i, stand_in)
+            _pin(gram, n, i, stand_ins[tile, i])
             store(loading, i * LANES, load(gram, entry(i, i)) * _LOADING)
             store(left, i * LANES, load(gram, entry(i, i)) + load(loading, i * LANES))
             store(order, i * LANES, splat(i, np.int32, LANES))
@@ -175,37 +189,22 @@ def _factorise(
                     store(left, j * LANES, load(left, j * LANES) - power(value))
 
 
-def factorise(
-    system: Observation,
-    point: complex,
-    ranks: Floats | None = None,
-    active: Mask | None = None,
-    prior: float = 1.0,
-) -> Tree:
-    """system: a belief's `triangular()`, which includes `prior`. point: any of the constellation's.
+def factorise(system: Observation, bits: Integers, ranks: Floats | None, prior: float) -> Tree:
+    """The trees of a belief's `triangular()`, which includes its `prior`.
 
-    ranks: (tiles, layers, LANES) float32; the highest is decided first. Without them the order is
-    that of sorted QR. active: (tiles,), those to work on; by default all.
+    bits: (tiles, layers), of each layer's symbols. ranks: (tiles, layers, LANES); the highest is
+    decided first. Without them the order is that of sorted QR.
     """
     tiles, n = len(system.channel), system.layers
     shape = tiles, n, LANES
-    active = np.ones(tiles, bool) if active is None else active
-    if system.rx != n or n > MAX_LAYERS or active.shape != (tiles,):
+    if system.rx != n or n > MAX_LAYERS or bits.shape != (tiles, n):
         raise ValueError(f"expected {tiles} tiles of a triangle of at most {MAX_LAYERS} layers")
     if ranks is not None and ranks.shape != shape:
         raise ValueError(f"expected ranks of shape {shape}, not {ranks.shape}")
     size = n * (n + 3) // 2 * PAIR
-    tree = Tree(
-        aligned_zeros((tiles, size)), aligned_zeros(shape), aligned_zeros(shape, np.int32), active
-    )
+    arrays = aligned_zeros((tiles, size)), aligned_zeros(shape), aligned_zeros(shape, np.int32)
+    tree = Tree(*arrays, np.ones(tiles, bool), *_UNMIXED)
     keys = np.ascontiguousarray(np.zeros((0, n, LANES)) if ranks is None else ranks, np.float32)
-    _factorise(
-        system.received,
-        system.channel,
-        keys,
-        float(prior),
-        complex(point),
-        aligned_zeros(size),
-        tree,
-    )
+    stand_ins, gram = _STAND_INS.take(bits), aligned_zeros(size)
+    _factorise(system.received, system.channel, keys, float(prior), stand_ins, gram, tree)
     return tree

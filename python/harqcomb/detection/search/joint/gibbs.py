@@ -13,8 +13,8 @@ The samples give two estimates of each LLR.
 
 import numpy as np
 
-from harqcomb.detection.costs import soft_minimum
-from harqcomb.detection.joint.system import System, amplitude, cost, offer
+from harqcomb.detection.search.costs import soft_minimum
+from harqcomb.detection.search.joint.system import GroupSystem, amplitude, cost, offer
 from harqcomb.simd import (
     LANES,
     PAIR,
@@ -45,7 +45,7 @@ _Place = tuple[int, int, int]
 
 
 def sample(
-    system: System,
+    system: GroupSystem,
     start: Floats | None,
     seeds: Integers,
     chains: int,
@@ -53,8 +53,9 @@ def sample(
     lowest: Floats,
     averages: Floats,
 ) -> None:
-    """start: (tiles, bits, LANES) LLRs whose signs start the first chain; the rest start at random.
+    """Run the chains.
 
+    start: (tiles, bits, LANES) LLRs whose signs start the first chain; the rest start at random.
     seeds: (tiles, LANES) uint32, not zero. lowest: as for `enumerate_groups`.
     averages: like `lowest`, for the averaged estimate; or with no tiles, to leave that out.
     """
@@ -90,7 +91,7 @@ def _logistic(state: Lanes) -> Lanes:
 
 @inline
 def _try_flip(
-    system: System,
+    system: GroupSystem,
     tile: int,
     place: _Place,
     signs: Floats,
@@ -113,7 +114,7 @@ def _try_flip(
 
 @inline
 def _take_step(
-    system: System, tile: int, place: _Place, step: Lanes, symbols: Floats, residuals: Floats
+    system: GroupSystem, tile: int, place: _Place, step: Lanes, symbols: Floats, residuals: Floats
 ) -> None:
     tiles, n = system.z.shape[1:3]
     view, layer, axis = place
@@ -147,7 +148,7 @@ def _add_chain(chances: Floats, free: Integers, penalty: Lanes, averages: Floats
 
 @kernel
 def _sample(
-    system: System,
+    system: GroupSystem,
     places: Integers,
     firsts: Integers,
     starts: Floats,
@@ -167,7 +168,7 @@ def _sample(
     symbols = np.empty((views, n, 2, LANES), np.float32)
     residuals, chances = np.empty_like(symbols), np.empty((bits, 2, LANES), np.float32)
     burn_in = sweeps // 3 if len(averages) else sweeps
-    temperature = 2 * np.sqrt(len(free) / system.sources.shape[2])
+    temperature = 2 * np.sqrt(system.symbols)
     for tile in range(tiles):
         state = load(seeds, tile * LANES)
         for chain in range(chains):

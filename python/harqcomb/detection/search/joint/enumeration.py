@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from harqcomb.detection.costs import either
-from harqcomb.detection.joint.system import System, cost, offer
+from harqcomb.detection.search.costs import either
+from harqcomb.detection.search.joint.system import GroupSystem, cost, offer
 from harqcomb.simd import LANES, PAIR, Floats, kernel, load, splat, store
 
 MAX_GROUP_BITS = 16
 
 
 @kernel
-def enumerate_groups(system: System, exact: bool, lowest: Floats) -> None:
+def enumerate_groups(system: GroupSystem, exact: bool, lowest: Floats) -> None:
     """lowest: (tiles, bits, 2, LANES), the cost of each bit being 0 and 1: see `either`."""
     views, tiles, n = system.z.shape[:3]
     bits = lowest.shape[1]
@@ -28,7 +28,7 @@ def enumerate_groups(system: System, exact: bool, lowest: Floats) -> None:
 
 
 @kernel
-def weigh_guesses(system: System, guesses: Floats, lowest: Floats) -> None:
+def weigh_guesses(system: GroupSystem, guesses: Floats, lowest: Floats) -> None:
     """Lower `lowest` by (count, tiles, bits, LANES) guesses, which are +1 for bit 0."""
     views, tiles, n = system.z.shape[:3]
     bits, never = lowest.shape[1], splat(np.inf, np.float32, LANES)

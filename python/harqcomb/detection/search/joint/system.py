@@ -23,7 +23,7 @@ from harqcomb.simd import (
 )
 
 
-class System(NamedTuple):
+class GroupSystem(NamedTuple):
     """Groups of bits, one in each lane, that were all sent in the same way.
 
     A view is one vector of one transmission, as z = R s + n with a symbol's unit prior in R.
@@ -32,9 +32,12 @@ class System(NamedTuple):
     z: (views, tiles, layers, 2, LANES). r: (views, tiles, layers, layers, 2, LANES).
     sources: (views, layers, bits of a symbol), which bit of the group each one is.
     polarity: the same shape; -1 where that bit is inverted, and 0 in a layer that is silent,
-    known or marginalised, whose row of R then gives its value.
-    free: the bits to search. priors: (tiles, bits of a group, LANES) LLRs.
-    unit: the smallest amplitude of the constellation's axes.
+    known or marginalised, whose row of R then gives its value. It is also 0 for the bits that
+    a layer's constellation lacks.
+    free: the bits to search. symbols: how many they make.
+    priors: (tiles, bits of a group, LANES) LLRs.
+    units: (layers,), the smallest amplitude of each constellation's axes, halved for each bit
+    that they lack.
     """
 
     z: Floats
@@ -42,14 +45,15 @@ class System(NamedTuple):
     sources: Integers
     polarity: Floats
     free: Integers
+    symbols: int
     priors: Floats
-    unit: np.float32
+    units: Floats
 
 
 @inline
-def amplitude(system: System, view: int, layer: int, axis: int, signs: Floats) -> Lanes:
+def amplitude(system: GroupSystem, view: int, layer: int, axis: int, signs: Floats) -> Lanes:
     """The real or imaginary part of a symbol. signs: (bits of a group, LANES), +1 for bit 0."""
-    value, size = splat(0, np.float32, LANES), system.unit
+    value, size = splat(0, np.float32, LANES), system.units[layer]
     for level in range((system.sources.shape[2] + 1 - axis) // 2 - 1, -1, -1):
         bit = 2 * level + axis
         sign = load(signs, system.sources[view, layer, bit] * LANES)
@@ -59,7 +63,7 @@ def amplitude(system: System, view: int, layer: int, axis: int, signs: Floats) -
 
 
 @inline
-def symbol(system: System, tile: int, view: int, layer: int, signs: Floats) -> Lanes:
+def symbol(system: GroupSystem, tile: int, view: int, layer: int, signs: Floats) -> Lanes:
     tiles, n = system.z.shape[1:3]
     if system.polarity[view, layer, 0] == 0:
         row = (view * tiles + tile) * n + layer
@@ -70,7 +74,9 @@ def symbol(system: System, tile: int, view: int, layer: int, signs: Floats) -> L
 
 
 @inline
-def cost(system: System, tile: int, signs: Floats, symbols: Floats, residuals: Floats) -> Lanes:
+def cost(
+    system: GroupSystem, tile: int, signs: Floats, symbols: Floats, residuals: Floats
+) -> Lanes:
     """Also fills in s and z - R s, each (views, layers, 2, LANES)."""
     views, tiles, n = system.z.shape[:3]
     total = splat(0, np.float32, LANES)

@@ -2,6 +2,8 @@
 
 from harqcomb.simd import Lanes, exp, inline, log, minimum
 
+NEVER = 1e30  # the cost of no candidate
+
 
 @inline
 def soft_minimum(first: Lanes, second: Lanes) -> Lanes:

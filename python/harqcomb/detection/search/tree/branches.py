@@ -7,9 +7,9 @@ a symbol, and a constant wherever these functions are inlined.
 
 import numpy as np
 
-from harqcomb.detection.costs import either
-from harqcomb.detection.tree.factor import LANE_NUMBERS, Tree, entry
-from harqcomb.detection.tree.registers import address
+from harqcomb.detection.search.costs import NEVER, either
+from harqcomb.detection.search.tree.factor import LANE_NUMBERS, Tree, entry
+from harqcomb.detection.search.tree.registers import address
 from harqcomb.simd import (
     LANES,
     Floats,
@@ -25,7 +25,6 @@ from harqcomb.simd import (
     where,
 )
 
-NEVER = 1e30  # the metric of no path
 MOST_LEVELS = 16
 # A layer's table: R's diagonal times each level, then each axis's cost of each level on its own.
 TABLE = 3 * MOST_LEVELS * LANES
@@ -66,8 +65,15 @@ def tabulate(
         store(table, level * LANES, root * value)
         for axis in range(axes):
             store(table, ((1 + axis) * levels + level) * LANES, bias * -(value * value))
+    places = scratch(LANES, np.int32)
+    if len(tree.bits):
+        store(places, 0, load(tree.bits, (tile * n + position) * LANES) * (2 * MOST_LEVELS))
+        for axis in range(axes):
+            for level in range(levels):
+                energy = gather(tree.energies, axis * MOST_LEVELS + level, places, 0)
+                cost = where(energy < 0, NEVER, bias * -energy)
+                store(table, ((1 + axis) * levels + level) * LANES, cost)
     if len(priors):
-        places = scratch(LANES, np.int32)
         layer = load(tree.order, (tile * n + position) * LANES)
         store(places, 0, layer * (bits * LANES) + load(LANE_NUMBERS, 0))
         for bit in range(bits):

@@ -7,11 +7,11 @@ depth where both of a bit's hypotheses were still among the candidates.
 
 import numpy as np
 
-from harqcomb.detection.joint.system import System
-from harqcomb.detection.tree.branches import NEVER
-from harqcomb.detection.tree.factor import LANE_NUMBERS
-from harqcomb.detection.tree.registers import address
-from harqcomb.detection.tree.selection import Selector, new_selector, select
+from harqcomb.detection.search.costs import NEVER
+from harqcomb.detection.search.joint.system import GroupSystem
+from harqcomb.detection.search.tree.factor import LANE_NUMBERS
+from harqcomb.detection.search.tree.registers import address
+from harqcomb.detection.search.tree.selection import Selector, new_selector, select
 from harqcomb.modem.constellation import points
 from harqcomb.simd import (
     LANES,
@@ -33,7 +33,7 @@ from harqcomb.simd import (
 )
 
 
-def search_trees(system: System, survivors: int, lowest: Floats) -> None:
+def search_trees(system: GroupSystem, survivors: int, lowest: Floats) -> None:
     """lowest: as for `enumerate_groups`."""
     layers, bits = system.sources.shape[1:]
     present = system.polarity[..., :1] != 0
@@ -49,7 +49,12 @@ def search_trees(system: System, survivors: int, lowest: Floats) -> None:
 
 @inline
 def _expand(
-    system: System, tables: Complex, tile: int, decided: Integers, path: Integers, costs: Floats
+    system: GroupSystem,
+    tables: Complex,
+    tile: int,
+    decided: Integers,
+    path: Integers,
+    costs: Floats,
 ) -> None:
     """Add each child's branch in every view to `costs`.
 
@@ -100,7 +105,7 @@ def _label_priors(priors: Floats, out: Floats) -> None:
 
 @kernel
 def _search(
-    system: System, tables: Complex, order: Integers, selector: Selector, lowest: Floats
+    system: GroupSystem, tables: Complex, order: Integers, selector: Selector, lowest: Floats
 ) -> None:
     bits, width, depths = system.sources.shape[2], tables.shape[2], len(order)
     most = selector.most

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.combining.base import MAX_LAYERS
-from harqcomb.detection.tree.branches import (
+from harqcomb.detection.search.costs import NEVER
+from harqcomb.detection.search.tree.branches import (
     MINIMA,
-    NEVER,
     TABLE,
     axis_costs,
     checked_priors,
@@ -26,10 +26,10 @@ from harqcomb.detection.tree.branches import (
     tabulate,
     write_llrs,
 )
-from harqcomb.detection.tree.factor import Tree, entry
-from harqcomb.detection.tree.paths import WORD, extend, interference, pick, revise, spell
-from harqcomb.detection.tree.registers import address
-from harqcomb.detection.tree.selection import Selector, new_selector, select
+from harqcomb.detection.search.tree.factor import Tree, entry
+from harqcomb.detection.search.tree.paths import WORD, extend, interference, pick, revise, spell
+from harqcomb.detection.search.tree.registers import address
+from harqcomb.detection.search.tree.selection import Selector, new_selector, select
 from harqcomb.simd import (
     LANES,
     PAIR,
@@ -53,9 +53,10 @@ from harqcomb.simd import (
 _ROW, _ALL_BITS = MAX_LAYERS * PAIR, MAX_LAYERS * 8 * LANES
 
 
-class Found(NamedTuple):
-    """llrs: (tiles, layers, bits, LANES), each without its own prior.
+class SearchResult(NamedTuple):
+    """The LLRs and the best paths that the M-algorithm found.
 
+    llrs: (tiles, layers, bits, LANES), each without its own prior.
     labels: (tiles, paths, layers, LANES), the best paths first, as indices into `points`.
     metrics: (tiles, paths, LANES), how far each path's log-probability lies below the best's.
     """
@@ -83,7 +84,7 @@ def _searcher(bits: int) -> Kernel:
         floats: Floats,
         integers: Integers,
         histories: Integers,
-        out: Found,
+        out: SearchResult,
     ) -> None:
         n, words = tree.order.shape[1], histories.shape[2]
         table, row = scratch(TABLE, np.float32), scratch(_ROW, np.float32)
@@ -149,10 +150,10 @@ def _searcher(bits: int) -> Kernel:
     return search
 
 
-def search(
+def m_algorithm(
     tree: Tree, bits: int, survivors: int, priors: Floats | None = None, paths: int = 0
-) -> Found:
-    """Search the active tiles. bits: of a symbol. priors: LLRs, laid out like those found.
+) -> SearchResult:
+    """Search the active tiles. bits: of a symbol. priors: (tiles, layers, bits, LANES) LLRs.
 
     paths: how many of the final survivors to give, if there are so many. The label of a silent
     layer means nothing.
@@ -163,7 +164,7 @@ def search(
     most = min(survivors, 1 << bits * n)
     paths, selector = min(paths, most), new_selector(most, 1 << max(bits // 2, 1))
     room = selector.keys.size
-    out = Found(
+    out = SearchResult(
         aligned_zeros((tiles, n, bits, LANES)),
         np.zeros((tiles, paths, n, LANES), np.uint8),
         np.zeros((tiles, paths, LANES), np.float32),

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from harqcomb.detection.tree.branches import (
+from harqcomb.detection.search.tree.branches import (
     amplitude,
     axis_bits,
 )
-from harqcomb.detection.tree.factor import LANE_NUMBERS
-from harqcomb.detection.tree.registers import RUN, choose_from_run
+from harqcomb.detection.search.tree.factor import LANE_NUMBERS
+from harqcomb.detection.search.tree.registers import RUN, choose_from_run
 from harqcomb.simd import (
     LANES,
     PAIR,
