@@ -138,7 +138,7 @@ def test_refusals():
     with pytest.raises(SettingsError, match="waveform = none"):
         make_waveform(Settings(waveform="none"))
     waveform = make_waveform(Settings())
-    with pytest.raises(ValueError, match="18 bytes"):
+    with pytest.raises(ValueError, match="not 17"):
         waveform.modulate(bytes(17), np.zeros((2, 1)))
     for shape in ((1, 5), (2, waveform.vectors + 1), (2,)):
         with pytest.raises(ValueError, match="symbols must be"):

@@ -9,7 +9,7 @@ from harqcomb.waveform.delays import delay_profile
 from harqcomb.waveform.ofdm import priors, smoothing, tracking, training
 from harqcomb.waveform.ofdm.layout import Grid, Segment
 from harqcomb.waveform.sync import lock as head
-from harqcomb.waveform.sync.format import HeadFormat
+from harqcomb.waveform.sync.format import head_formats
 from harqcomb.waveform.sync.search import search
 
 
@@ -75,7 +75,7 @@ def test_delay_profile(normal):
 
 
 def test_header_combining(normal):
-    form, spectra, channel = HeadFormat(3), normal(2, 7, 512), 8 * normal(2, 3, 512)
+    form, spectra, channel = head_formats(3)[0], normal(2, 7, 512), 8 * normal(2, 3, 512)
     matched = np.zeros((2, 3, 512), np.complex64)
     head._match(spectra, form.weights[0], True, matched)
     folded = np.exp(1j * np.angle(spectra[:, 0] + spectra[:, 1] - spectra[:, 2]))
@@ -132,7 +132,7 @@ def test_smoothing_is_the_two_dimensional_wiener_filter(normal):
     spread, rank = smoothing.smooth(
         to_planes(raw), len(teeth), 1, basis[:3], tuple(dopplers), work, channel, levels
     )
-    doppler = priors._DOPPLERS[spread]
+    doppler = priors.DOPPLERS[spread]
     assert doppler == 0.18
     functions = from_planes(channel, 2)[0, :rank, :, : grid.used]
     estimate = np.einsum("so,ork->rsk", dopplers.synthesis[spread, :, :rank], functions)

@@ -5,7 +5,7 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import keywords
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.waveform import make_waveform, pusc
-from harqcomb.waveform.ofdm.layout import Layout
+from harqcomb.waveform.ofdm.layout import Numerology
 from support.bursts import Air, decibels
 
 
@@ -30,10 +30,10 @@ def test_data_and_pilots_fill_the_band_once(symbol, offsets):
 
 def test_a_burst_has_its_data_there_and_the_projects_own_pilots_from_every_antenna():
     settings = Settings(**preset("pusc-ped-b", antennas="4x4"))
-    layout, waveform = Layout(settings), make_waveform(settings)
+    layout, waveform = Numerology(settings).longest, make_waveform(settings)
     symbols = np.exp(2j * np.pi * np.random.default_rng(0).random((4, 34, pusc.DATA)))
     burst = waveform.modulate(bytes(waveform.header_bytes), symbols.reshape(4, -1))
-    starts = np.concatenate([at + 128 + 1152 * kind.data for kind, at, _ in layout.segments])
+    starts = np.concatenate([at.start + 128 + 1152 * kind.data for kind, at, _ in layout.segments])
     for number, start in enumerate(starts):
         spectrum = np.fft.fft(burst[:, start : start + 1024], norm="ortho")
         sent = spectrum[:, pusc.subcarriers(number)] / waveform.reference_power**0.5

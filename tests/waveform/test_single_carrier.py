@@ -10,7 +10,7 @@ from harqcomb.modem.constellation import points
 from harqcomb.settings import Settings
 from harqcomb.waveform import make_waveform
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe, pass_through
-from harqcomb.waveform.single_carrier.layout import Layout, training
+from harqcomb.waveform.single_carrier.layout import SoundedLayout, training
 from support.commands import command, random_file
 from support.linear_algebra import gaussian
 
@@ -66,7 +66,7 @@ def test_a_block_is_the_papers_system_with_a_block_diagonal_dft():
 def test_each_block_lies_between_two_training_sequences():
     air = Air()
     unit = air.sent / air.waveform.reference_power**0.5
-    for data, start in zip(air.symbols.T, Layout(air.settings).blocks, strict=True):
+    for data, start in zip(air.symbols.T, SoundedLayout(air.settings).blocks, strict=True):
         expected = np.hstack([training(2), data.reshape(2, 64), training(2)])
         np.testing.assert_allclose(unit[:, start - 16 : start + 80], expected, atol=1e-5)
 

@@ -6,9 +6,10 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.waveform.base import Burst, Demodulator, Waveform
 from harqcomb.waveform.lead_in import WithLeadIn
 from harqcomb.waveform.ofdm.waveform import Ofdm
+from harqcomb.waveform.shape import OVERHEADS, safest_overhead
 from harqcomb.waveform.single_carrier.waveform import SingleCarrier
 
-__all__ = ["Burst", "Demodulator", "Waveform", "make_waveform"]
+__all__ = ["OVERHEADS", "Burst", "Demodulator", "Waveform", "make_waveform", "safest_overhead"]
 
 
 def make_waveform(settings: Settings) -> Waveform:

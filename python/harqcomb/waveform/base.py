@@ -18,8 +18,10 @@ Response: TypeAlias = Callable[[Floats, Floats], Complex]
 class Burst:
     """A received burst whose header passed its CRC.
 
-    observation: all the frame's vectors, always finite. The next burst overwrites its arrays.
+    observation: the burst's vectors, always finite, and none if it is a head alone. The next burst
+    overwrites its arrays.
     start: index in the stream of the burst's first sample, by its first strong path.
+    samples: its length with the closing silence, but no lead-in. overhead: the code it came with.
     cfo: carrier offset in Hz. clock_offset: in ppm.
     snr, sinr: in dB, over all receive antennas, without and with the interference.
     noise: (rx,) variance per sample of the white noise that would do as much harm as noise and
@@ -27,11 +29,14 @@ class Burst:
     interference: (rx,) mean power per sample of what stood out from that noise, in frequency, time
     or direction. It is 0 on a clean signal.
     channel: call it for a (subcarriers, rx, tx) estimate, from the lowest frequency up.
+    advice: call it for the overhead code that suits this channel best. None from a head alone.
     """
 
     header: bytes
     observation: Observation
     start: int
+    samples: int
+    overhead: int
     cfo: float
     clock_offset: float
     snr: float
@@ -39,6 +44,7 @@ class Burst:
     noise: Floats
     interference: Floats
     channel: Callable[[], Complex]
+    advice: Callable[[], int | None]
 
 
 def mean_ratio(signals: Collection[float], noises: Iterable[float]) -> float:
@@ -67,28 +73,49 @@ class Demodulator(Protocol):
 class Waveform(Protocol):
     """A frame format, with its modulator and demodulator.
 
-    vectors: transmit vectors in a frame. samples: length of a burst, with its closing silence.
+    vectors, samples: transmit vectors in the longest burst, and its length with the silence.
+    vector_step: an elastic burst holds a multiple of so many vectors.
     reference_power: the noise variance per sample that gives an SNR of 0 dB.
+    header_sizes: the bytes that a header may have, rising. header_bytes: the first of them.
     """
 
     vectors: int
     samples: int
+    vector_step: int
     reference_power: float
+    header_sizes: tuple[int, ...]
     header_bytes: int
 
-    def modulate(self, header: bytes, symbols: Complex) -> Complex:
-        """symbols: (tx, at most `vectors`); the rest are sent as zeros. Gives (tx, samples)."""
+    def modulate(self, header: bytes, symbols: Complex, overhead: int | None = None) -> Complex:
+        """symbols: (tx, at most `vectors`), and zeros fill the burst. Gives (tx, its samples).
 
-    def rotation(self, share: float) -> int:
-        """By how many places to rotate a frame's vectors, to move each by a share of the band."""
+        With an overhead code the burst is elastic: no longer than its symbols need. That takes a
+        header of more than `header_bytes`. Without, it is the longest burst.
+        """
+
+    def burst_samples(self, vectors: int, overhead: int | None = None) -> int:
+        """How many samples `modulate` gives for so many vectors."""
+
+    def rotation(self, share: float, vectors: int | None = None) -> int:
+        """By how many places to rotate a burst's vectors, to move each by a share of the band.
+
+        vectors: of an elastic burst, a multiple of `vector_step`.
+        """
 
     def demodulator(self) -> Demodulator:
         """A new demodulator, at sample 0 of its stream."""
 
     def observe_known(
-        self, samples: Complex, start: int, response: Response, noise: float
+        self,
+        samples: Complex,
+        start: int,
+        response: Response,
+        noise: float,
+        vectors: int = 0,
+        overhead: int | None = None,
     ) -> Observation:
         """Demodulate with perfect knowledge of timing, channel and noise.
 
         samples: (rx, n), with a burst from index `start` on. noise: variance per sample.
+        vectors, overhead: those of an elastic burst.
         """

@@ -1,5 +1,7 @@
 """Batches of FFTs between fixed buffers."""
 
+from math import prod
+
 import numpy as np
 import pyfftw
 
@@ -21,6 +23,13 @@ class Transform:
         transform = cls.__new__(cls)
         transform._plan(source, result, inverse)
         return transform
+
+    def within(self, *shape: int, inverse: bool = False) -> "Transform":
+        """One of no more elements, which uses the start of this one's buffers."""
+        source, result = (
+            each.reshape(-1)[: prod(shape)].reshape(shape) for each in (self.source, self.result)
+        )
+        return self.between(source, result, inverse)
 
     def _plan(self, source: Complex, result: Complex, inverse: bool) -> None:
         self.source, self.result = source, result

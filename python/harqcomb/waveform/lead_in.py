@@ -3,7 +3,7 @@
 import numpy as np
 
 from harqcomb.observation import Observation
-from harqcomb.simd import Complex
+from harqcomb.simd import Complex, Floats
 from harqcomb.waveform.base import Demodulator, Response, Waveform
 
 _BAND = 0.8  # of the sample rate, which is within the head's band
@@ -21,21 +21,35 @@ class WithLeadIn:
         self._filler = (power**0.5 * np.exp(2j * np.pi * turns)).astype(np.complex64)
         self.vectors, self.samples = waveform.vectors, waveform.samples + length
         self.reference_power, self.header_bytes = waveform.reference_power, waveform.header_bytes
+        self.vector_step, self.header_sizes = waveform.vector_step, waveform.header_sizes
 
-    def modulate(self, header: bytes, symbols: Complex) -> Complex:
-        burst = self._waveform.modulate(header, symbols)
+    def modulate(self, header: bytes, symbols: Complex, overhead: int | None = None) -> Complex:
+        burst = self._waveform.modulate(header, symbols, overhead)
         return np.hstack([np.broadcast_to(self._filler, (len(burst), len(self._filler))), burst])
 
-    def rotation(self, share: float) -> int:
-        return self._waveform.rotation(share)
+    def burst_samples(self, vectors: int, overhead: int | None = None) -> int:
+        return self._waveform.burst_samples(vectors, overhead) + len(self._filler)
+
+    def rotation(self, share: float, vectors: int | None = None) -> int:
+        return self._waveform.rotation(share, vectors)
 
     def demodulator(self) -> Demodulator:
         return self._waveform.demodulator()
 
     def observe_known(
-        self, samples: Complex, start: int, response: Response, noise: float
+        self,
+        samples: Complex,
+        start: int,
+        response: Response,
+        noise: float,
+        vectors: int = 0,
+        overhead: int | None = None,
     ) -> Observation:
         length = len(self._filler)
+
+        def later(times: Floats, frequencies: Floats) -> Complex:
+            return response(times + length, frequencies)
+
         return self._waveform.observe_known(
-            samples, start + length, lambda times, where: response(times + length, where), noise
+            samples, start + length, later, noise, vectors, overhead
         )

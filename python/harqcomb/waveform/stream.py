@@ -8,8 +8,8 @@ import numpy as np
 from harqcomb.simd import Complex, aligned_zeros
 from harqcomb.waveform.base import Burst
 from harqcomb.waveform.interference.levelling import MARGIN, Leveller
-from harqcomb.waveform.interference.spectrogram import HOP
-from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
+from harqcomb.waveform.interference.spectrogram import HOP, OVERHANG
+from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES
 from harqcomb.waveform.sync.lock import HeadReceiver, Lock
 from harqcomb.waveform.sync.search import SEARCH_REACH, search
 
@@ -26,26 +26,33 @@ _READ_AHEAD = _LAST_STRETCH + HEAD_SAMPLES + _AFTER
 class Body(Protocol):
     """The receiver of what follows the head.
 
-    spread: the delay spread that it can use. length, reach: from `Lock.start` on, the samples that
-    a burst may take up, and those that it reads.
+    spread: the delay spread that it can use. longest: the most that `length` gives.
     """
 
     spread: int
-    length: int
-    reach: int
+    longest: int
+
+    def length(self, lock: Lock) -> int:
+        """The samples that a burst may take up, from its start on. OVERHANG more are read."""
 
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
         """The burst in (rx, n) samples whose first column is sample `origin` of the stream, and
         whether it lasted to its end."""
 
 
+def _longest_stretch(burst_samples: int) -> int:
+    within = min(max(burst_samples - HEAD_SAMPLES - _AFTER, _FIRST_STRETCH), _LAST_STRETCH)
+    return within // HOP * HOP
+
+
 class StreamDemodulator:
     """A `Demodulator` for any waveform that begins with the head."""
 
-    def __init__(self, head: HeadFormat, body: Body, rx: int) -> None:
+    def __init__(self, body: Body, rx: int, tx: int) -> None:
         self.frames_detected = self.header_errors = 0
-        self._head, self._body = HeadReceiver(head, rx, body.spread), body
-        self._buffer = aligned_zeros((rx, body.reach + 2 * (_HISTORY + _READ_AHEAD)), np.complex64)
+        self._head, self._body = HeadReceiver(rx, tx, body.spread), body
+        room = body.longest + OVERHANG + 2 * (_HISTORY + _READ_AHEAD)
+        self._buffer = aligned_zeros((rx, room), np.complex64)
         self._leveller = Leveller(rx)
         self._restart(0)
 
@@ -58,7 +65,7 @@ class StreamDemodulator:
 
     def flush(self) -> Iterator[Burst]:
         end = self._origin + self._filled
-        silence = np.broadcast_to(np.complex64(0), self._body.reach + _READ_AHEAD)
+        silence = np.broadcast_to(np.complex64(0), self._body.longest + OVERHANG + _READ_AHEAD)
         try:
             yield from self._consume([silence] * len(self._buffer))
         finally:
@@ -66,9 +73,9 @@ class StreamDemodulator:
 
     def _restart(self, position: int) -> None:
         self._buffer[:, :_HISTORY] = 0
-        # Column 0 holds sample `_origin` of the stream. `_place` and `_needed` count as it does.
+        # Column 0 holds sample `_origin` of the stream. The next three count as it does.
         self._origin, self._filled = position - _HISTORY, _HISTORY
-        self._place = self._needed = position
+        self._place = self._needed = self._wanted = position
         self._counted_until, self._period = position - _HISTORY, 0
         self._last: Lock | None = None
         self._interfered = False
@@ -78,7 +85,7 @@ class StreamDemodulator:
     def _consume(self, rows: list[Complex]) -> Iterator[Burst]:
         done, length = 0, len(rows[0])
         while True:
-            while self._origin + self._filled >= self._needed:
+            while self._origin + self._filled >= (self._wanted if done < length else self._needed):
                 burst = next(self._steps)
                 if burst is not None:
                     yield burst
@@ -86,9 +93,9 @@ class StreamDemodulator:
                 return
             # Nothing is read ahead. So little is left after a burst, and is cheap to move.
             little = self._origin + self._filled - self._place < HEAD_SAMPLES
-            if little or self._needed - self._origin > self._buffer.shape[1]:
+            if little or self._wanted - self._origin > self._buffer.shape[1]:
                 self._discard(self._place - _HISTORY - self._origin)
-            count = min(length - done, self._needed - self._origin - self._filled)
+            count = min(length - done, self._wanted - self._origin - self._filled)
             for kept, row in zip(self._buffer, rows, strict=True):
                 kept[self._filled : self._filled + count] = row[done : done + count]
             self._filled, done = self._filled + count, done + count
@@ -101,49 +108,63 @@ class StreamDemodulator:
 
     def _run(self) -> Iterator[Burst | None]:
         """The receiver as a coroutine. After a bare `yield` it resumes once the stream has
-        reached `_needed`; by then the buffer may have moved.
+        reached `_wanted`, or `_needed` if no more has come; by then the buffer may have moved.
 
         The stream is searched a stretch at a time: as it is, and then with its interference
-        levelled. A stretch is shorter than a burst, so that none is held back or passed over.
+        levelled. A stretch is shorter than the longest burst, or than the last if that met
+        interference, so that a burst which only levelling finds is not held back or passed over.
         """
-        longest = min(max(self._body.length - HEAD_SAMPLES - _AFTER, _FIRST_STRETCH), _LAST_STRETCH)
-        stretch = _FIRST_STRETCH
+        stretch, longest = _FIRST_STRETCH, _longest_stretch(self._body.longest)
         while True:
-            lock, end = yield from self._find_plainly(stretch)
-            if lock is None:
-                lock = yield from self._find_levelled(end)
+            plain, end = yield from self._find_plainly(self._place, stretch)
+            lock = plain or (yield from self._find_levelled(end))
             self._count_errors(lock)
             if lock is None:
-                self._place, stretch = end, min(2 * stretch, longest // HOP * HOP)
+                self._place, stretch = end, min(2 * stretch, longest)
                 continue
             self.frames_detected += 1
             start, last = lock.start, self._last
             self._last, self._period = lock, start - last.start if last else 0
-            yield from self._wait_for(start + self._body.reach)
+            length = self._body.length(lock)
+            yield from self._wait_for(start + length + OVERHANG)
             own = lock._replace(start=start - self._origin)
             burst, whole = self._body.receive(self._buffer, own, self._origin)
             # If the radio dropped samples, the next burst begins within this one.
-            self._place = start + (self._body.length - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
+            self._place = start + (length - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
             stretch, self._interfered = _FIRST_STRETCH, burst.sinr < min(burst.snr - 3, 0)
+            hidden = plain is None or burst.sinr < burst.snr
+            longest = _longest_stretch(length if hidden else self._body.longest)
             yield burst
 
     def _wait_for(self, sample: int) -> Iterator[None]:
-        self._needed = sample
+        self._needed = self._wanted = sample
         yield None
 
-    def _find_plainly(self, stretch: int) -> Generator[None, None, tuple[Lock | None, int]]:
-        """A head that starts within a stretch, if any, and where the next stretch begins.
+    def _search(self, place: int, end: int) -> Generator[None, None, tuple[bool, int, float]]:
+        """As `search`, in samples of the stream. It looks at what has come before it waits for
+        more, since nothing may follow a short burst."""
+        while True:
+            self._needed, self._wanted = min(place + SEARCH_REACH, end), end
+            yield None
+            reached = min(self._origin + self._filled, end)
+            found, column, cfo = search(self._buffer, place - self._origin, reached - self._origin)
+            place = self._origin + column
+            if found or reached == end:
+                return found, place, cfo
+
+    def _find_plainly(
+        self, place: int, stretch: int
+    ) -> Generator[None, None, tuple[Lock | None, int]]:
+        """A head in the stretch from `place` on, if any, and where the next stretch begins.
 
         Here and below, a lock's `start` counts samples of the stream.
         """
-        place, end = self._place, self._place + stretch + SEARCH_REACH
+        end = place + stretch + SEARCH_REACH
         while place + SEARCH_REACH <= end:
-            yield from self._wait_for(end)
-            found, column, cfo = search(self._buffer, place - self._origin, end - self._origin)
-            place = self._origin + column
+            found, place, cfo = yield from self._search(place, end)
             if not found:
                 break
-            confirmed = self._head.confirm(self._buffer, column, cfo)
+            confirmed = self._head.confirm(self._buffer, place - self._origin, cfo)
             if confirmed is None:
                 place += BLOCK
                 continue
@@ -167,6 +188,8 @@ class StreamDemodulator:
         place, count = self._place, end - self._place + _AROUND
         # Rounded, since each length needs its own plans for the FFT.
         first, count = place - BLOCK, count + -count % (4 * HOP)
+        if following := (yield from self._find_meanwhile(end, first + count + MARGIN)):
+            return following
         yield from self._wait_for(first + count + MARGIN)
         levelled = self._level(first, count)
         if levelled is None:
@@ -181,6 +204,20 @@ class StreamDemodulator:
                 return lock
             self._unread.append(start)
         return None
+
+    def _find_meanwhile(self, place: int, awaited: int) -> Generator[None, None, Lock | None]:
+        """If the stream pauses before an awaited sample: an elastic burst from `place` on.
+
+        It may be so short that the stream ends with it, and the awaited sample never comes.
+        """
+        self._needed, self._wanted = place, awaited
+        yield None
+        if self._origin + self._filled >= awaited or (self._last and not self._last.shape):
+            return None
+        known = len(self._unread)
+        lock, _ = yield from self._find_plainly(place, awaited - place - SEARCH_REACH)
+        del self._unread[known:]  # they will be met again
+        return lock if lock and lock.shape else None
 
     def _proposals(self, samples: Complex, origin: int, end: int) -> Iterator[tuple[int, float]]:
         """Rough starts before `end` in levelled samples, each with a carrier offset."""

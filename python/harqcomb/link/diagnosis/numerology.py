@@ -19,8 +19,8 @@ from harqcomb.link.diagnosis.preambles import Preamble, moving_sum
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex, Mask
 from harqcomb.waveform import make_waveform
-from harqcomb.waveform.ofdm import layout as ofdm
-from harqcomb.waveform.single_carrier import layout as single_carrier
+from harqcomb.waveform.ofdm.layout import Numerology
+from harqcomb.waveform.single_carrier.layout import STRIDE, SoundedLayout
 from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES
 
 _NAMES = "waveform", "fft-size", "prefix", "allocation", "frame-symbols", "sample-rate"
@@ -96,9 +96,11 @@ class _Bursts:
 
     def end(self, described: Described) -> int:
         """The length of such a burst. One that is too long to be allowed counts as endless."""
-        kind = ofdm if described["waveform"] == "ofdm" else single_carrier
         try:
-            return int(kind.Layout(self.settings(described)).end)
+            settings = self.settings(described)
+            if settings.waveform == "ofdm":
+                return Numerology(settings).longest.end
+            return SoundedLayout(settings).end
         except SettingsError:
             return 1 << 30
 
@@ -108,7 +110,7 @@ class _Bursts:
             yield described
             return
         step = 2 if described.get("allocation") == "pusc" else 1
-        stride = described.get("fft-size", 0) + described.get("prefix", single_carrier.STRIDE)
+        stride = described.get("fft-size", 0) + described.get("prefix", STRIDE)
         most = min((self.length - HEAD_SAMPLES) // stride + 2, _MOST_SYMBOLS)
         options = [described | {"frame-symbols": n} for n in range(step, most + 1, step)]
         first = bisect_left(options, self.length - self.tolerance, key=self.end)

@@ -15,7 +15,7 @@ from harqcomb.files.resampling import resample
 from harqcomb.link.diagnosis.levels import power
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import Complex, Floats
-from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, HeadFormat
+from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, head_formats
 
 #: The part of a block that echoes of its neighbours do not reach.
 INTERIOR = slice(96, 480)
@@ -77,7 +77,7 @@ class Preamble(NamedTuple):
 
 @cache
 def _references() -> Complex:
-    return HeadFormat(MAX_ANTENNAS_ON_AIR).weights[0].conj()
+    return head_formats(MAX_ANTENNAS_ON_AIR)[0].weights[0].conj()
 
 
 def _folded(blocks: Complex) -> Complex:

@@ -27,6 +27,12 @@ class WaveformSettings:
     allocation: str = option(
         "waveform", "full", ("full", "pusc"), "OFDM subcarriers; pusc needs an FFT size of 1024"
     )
+    band: str = option(
+        "waveform",
+        "standard",
+        ("standard", "wide"),
+        "OFDM data fills 13/16 of the sample rate, or 7/8 if wide",
+    )
     frame_symbols: int = option(
         "waveform", 54, integer(1, 1024), "OFDM symbols or single-carrier blocks in a frame"
     )
@@ -43,7 +49,8 @@ class WaveformSettings:
 
 
 NEEDS: list[Need] = [
-    ("fft_size allocation prefix", "waveform = ofdm", lambda s: s.waveform == "ofdm"),
+    ("fft_size allocation prefix band", "waveform = ofdm", lambda s: s.waveform == "ofdm"),
+    ("band", "allocation = full", lambda s: s.allocation == "full"),
     (
         "processes frame_symbols backoff lead_in doppler",
         "waveform = ofdm or single-carrier",

@@ -1,7 +1,7 @@
 """The receiver of a burst's OFDM body."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from operator import add
 
 import numpy as np
@@ -10,79 +10,117 @@ from harqcomb.observation import Observation
 from harqcomb.simd import LANES, Complex
 from harqcomb.waveform.base import Burst, mean_ratio
 from harqcomb.waveform.conditioning import Conditioner
-from harqcomb.waveform.interference.spectrogram import OVERHANG
-from harqcomb.waveform.ofdm.estimator import Estimator
-from harqcomb.waveform.ofdm.layout import Layout
+from harqcomb.waveform.fourier import Transform
+from harqcomb.waveform.ofdm.advice import Adviser
+from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
+from harqcomb.waveform.ofdm.layout import BurstLayout, Grid, Numerology, Segment
 from harqcomb.waveform.ofdm.priors import DelayBasis
 from harqcomb.waveform.ofdm.robust.segment import RobustReceiver
+from harqcomb.waveform.shape import Shape
 from harqcomb.waveform.sync.lock import Lock
+from harqcomb.waveform.sync.sounding import HeadSounder
 
 # A burst whose last training has less than this share of its first one's power was cut short.
 _VANISHED = 0.25
+_KEPT_ESTIMATORS, _KEPT_ROBUST = 64, 8
 
 
-class Receiver:
-    """The `Body` of a stream demodulator."""
+class OfdmBody:
+    """The `Body` of a stream demodulator, for bursts of every shape that the settings allow."""
 
     def __init__(
-        self, layout: Layout, rx: int, sample_rate: float, basis: Callable[[int], DelayBasis]
+        self,
+        numerology: Numerology,
+        rx: int,
+        sample_rate: float,
+        basis: Callable[[int], DelayBasis],
+        adviser: Adviser,
     ) -> None:
-        self._layout, self._sample_rate, grid = layout, sample_rate, layout.grid
-        self.spread, self.length = grid.prefix, layout.end + layout.drift
-        self.reach = self.length + OVERHANG
+        self._numerology, self._sample_rate, self._adviser = numerology, sample_rate, adviser
+        grid, longest = numerology.grid, numerology.longest
+        self.spread, self.longest = grid.prefix, longest.end + longest.drift
         self._conditioner = Conditioner(rx)
-        self._observation = seen = Observation.zeros(layout.vectors, rx, grid.tx)
-        estimators = {kind: Estimator(grid, kind, rx, basis) for kind in layout.kinds.values()}
-        robust = {
-            kind: RobustReceiver(grid, kind, estimator, self._conditioner)
-            for kind, estimator in estimators.items()
-        }
-        self._segments = []
-        for segment, sample, vector in layout.segments:
-            tiles = slice(vector // LANES, (vector + segment.vectors) // LANES)
-            views = seen.received[tiles], seen.channel[tiles]
-            self._segments.append(
-                (estimators[segment], robust[segment], sample, segment.samples, views)
-            )
+        self._observation = Observation.zeros(longest.vectors, rx, grid.tx)
+        carriers = np.sort(grid.carriers[: grid.used]) / grid.size
+        self._sounder = HeadSounder(rx, grid.tx, carriers, numerology.mean_power, sample_rate)
+        room = Transform(rx, numerology.segment_symbols, grid.size)
+        self._estimator = lru_cache(_KEPT_ESTIMATORS)(partial(Estimator, room=room, basis=basis))
+        self._robust = lru_cache(_KEPT_ROBUST)(
+            partial(RobustReceiver, conditioner=self._conditioner)
+        )
+        for segment, _, _ in longest.segments:
+            self._robust(longest.grid, segment, self._estimator(longest.grid, segment))
+
+    def length(self, lock: Lock) -> int:
+        layout = self._layout(lock)
+        return layout.end + layout.drift
 
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
-        layout, grid, conditioner = self._layout, self._layout.grid, self._conditioner
+        layout, conditioner = self._layout(lock), self._conditioner
+        if not layout.segments:
+            return self._sounder.receive(samples, lock, origin, layout.samples), True
+        grid, seen = layout.grid, self._observation
+        if layout.vectors < seen.vectors:
+            seen = seen.head(layout.vectors)
         conditioner.measure(samples, lock.start, layout.end)
-        lead = grid.lead(lock.earliest, lock.latest)
+        lead = grid.lead(lock)
         cfo, slip = lock.cfo, 0.0
-        estimates = []
-        for estimator, robust, sample, length, tiles in self._segments:
+        reports = []
+        for segment, place, vectors in layout.segments:
             # The window follows the clock's drift from one segment to the next.
             late = min(max(round(slip), -layout.drift), layout.drift)
-            first = lock.start + sample + grid.prefix - lead + late
-            conditioner.cut(samples, first, grid.stride, cfo, estimator.transform.source)
-            estimate = estimator.observe(*tiles)
-            if estimate is None:
-                estimate = robust.observe(samples, first, cfo, *tiles)
-            cfo, slip = cfo + estimate.cfo, slip + estimate.drift * length
-            estimates.append(estimate)
-        whole = estimates[-1].ended > _VANISHED * estimates[0].began
+            first = lock.start + place.start + grid.prefix - lead + late
+            tiles = slice(vectors.start // LANES, vectors.stop // LANES)
+            report = self._observe(samples, first, cfo, grid, segment, tiles)
+            cfo, slip = cfo + report.cfo, slip + report.drift * (place.stop - place.start)
+            reports.append(report)
+        whole = reports[-1].ended > _VANISHED * reports[0].began
 
         # For so few numbers, lists are several times as fast as arrays.
         signals, noises, others = (
-            [sum(values) / len(estimates) for values in zip(*by_segment, strict=True)]
-            for by_segment in zip(*(each[:3] for each in estimates), strict=True)
+            [sum(values) / len(reports) for values in zip(*by_segment, strict=True)]
+            for by_segment in zip(*(each[:3] for each in reports), strict=True)
         )
         # From the units of the spectra back to those of the samples.
         scales = [1 / (g * grid.size**0.5) if g else 0.0 for g in conditioner.gain.tolist()]
         variances = np.array([noises, others]) * [scale * scale for scale in scales]
+        snr, length = mean_ratio(signals, noises), layout.end - layout.segments[0].samples.start
+        spreads = [each.spreads for each in reports]
         burst = Burst(
             header=lock.header,
-            observation=self._observation,
+            observation=seen,
             start=origin + lock.start,
+            samples=layout.samples,
+            overhead=layout.shape.overhead,
             cfo=cfo * self._sample_rate,
-            clock_offset=1e6 * slip / (layout.end - layout.segments[0][1]),
-            snr=mean_ratio(signals, noises),
+            clock_offset=1e6 * slip / length,
+            snr=snr,
             sinr=mean_ratio(signals, map(add, noises, others)),
             noise=variances[0],
             interference=variances[1],
             channel=partial(
-                estimates[0].channel, lead, [s / layout.reference_power**0.5 for s in scales]
+                reports[0].channel, lead, [s / layout.reference_power**0.5 for s in scales]
             ),
+            advice=partial(self._adviser.advise, spreads, lock, lead, snr, slip / length),
         )
         return burst, whole
+
+    def _layout(self, lock: Lock) -> BurstLayout:
+        """Of a burst that only other settings can make, the head alone is received."""
+        numerology = self._numerology
+        if lock.shape is None:
+            return numerology.longest
+        return numerology.layout(lock.shape if numerology.allows(lock.shape) else Shape(0))
+
+    def _observe(
+        self, samples: Complex, first: int, cfo: float, grid: Grid, segment: Segment, tiles: slice
+    ) -> SegmentReport:
+        """Fill a segment's tiles from (rx, n) samples. first: where its first window opens."""
+        estimator = self._estimator(grid, segment)
+        received, gains = self._observation.received[tiles], self._observation.channel[tiles]
+        self._conditioner.cut(samples, first, grid.stride, cfo, estimator.transform.source)
+        report = estimator.observe(received, gains)
+        if report is None:
+            robust = self._robust(grid, segment, estimator)
+            report = robust.observe(samples, first, cfo, received, gains)
+        return report

@@ -10,8 +10,9 @@ from harqcomb.simd import Complex, Floats, aligned_zeros
 from harqcomb.waveform.delays import delay_profile
 from harqcomb.waveform.fourier import Transform
 from harqcomb.waveform.ofdm import alarm, smoothing, tracking, training
+from harqcomb.waveform.ofdm.advice import Spreads
 from harqcomb.waveform.ofdm.layout import Grid, Segment, round_up
-from harqcomb.waveform.ofdm.priors import DelayBasis, doppler_bases, span_class
+from harqcomb.waveform.ofdm.priors import DOPPLERS, DelayBasis, doppler_bases, span_class
 
 # Samples added to the span of delays seen, for paths that lie between taps.
 _MARGIN = 3
@@ -24,6 +25,7 @@ class Fit(NamedTuple):
     slot_delays, slot_phases: (slots,) what was taken out of each training, in samples and turns.
     course: (data symbols, functions of time), of which the first `rank` are used.
     noise: (rx,) as predicted for the data.
+    span, floor, doppler: as in `Spreads`.
     """
 
     delay: float
@@ -33,9 +35,12 @@ class Fit(NamedTuple):
     course: Floats
     rank: int
     noise: Floats
+    span: int
+    floor: float
+    doppler: float
 
 
-class Estimate(NamedTuple):
+class SegmentReport(NamedTuple):
     """What was measured of one segment.
 
     signal, noise, interference: at each antenna, the power of a link, of white noise and of all
@@ -54,6 +59,7 @@ class Estimate(NamedTuple):
     cfo: float
     drift: float
     channel: Callable[[float, list[float]], Complex]
+    spreads: Spreads
 
 
 class Estimator:
@@ -64,21 +70,23 @@ class Estimator:
     """
 
     def __init__(
-        self, grid: Grid, segment: Segment, rx: int, basis: Callable[[int], DelayBasis]
+        self, grid: Grid, segment: Segment, room: Transform, basis: Callable[[int], DelayBasis]
     ) -> None:
+        """room: of (rx, at least the segment's symbols, size), whose buffers it may share."""
+        rx, prefix = len(room.source), grid.longest_prefix
         self._grid, self._segment, self._basis, self.rx = grid, segment, basis, rx
         self._dopplers = doppler_bases(segment)
-        self.transform = Transform(rx, segment.symbols, grid.size)
+        self.transform = room.within(rx, segment.symbols, grid.size)
         slots, tx, teeth = segment.training.shape
         ring = grid.size // grid.spacing
         self._to_taps = Transform(rx, slots * tx, ring, inverse=True)
         # A channel that moves between the two symbols of a training has a ghost half a ring away.
-        self._reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, grid.prefix + 16)
+        self._reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, prefix + 16)
 
         # A Hann window, modulated to put the middle of the prefix in the middle of the ring.
         tooth = np.arange(teeth)
         window = np.sin(np.pi * np.minimum((tooth + 1) / (grid.teeth + 1), 1)) ** 2
-        taper = window * np.exp(2j * np.pi * tooth * (grid.prefix // 2 - ring // 2) / ring)
+        taper = window * np.exp(2j * np.pi * tooth * (prefix // 2 - ring // 2) / ring)
         self._training = (
             segment.slots,
             (grid.row * grid.size + grid.comb % grid.size).astype(np.int32),
@@ -104,6 +112,7 @@ class Estimator:
         self._seen = np.zeros((2, len(segment.data), rx, self._pilots.shape[2]), np.complex64)
         middle = segment.slot_times.mean()
         self._slot_times = (segment.slot_times - middle) * grid.stride
+        self._duration = self._slot_times.item(-1) - self._slot_times.item(0)
         self._data_times = (segment.data - middle) * grid.stride
 
         rows = round_up(2 * slots * rx, smoothing.ROWS_AT_ONCE)
@@ -114,7 +123,7 @@ class Estimator:
         self._slot_phases, self.motion = np.zeros(slots), np.zeros((2, len(segment.data)))
         self._levels = np.zeros((2 + slots, rx))
 
-    def observe(self, received: Floats, gains: Floats) -> Estimate | None:
+    def observe(self, received: Floats, gains: Floats) -> SegmentReport | None:
         """Fill the segment's tiles of an observation. None if its noise is not white and steady."""
         self.transform.run()
         spectra, boost = self.transform.result, self._grid.period
@@ -130,7 +139,7 @@ class Estimator:
         ):
             return None
         self.fill(spectra, fit, fit.noise, received, gains)
-        return self.estimate(fit)
+        return self.report(fit, 2 * float((fit.noise / most).mean()))
 
     def fit_teeth(self, raw: Complex) -> Fit:
         """Estimate the channel from its raw values at the teeth: (rx, slots, tx * teeth)."""
@@ -156,14 +165,27 @@ class Estimator:
         model = self._model(spectra, fit)
         tracking.observe(*model, self.motion, noise, received, gains, self._grid.patterns)
 
-    def estimate(self, fit: Fit, to_antennas: Complex | None = None) -> Estimate:
-        """to_antennas: (rx, rx), if the fit was made in another basis."""
+    def report(
+        self, fit: Fit, surprise: float, to_antennas: Complex | None = None
+    ) -> SegmentReport:
+        """surprise: as in `Spreads`. to_antennas: (rx, rx), for a fit in another basis."""
         kept = self._channel[:, : 2 * fit.rank * self.rx].copy()
         channel = partial(_in_frequency_order, self._grid, kept, fit.course, fit.delay, to_antennas)
-        cfo = fit.slot_phases.item(-1) / (self._slot_times.item(-1) - self._slot_times.item(0))
+        cfo, trainings = fit.slot_phases.item(-1) / self._duration, len(self._slot_times)
+        spreads = Spreads(
+            self._profile.copy(),
+            fit.floor,
+            fit.span,
+            fit.doppler,
+            trainings,
+            self._duration,
+            surprise,
+        )
         signals, noises, first, *_, last = self._levels.tolist()
         none = [0.0] * self.rx
-        return Estimate(signals, noises, none, sum(first), sum(last), cfo, fit.drift, channel)
+        return SegmentReport(
+            signals, noises, none, sum(first), sum(last), cfo, fit.drift, channel, spreads
+        )
 
     def _model(self, spectra: Complex, fit: Fit) -> tuple[Any, ...]:
         if spectra.shape != self.transform.result.shape:
@@ -176,29 +198,35 @@ class Estimator:
         tracking.track(*model, motion, self._pilots, grid.pilots, noise, self._seen, grid.patterns)
 
     def _fit(self, spectra: Complex, places: tuple[Any, ...]) -> Fit:
-        delay, span, live = self._find_delays(spectra, places)
+        delay, span, floor, live = self._find_delays(spectra, places)
         noise_energy = live * self._noise_energy
         times, phases = self._slot_times, self._slot_phases
         drift = training.align(
             self._raw, self._weights, noise_energy, self._comb, times, delay, phases
         )
         training.extend_to_data(times, phases, delay, drift, self._data_times, self.motion)
-        course, rank = self._smooth(self._basis(span))
-        return Fit(delay, drift, delay + drift * times, phases, course, rank, self._levels[1])
+        spread, rank = self._smooth(self._basis(span))
+        course, noise = self._dopplers.synthesis[spread], self._levels[1]
+        doppler = DOPPLERS[spread] * (len(times) - 1) / self._duration
+        delays = delay + drift * times
+        return Fit(delay, drift, delays, phases, course, rank, noise, span, floor, doppler)
 
-    def _find_delays(self, spectra: Complex, places: tuple[Any, ...]) -> tuple[float, int, int]:
-        """The middle and length of the paths' span of delays, and how many antennas are live."""
+    def _find_delays(
+        self, spectra: Complex, places: tuple[Any, ...]
+    ) -> tuple[float, int, float, int]:
+        """The middle and length of the paths' span of delays, the profile's floor, and how many
+        antennas are live."""
         to_taps = self._to_taps
         training.pick_training(spectra, *places, self._raw, to_taps.source)
         to_taps.run()
         live = delay_profile(to_taps.result, self._profile, self._weights)
         terms = max(live, 1) * to_taps.result.shape[1]
-        first, last = training.find_span(self._profile, terms, self._reach)
-        middle = self._grid.prefix // 2 + (first + last) / 2
-        return middle, span_class(last - first + _MARGIN), live
+        first, last, floor = training.find_span(self._profile, terms, self._reach)
+        middle = self._grid.longest_prefix // 2 + (first + last) / 2
+        return middle, span_class(last - first + _MARGIN), floor, live
 
-    def _smooth(self, basis: DelayBasis) -> tuple[Floats, int]:
-        """Fill channel, levels and errors. Gives the functions of time, and how many to use."""
+    def _smooth(self, basis: DelayBasis) -> tuple[int, int]:
+        """Fill channel, levels and errors. Gives the Doppler spread, and its functions to use."""
         size = basis.variances.shape[1]
         if size not in self._work:
             self._work[size] = aligned_zeros((2, *self._raw.shape[:2], size))
@@ -211,7 +239,7 @@ class Estimator:
         smoothing.subtract_fit(
             self._raw, work[1], basis.at_teeth, in_time, rank, self.rx, self._fitted, self.errors
         )
-        return self._dopplers.synthesis[spread], rank
+        return spread, rank
 
 
 def _in_frequency_order(

@@ -6,12 +6,12 @@ import scipy.fft
 from harqcomb.observation import Observation
 from harqcomb.simd import LANES, Complex
 from harqcomb.waveform.base import Response
-from harqcomb.waveform.ofdm.layout import Layout
+from harqcomb.waveform.ofdm.layout import BurstLayout
 from harqcomb.waveform.ofdm.leakage import Leakage, whiten
 
 
 def observe_known(
-    layout: Layout, samples: Complex, start: int, response: Response, noise: float
+    layout: BurstLayout, samples: Complex, start: int, response: Response, noise: float
 ) -> Observation:
     """See `Waveform.observe_known`. Each symbol gets the response at the middle of its window.
 
@@ -22,7 +22,9 @@ def observe_known(
         raise ValueError(f"a burst from sample {start} on does not fit in {samples.shape}")
     if not 0 < noise < np.inf:
         raise ValueError(f"the noise variance must be positive, not {noise}")
-    bodies = [sample + grid.prefix + kind.data * grid.stride for kind, sample, _ in layout.segments]
+    bodies = [
+        at.start + grid.prefix + segment.data * grid.stride for segment, at, _ in layout.segments
+    ]
     lead = _best_lead(layout, response)
     windows = np.concatenate(bodies) - lead
     middles = windows + (grid.size - 1) / 2
@@ -61,7 +63,7 @@ def observe_known(
     return seen
 
 
-def _best_lead(layout: Layout, response: Response) -> int:
+def _best_lead(layout: BurstLayout, response: Response) -> int:
     """How early to open the FFT window, so that the least power falls outside the prefix."""
     grid = layout.grid
     band = np.arange(-grid.used // 2, grid.used // 2 + 1)

@@ -1,11 +1,15 @@
 """The OFDM transmitter."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from harqcomb.simd import Complex, Integers, kernel
+from harqcomb.simd import Complex, Integers, aligned_zeros, kernel
 from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.ofdm.layout import Grid, Layout, Segment
-from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadFormat, HeadModulator
+from harqcomb.waveform.ofdm.layout import BurstLayout, Numerology, Segment
+from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadModulator
+
+_KEPT_SEGMENTS = 32
 
 
 @kernel
@@ -27,45 +31,45 @@ def _place(
                 target[own[j]] = 0
 
 
-def _known_symbols(grid: Grid, segment: Segment, scale: float) -> Transform:
-    """A transform whose source already holds the training and the pilots."""
-    transform = Transform(grid.tx, segment.symbols, grid.size, inverse=True)
-    for t, spectra in enumerate(transform.source):
-        teeth = grid.trained[t]
-        rows = segment.slots[:, None] + grid.row[t, teeth]
-        spectra[rows, grid.comb[t, teeth]] = segment.training[:, t, teeth] * scale
-        pilots = grid.pattern_bins()[np.arange(len(segment.data)) % grid.patterns, grid.data :]
-        spectra[segment.data[:, None], pilots] = segment.pilots[:, t] * scale
-    return transform
-
-
 class Modulator:
-    """For one thread at a time."""
+    """Makes the samples of bursts of any shape. For one thread at a time."""
 
-    def __init__(self, layout: Layout, head: HeadFormat) -> None:
-        self._layout, grid = layout, layout.grid
-        self._head = HeadModulator(head, layout.mean_power)
-        self._scale = (layout.reference_power / grid.size) ** 0.5
+    def __init__(self, numerology: Numerology) -> None:
+        self._grid = grid = numerology.grid
+        self._head = HeadModulator(grid.tx, numerology.mean_power)
+        self._scale = (numerology.reference_power / grid.size) ** 0.5
         self._bins = np.ascontiguousarray(grid.pattern_bins()[:, : grid.data], np.uint32)
-        self._transforms = {
-            segment: _known_symbols(grid, segment, self._scale) for segment in layout.kinds.values()
-        }
+        room = grid.tx * numerology.segment_symbols * grid.size
+        self._results = aligned_zeros((room,), np.complex64)
+        self._transform = lru_cache(_KEPT_SEGMENTS)(self._known_symbols)
+        for placed in numerology.longest.segments:
+            self._transform(placed.segment)
 
-    def modulate(self, header: bytes, symbols: Complex) -> Complex:
-        layout, grid = self._layout, self._layout.grid
-        symbols = np.ascontiguousarray(symbols, np.complex64)
-        if symbols.ndim != 2 or len(symbols) != grid.tx or symbols.shape[1] > layout.vectors:
-            raise ValueError(
-                f"symbols must be ({grid.tx}, at most {layout.vectors}), not {symbols.shape}"
-            )
+    def modulate(self, header: bytes, symbols: Complex, layout: BurstLayout) -> Complex:
+        """symbols: contiguous (tx, at most layout.vectors). Gives (tx, layout.samples)."""
+        grid = layout.grid
         burst = np.empty((grid.tx, layout.samples), np.complex64)
-        burst[:, :HEAD_SAMPLES] = self._head.modulate(header)
-        for segment, sample, vector in layout.segments:
-            transform = self._transforms[segment]
-            _place(symbols, vector, segment.data, self._bins, self._scale, transform.source)
+        burst[:, :HEAD_SAMPLES] = self._head.modulate(header, layout.shape)
+        for segment, samples, vectors in layout.segments:
+            transform = self._transform(segment)
+            _place(symbols, vectors.start, segment.data, self._bins, self._scale, transform.source)
             transform.run()
-            sent = burst[:, sample : sample + segment.samples].reshape(grid.tx, -1, grid.stride)
+            sent = burst[:, samples].reshape(grid.tx, -1, grid.stride)
             sent[..., : grid.prefix] = transform.result[..., -grid.prefix :]
             sent[..., grid.prefix :] = transform.result
         burst[:, layout.end :] = 0
         return burst
+
+    def _known_symbols(self, segment: Segment) -> Transform:
+        """A transform whose source already holds the training and the pilots."""
+        grid, scale = self._grid, self._scale
+        source = aligned_zeros((grid.tx, segment.symbols, grid.size), np.complex64)
+        result = self._results[: source.size].reshape(source.shape)
+        transform = Transform.between(source, result, inverse=True)
+        pilots = grid.pattern_bins()[np.arange(len(segment.data)) % grid.patterns, grid.data :]
+        for t, spectra in enumerate(source):
+            teeth = grid.trained[t]
+            rows = segment.slots[:, None] + grid.row[t, teeth]
+            spectra[rows, grid.comb[t, teeth]] = segment.training[:, t, teeth] * scale
+            spectra[segment.data[:, None], pilots] = segment.pilots[:, t] * scale
+        return transform

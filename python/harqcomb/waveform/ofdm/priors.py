@@ -12,8 +12,8 @@ import numpy as np
 from harqcomb.simd import Floats, Integers, aligned_zeros
 from harqcomb.waveform.ofdm.layout import Grid, Segment, round_up
 
-# Largest Doppler shifts to choose from, in cycles between one training and the next.
-_DOPPLERS = (0.001, 0.01, 0.025, 0.05, 0.08, 0.12, 0.18, 0.26, 0.36, 0.48)
+#: Largest Doppler shifts to choose from, in cycles between one training and the next.
+DOPPLERS = (0.001, 0.01, 0.025, 0.05, 0.08, 0.12, 0.18, 0.26, 0.36, 0.48)
 _LEAST_EIGENVALUE = 1e-9
 
 
@@ -82,7 +82,7 @@ def delay_basis(grid: Grid, span: int) -> DelayBasis:
 
 def doppler_bases(segment: Segment) -> DopplerBases:
     times = segment.slot_times
-    bands = 2 * np.array(_DOPPLERS)[:, None, None] / np.diff(times).mean()
+    bands = 2 * np.array(DOPPLERS)[:, None, None] / np.diff(times).mean()
     values, vectors = np.linalg.eigh(np.sinc(bands * (times[:, None] - times)))
     values, vectors = np.maximum(values[:, ::-1], _LEAST_EIGENVALUE), vectors[..., ::-1]
     synthesis = np.sinc(bands * (segment.data[:, None] - times)) @ vectors / values[:, None]

@@ -29,11 +29,10 @@ from harqcomb.simd import (
     where,
 )
 from harqcomb.waveform.conditioning import phasor, turn, turns_of
-from harqcomb.waveform.ofdm.layout import LONGEST_INTERVAL, MOST_INTERVALS
+from harqcomb.waveform.ofdm.layout import MOST_SYMBOLS
 from harqcomb.waveform.ofdm.training import mix_rows
 
-_MOST_SYMBOLS = MOST_INTERVALS * LONGEST_INTERVAL
-_MOST_AGREEMENTS = _MOST_SYMBOLS * MAX_ANTENNAS_ON_AIR
+_MOST_AGREEMENTS = MOST_SYMBOLS * MAX_ANTENNAS_ON_AIR
 _MOST_PARTS = 2 * 4096
 # The noise that the training predicts counts for as much as this many pilots.
 _PRIOR_PILOTS = 32
@@ -66,7 +65,7 @@ def track(
     delays, phases = motion[0], motion[1]
     lanes = pilots.shape[2]
     agreements = scratch(_MOST_AGREEMENTS, np.complex128)
-    errors = scratch(_MOST_SYMBOLS, np.float64)
+    errors = scratch(MOST_SYMBOLS, np.float64)
     residuals = scratch(MAX_ANTENNAS_ON_AIR, np.float64)
     for r in range(rx):
         residuals[r] = 0

@@ -105,12 +105,15 @@ def pick_training(
 
 
 @brief
-def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int]:
-    """The first and last path within `reach` taps of the profile's middle, counted from there."""
+def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int, float]:
+    """The first and last path within `reach` taps of the profile's middle, counted from there.
+
+    profile: (ring,), a mean of so many `terms`. Also gives the power that a path must pass.
+    """
     middle = len(profile) // 2
     threshold = max(noise_ceiling(terms, 9.0), _WEAKEST_PATH * busiest(profile, 1)[1])
     first, last = extent(profile, middle - reach, middle + reach + 1, threshold)
-    return first - middle, last - middle
+    return first - middle, last - middle, threshold
 
 
 @brief

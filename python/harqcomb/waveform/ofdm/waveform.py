@@ -9,13 +9,15 @@ from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Demodulator, Response
-from harqcomb.waveform.ofdm.body import Receiver
+from harqcomb.waveform.ofdm.advice import Adviser
+from harqcomb.waveform.ofdm.body import OfdmBody
 from harqcomb.waveform.ofdm.known import observe_known
-from harqcomb.waveform.ofdm.layout import Layout
+from harqcomb.waveform.ofdm.layout import BurstLayout, Numerology
 from harqcomb.waveform.ofdm.modulator import Modulator
 from harqcomb.waveform.ofdm.priors import delay_basis, span_class
+from harqcomb.waveform.shape import Overhead, Shape
 from harqcomb.waveform.stream import StreamDemodulator
-from harqcomb.waveform.sync.format import HeadFormat
+from harqcomb.waveform.sync.format import header_sizes
 
 _LONGEST_PREPARED = 100  # samples of delay spread
 
@@ -25,33 +27,65 @@ class Ofdm:
 
     def __init__(self, settings: Settings) -> None:
         self._rx, self._sample_rate = settings.rx, settings.sample_rate
-        self._layout = layout = Layout(settings)
-        self._head = HeadFormat(settings.tx)
-        self._modulator, self._modulating = Modulator(layout, self._head), Lock()
-        self._basis = lru_cache(maxsize=32)(partial(delay_basis, layout.grid))
-        self.vectors, self.samples = layout.vectors, layout.samples
-        self.reference_power, self.header_bytes = layout.reference_power, self._head.header_bytes
+        self._numerology = numerology = Numerology(settings)
+        self._grid = grid = numerology.grid
+        self._modulator, self._modulating = Modulator(numerology), Lock()
+        self._adviser = Adviser(numerology, settings.rx)
+        self._basis = lru_cache(maxsize=32)(partial(delay_basis, grid))
+        self.vectors, self.samples = numerology.longest.vectors, numerology.longest.samples
+        self.vector_step = grid.data * grid.patterns
+        self.reference_power = numerology.reference_power
+        self.header_sizes = header_sizes(settings.tx)
+        self.header_bytes = self.header_sizes[0]
 
-    def modulate(self, header: bytes, symbols: Complex) -> Complex:
+    def modulate(self, header: bytes, symbols: Complex, overhead: int | None = None) -> Complex:
+        symbols, tx = np.ascontiguousarray(symbols, np.complex64), self._grid.tx
+        if symbols.ndim != 2 or len(symbols) != tx or symbols.shape[1] > self.vectors:
+            raise ValueError(f"symbols must be ({tx}, at most {self.vectors}), not {symbols.shape}")
+        if overhead is not None and len(header) == self.header_bytes:
+            raise ValueError(f"a header of {len(header)} bytes has no room for the burst's shape")
+        layout = self._layout(symbols.shape[1], overhead)
         with self._modulating:
-            return self._modulator.modulate(header, symbols)
+            return self._modulator.modulate(header, symbols, layout)
 
-    def rotation(self, share: float) -> int:
+    def burst_samples(self, vectors: int, overhead: int | None = None) -> int:
+        return self._layout(vectors, overhead).samples
+
+    def rotation(self, share: float, vectors: int | None = None) -> int:
         """Whole tiles. It moves a vector by as much of the frame in time."""
-        grid = self._layout.grid
-        return int(share * self.vectors / grid.data) * grid.data + grid.rotation(share)
+        grid, vectors = self._grid, self.vectors if vectors is None else vectors
+        if not vectors:
+            return 0
+        return int(share * vectors / grid.data) * grid.data + grid.rotation(share)
 
     def demodulator(self) -> Demodulator:
         # Each takes longer than a frame, which a live receiver cannot spare.
-        for span in range(min(self._layout.grid.prefix + 20, _LONGEST_PREPARED)):
+        for span in range(min(self._grid.prefix + 20, _LONGEST_PREPARED)):
             self._basis(span_class(span))
-        body = Receiver(self._layout, self._rx, self._sample_rate, self._basis)
-        return StreamDemodulator(self._head, body, self._rx)
+        body = OfdmBody(self._numerology, self._rx, self._sample_rate, self._basis, self._adviser)
+        return StreamDemodulator(body, self._rx, self._grid.tx)
 
     def observe_known(
-        self, samples: Complex, start: int, response: Response, noise: float
+        self,
+        samples: Complex,
+        start: int,
+        response: Response,
+        noise: float,
+        vectors: int = 0,
+        overhead: int | None = None,
     ) -> Observation:
         samples = np.asarray(samples, np.complex64)
         if samples.ndim != 2 or len(samples) != self._rx:
             raise ValueError(f"samples must be ({self._rx}, n), not {samples.shape}")
-        return observe_known(self._layout, samples, start, response, noise)
+        layout = self._layout(vectors, overhead)
+        if not layout.vectors:
+            return Observation.zeros(0, self._rx, self._grid.tx)
+        return observe_known(layout, samples, start, response, noise)
+
+    def _layout(self, vectors: int, overhead: int | None) -> BurstLayout:
+        if not 0 <= vectors <= self.vectors:
+            raise ValueError(f"a burst holds 0 to {self.vectors} vectors, not {vectors}")
+        if overhead is None:
+            return self._numerology.longest
+        symbols = -(-vectors // self.vector_step) * self._grid.patterns
+        return self._numerology.layout(Shape(int(symbols), Overhead.unpack(overhead).pack()))

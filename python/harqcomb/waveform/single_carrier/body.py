@@ -19,7 +19,7 @@ from harqcomb.waveform.single_carrier.layout import (
     SOUNDING,
     STRIDE,
     TAPS,
-    Layout,
+    SoundedLayout,
     sounding,
 )
 from harqcomb.waveform.sync.format import HEAD_SAMPLES
@@ -78,12 +78,12 @@ class _Branches(NamedTuple):
     others: Floats
 
 
-class Receiver:
+class SingleCarrierBody:
     """The `Body` of a stream demodulator. It interpolates the channel between soundings."""
 
-    def __init__(self, layout: Layout, sample_rate: float) -> None:
+    def __init__(self, layout: SoundedLayout, sample_rate: float) -> None:
         self._layout, self._sample_rate = layout, sample_rate
-        self.spread, self.length, self.reach = TAPS - LEAD, layout.end, layout.end + OVERHANG
+        self.spread, self.longest = TAPS - LEAD, layout.end
         self._conditioner = Conditioner(layout.rx)
         count = layout.end - HEAD_SAMPLES
         self._spectrogram = Spectrogram(layout.rx, count + OVERHANG)
@@ -131,6 +131,9 @@ class Receiver:
             taps, noise = self._sound()
         return _Branches(basis, taps, noise.diagonal().real, white, others)
 
+    def length(self, lock: Lock) -> int:
+        return self.longest
+
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
         layout, conditioner = self._layout, self._conditioner
         # Only the head is free of DC of its own.
@@ -158,6 +161,8 @@ class Receiver:
             header=lock.header,
             observation=self._observation,
             start=origin + lock.start,
+            samples=layout.samples,
+            overhead=0,
             cfo=cfo * self._sample_rate,
             clock_offset=1e6 * _slip(taps) / float(self._gaps.sum()),
             snr=mean_ratio(powers.mean(axis=0), noise),
@@ -165,5 +170,6 @@ class Receiver:
             noise=noise * scales**2,
             interference=branches.others * scales**2,
             channel=partial(_response, taps[0] * scales[:, None, None] / layout.power**0.5),
+            advice=lambda: 0,
         )
         return burst, bool(powers[-1].sum() > _VANISHED * powers[0].sum())

@@ -26,7 +26,7 @@ def sounding() -> Complex:
     return np.exp(1j * np.pi / SOUNDING * np.arange(SOUNDING) ** 2)
 
 
-class Layout:
+class SoundedLayout:
     """The head, then runs of blocks with a sounding before, between and after them.
 
     Data spills into the training symbols, so they cannot also measure the channel.

@@ -9,28 +9,33 @@ from harqcomb.settings import Settings
 from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Demodulator, Response
+from harqcomb.waveform.shape import Shape
 from harqcomb.waveform.single_carrier.blocks import best_window, new_observation, observe
-from harqcomb.waveform.single_carrier.body import Receiver
-from harqcomb.waveform.single_carrier.layout import LEAD, STRIDE, TAPS, Layout
+from harqcomb.waveform.single_carrier.body import SingleCarrierBody
+from harqcomb.waveform.single_carrier.layout import LEAD, STRIDE, TAPS, SoundedLayout
 from harqcomb.waveform.stream import StreamDemodulator
-from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadFormat, HeadModulator
+from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadModulator, header_sizes
 
 _FREQUENCIES = 512  # more than any channel has taps
 _COARSE = np.fft.fftfreq(64)
 
 
 class SingleCarrier:
-    """A `Waveform` whose vector is one block of all antennas: see docs/qr-combining.md."""
+    """A `Waveform` whose vector is one block of all antennas: see docs/qr-combining.md.
+
+    Its bursts all have one length, whatever overhead code they are given.
+    """
 
     def __init__(self, settings: Settings) -> None:
-        self._layout = layout = Layout(settings)
-        self._sample_rate, self._head = settings.sample_rate, HeadFormat(settings.tx)
-        self._head_modulator, self._modulating = HeadModulator(self._head, layout.power), Lock()
+        self._layout = layout = SoundedLayout(settings)
+        self._sample_rate = settings.sample_rate
+        self._head_modulator, self._modulating = HeadModulator(settings.tx, layout.power), Lock()
         self._known = layout.known_samples() * np.float32(layout.power**0.5)
         self.vectors, self.samples = len(layout.blocks), layout.samples
-        self.reference_power, self.header_bytes = layout.power, self._head.header_bytes
+        self.vector_step, self.header_sizes = self.vectors, header_sizes(settings.tx)
+        self.reference_power, self.header_bytes = layout.power, self.header_sizes[0]
 
-    def modulate(self, header: bytes, symbols: Complex) -> Complex:
+    def modulate(self, header: bytes, symbols: Complex, overhead: int | None = None) -> Complex:
         """symbols: (layers, at most `vectors`). An antenna has neighbouring layers."""
         layout, symbols = self._layout, np.asarray(symbols)
         layers = layout.tx * BLOCK_SYMBOLS
@@ -40,21 +45,30 @@ class SingleCarrier:
             )
         burst = self._known.copy()
         with self._modulating:
-            burst[:, :HEAD_SAMPLES] = self._head_modulator.modulate(header)
+            burst[:, :HEAD_SAMPLES] = self._head_modulator.modulate(header, Shape(self.vectors))
         places = np.arange(BLOCK_SYMBOLS)[:, None] + layout.blocks[: symbols.shape[1]]
         burst[:, places] = symbols.reshape(layout.tx, *places.shape) * layout.power**0.5
         return burst
 
-    def rotation(self, share: float) -> int:
+    def burst_samples(self, vectors: int, overhead: int | None = None) -> int:
+        return self.samples
+
+    def rotation(self, share: float, vectors: int | None = None) -> int:
         """Every block fills the band."""
         return 0
 
     def demodulator(self) -> Demodulator:
-        body = Receiver(self._layout, self._sample_rate)
-        return StreamDemodulator(self._head, body, self._layout.rx)
+        body = SingleCarrierBody(self._layout, self._sample_rate)
+        return StreamDemodulator(body, self._layout.rx, self._layout.tx)
 
     def observe_known(
-        self, samples: Complex, start: int, response: Response, noise: float
+        self,
+        samples: Complex,
+        start: int,
+        response: Response,
+        noise: float,
+        vectors: int = 0,
+        overhead: int | None = None,
     ) -> Observation:
         layout, samples = self._layout, np.asarray(samples)
         if samples.ndim != 2 or len(samples) != layout.rx:

@@ -26,6 +26,7 @@ from harqcomb.simd import (
 from harqcomb.waveform.conditioning import Conditioner, turn, turns_of
 from harqcomb.waveform.delays import busiest, delay_profile, extent, noise_ceiling
 from harqcomb.waveform.fourier import Transform
+from harqcomb.waveform.shape import Shape
 from harqcomb.waveform.sync.format import (
     BLOCK,
     BLOCKS,
@@ -33,6 +34,7 @@ from harqcomb.waveform.sync.format import (
     PREAMBLE_BLOCKS,
     PREAMBLE_SAMPLES,
     HeadFormat,
+    head_formats,
 )
 
 _MIDDLE = BLOCK // 2
@@ -42,26 +44,33 @@ MOST_SHIFT = 41
 _FAR_SHIFTS = np.arange(-MOST_SHIFT, MOST_SHIFT + 1)
 # A block whose known symbols agree less than this share of the best block's was partly lost.
 _LOST = 0.4
-# Errors in the carrier offset, in turns a block, to try until the header decodes.
-_RETRIES = (0.0, 0.025, -0.025)
+# Errors in the carrier offset, in turns a block, to try if the header does not decode.
+_RETRIES = (0.025, -0.025)
 # Blocks have no prefix, so the delay spread is noise however strong the signal.
 _LEAST_NOISE = 0.05
 _CERTAIN = 1e3
 _CLUSTER = 64  # taps
+_STRONG = 0.01  # of the strongest path
+# Standard deviations by which the copies of a header's bits must agree, for its size to be tried.
+_AGREED = 3.0
+_MOST_BITS = 2304
 
 
 class Lock(NamedTuple):
     """What the head tells the rest of a receiver.
 
     start: the column where the burst begins, by its first strong path. earliest, latest: delays
-    from there of the first and last path seen. cfo: in cycles a sample.
+    from there of the first and last path seen. strong: the same for paths within 20 dB of the
+    strongest. cfo: in cycles a sample. shape: None unless the header is a long one.
     """
 
     header: bytes
     start: int
     earliest: int
     latest: int
+    strong: tuple[int, int]
     cfo: float
+    shape: Shape | None
 
 
 @brief
@@ -96,10 +105,13 @@ def _find_paths(profile: Floats, tx: int) -> int:
 
 
 @brief
-def _keep_paths(taps: Complex, profile: Floats, links: int, spread: int) -> tuple[int, int, int]:
-    """Shrink (rx, tx, BLOCK) taps towards zero, by their profile.
+def _keep_paths(
+    taps: Complex, profile: Floats, links: int, spread: int
+) -> tuple[int, int, int, tuple[int, int]]:
+    """Shrink (rx, tx, BLOCK) taps towards zero, by their (BLOCK,) profile.
 
-    Gives the first strong tap, and the first and last within the `spread` that holds most power.
+    Within the `spread` that holds most power, gives the tap where the burst starts, the first and
+    the last tap, and the first and last that are strong.
     """
     threshold = noise_ceiling(links, 7.0)
     for at in range(0, BLOCK, LANES):
@@ -109,8 +121,9 @@ def _keep_paths(taps: Complex, profile: Floats, links: int, spread: int) -> tupl
             store(taps, row + at, load(taps, row + at) * gain)
     low = busiest(profile, spread)[0]
     earliest, latest = extent(profile, low, low + spread, noise_ceiling(links, 10.0))
-    strong = busiest(profile, 1)[1] / 8
-    return extent(profile, earliest, latest + 1, strong)[0], earliest, latest
+    peak = busiest(profile, 1)[1]
+    strong = extent(profile, earliest, latest + 1, _STRONG * peak)
+    return extent(profile, earliest, latest + 1, peak / 8)[0], earliest, latest, strong
 
 
 @brief
@@ -173,19 +186,84 @@ def _demap(soft: Complex, slots: Integers, drift: float, sent: Integers, llrs: F
                 llrs[0, sent[bit + 1]] += value.imag
 
 
-class HeadReceiver:
-    """spread: the longest delay spread, in samples, that the rest of the receiver can use."""
+@brief
+def _agreement(soft: Complex, slots: Integers, drift: float, bits: int) -> float:
+    """By how many standard deviations the signs of each bit's copies agree more than by chance.
 
-    def __init__(self, head: HeadFormat, rx: int, spread: int) -> None:
-        self._head, self._spread = head, min(spread + 1, _MIDDLE)
+    soft, slots: (BLOCKS, BLOCK). bits: how many are sent.
+    """
+    signs, copies = scratch(_MOST_BITS, np.int32), scratch(_MOST_BITS, np.int32)
+    for bit in range(bits):
+        signs[bit] = copies[bit] = 0
+    agreed = pairs = 0
+    for block in range(PREAMBLE_BLOCKS, BLOCKS):
+        rotation = np.complex64(turn(-drift * (block - 1)))
+        for k in range(BLOCK):
+            if 2 * slots[block, k] < bits:
+                value = soft[block, k] * rotation
+                for part in range(2):
+                    bit = 2 * slots[block, k] + part
+                    sign = 1 if (value.imag if part else value.real) > 0 else -1
+                    agreed, pairs = agreed + sign * signs[bit], pairs + copies[bit]
+                    signs[bit] += sign
+                    copies[bit] += 1
+    return agreed / np.sqrt(pairs)
+
+
+def _centred(weights: Complex) -> Complex:
+    """(..., BLOCK) with alternating signs, which put zero delay in the middle of the taps."""
+    return weights * np.resize(np.array([1, -1], np.float32), BLOCK)
+
+
+class _HeaderDecoder:
+    """Decodes the headers of one size."""
+
+    def __init__(self, head: HeadFormat) -> None:
+        self._head, self._weights = head, _centred(head.weights)
+        self._soft = np.zeros((BLOCKS, BLOCK), np.complex64)
+        self._llrs = np.full((1, head.code.n), _CERTAIN, np.float32)
+        self._blank = head.symbols(np.zeros(head.code.n, np.uint8))
+        self._decoder = head.code.decoder("fixed", iterations=30)
+
+    def combine(self, spectra: Complex, channel: Complex) -> float:
+        """Take in (rx, BLOCKS, BLOCK) spectra, with their (rx, tx, BLOCK) channel.
+
+        Gives the turns a block by which the preamble rotates.
+        """
+        _combine(spectra, channel, self._weights, self._soft)
+        return _fit_drift(self._soft, self._head.slots, self._blank, PREAMBLE_BLOCKS, 0.0)
+
+    def is_plausible(self, drift: float) -> bool:
+        """Whether the header seems to be of this size, which is quicker to tell than to decode."""
+        return _agreement(self._soft, self._head.slots, drift, len(self._head.sent)) > _AGREED
+
+    def decode(self, drift: float) -> tuple[bytes, Shape | None, float] | None:
+        """The header, its shape, and the drift as all blocks show it. None if the CRC fails."""
+        head, soft = self._head, self._soft
+        _demap(soft, head.slots, drift, head.sent, self._llrs)
+        codeword = self._decoder.decode(self._llrs).bits[0]
+        content = head.check(codeword)
+        if content is None:
+            return None
+        return *content, _fit_drift(soft, head.slots, head.symbols(codeword), BLOCKS, drift)
+
+
+class HeadReceiver:
+    """Confirms a preamble, times it, and decodes the header after it, whatever its size.
+
+    spread: the longest delay spread, in samples, that the rest of the receiver can use.
+    """
+
+    def __init__(self, rx: int, tx: int, spread: int) -> None:
+        self._tx, self._spread = tx, min(spread + 1, _MIDDLE)
+        # The one that last succeeded comes first.
+        self._decoders = [_HeaderDecoder(head) for head in head_formats(tx)]
         self._conditioner = Conditioner(rx)
         self._preamble = Transform(rx, PREAMBLE_BLOCKS, BLOCK)
         self._blocks = Transform(rx, BLOCKS, BLOCK)
-        self._to_taps = Transform(rx, head.tx, BLOCK, inverse=True)
-        self._to_channel = Transform(rx, head.tx, BLOCK)
-        # Alternating signs put zero delay in the middle of the taps.
-        self._weights = head.weights * np.resize(np.array([1, -1], np.float32), BLOCK)
-        reference = self._weights[0].conj() / np.float32(PREAMBLE_BLOCKS)
+        self._to_taps = Transform(rx, tx, BLOCK, inverse=True)
+        self._to_channel = Transform(rx, tx, BLOCK)
+        reference = _centred(head_formats(tx)[0].weights[0]).conj() / np.float32(PREAMBLE_BLOCKS)
         self._references = {
             shift: np.roll(reference, shift, axis=1) for shift in _FAR_SHIFTS.tolist()
         }
@@ -193,10 +271,6 @@ class HeadReceiver:
         self._steps = np.fft.fft(steps.conj(), BLOCK).conj()
         self._shifts = list(_SHIFTS)
         self._profile, self._antenna_weights = np.zeros(BLOCK, np.float32), np.zeros(rx, np.float32)
-        self._soft = np.zeros((BLOCKS, BLOCK), np.complex64)
-        self._llrs = np.full((1, head.code.n), _CERTAIN, np.float32)
-        self._blank = head.symbols(np.zeros(head.code.n, np.uint8))
-        self._decoder = head.code.decoder("fixed", iterations=30)
 
     def confirm(self, samples: Complex, rough: int, cfo: float) -> tuple[int, float] | None:
         """The start and whole carrier offset of a preamble that the search proposed, if it is one.
@@ -208,7 +282,7 @@ class HeadReceiver:
         self._preamble.run()
         for shift in self._candidates():
             self._estimate_taps(self._preamble.result, shift, flatten=True)
-            tap = _find_paths(self._profile, self._head.tx)
+            tap = _find_paths(self._profile, self._tx)
             if tap >= 0:
                 # The next burst will most likely have the same offset.
                 near = (each for each in self._shifts if each in _SHIFTS and each != shift)
@@ -218,29 +292,40 @@ class HeadReceiver:
 
     def read(self, samples: Complex, start: int, cfo: float) -> Lock | None:
         """Decode the head that `confirm` found. None if its header fails."""
-        head, soft = self._head, self._soft
         self._conditioner.measure(samples, start, HEAD_SAMPLES)
         self._conditioner.cut(samples, start, BLOCK, cfo, self._blocks.source)
         self._blocks.run()
-        links = head.tx * max(self._estimate_taps(self._blocks.result, 0, flatten=False), 1)
+        links = self._tx * max(self._estimate_taps(self._blocks.result, 0, flatten=False), 1)
         taps = self._to_channel.source
         taps[:] = self._to_taps.result
-        first, earliest, latest = _keep_paths(taps, self._profile, links, self._spread)
+        first, earliest, latest, strong = _keep_paths(taps, self._profile, links, self._spread)
         # Strong interference can pass for paths, far from where `confirm` saw the true ones.
         if not earliest - _CLUSTER <= _MIDDLE <= latest + _CLUSTER:
             return None
         self._to_channel.run()
-        _combine(self._blocks.result, self._to_channel.result, self._weights, soft)
-        drift = _fit_drift(soft, head.slots, self._blank, PREAMBLE_BLOCKS, 0.0)
-        for error in _RETRIES:
-            _demap(soft, head.slots, drift + error, head.sent, self._llrs)
-            codeword = self._decoder.decode(self._llrs).bits[0]
-            header = head.check(codeword)
-            if header is not None:
-                drift = _fit_drift(soft, head.slots, head.symbols(codeword), BLOCKS, drift + error)
-                start += first - _MIDDLE
-                return Lock(header, start, earliest - first, latest - first, cfo + drift / BLOCK)
+        for decoder, drift in self._attempts():
+            if decoded := decoder.decode(drift):
+                if decoder is not self._decoders[0]:
+                    self._decoders.sort(key=lambda each: each is not decoder)
+                header, shape, drift = decoded
+                paths = earliest - first, latest - first, (strong[0] - first, strong[1] - first)
+                return Lock(header, start + first - _MIDDLE, *paths, cfo + drift / BLOCK, shape)
         return None
+
+    def _attempts(self) -> Iterator[tuple[_HeaderDecoder, float]]:
+        """Decoders that are ready for the blocks just read, each with a drift to try."""
+        heard, (usual, *others) = (self._blocks.result, self._to_channel.result), self._decoders
+        drift = usual.combine(*heard)
+        yield usual, drift
+        plausible = [usual]
+        for decoder in others:
+            decoder.combine(*heard)
+            if decoder.is_plausible(drift):
+                plausible.append(decoder)
+                yield decoder, drift
+        for error in _RETRIES:
+            for decoder in plausible:
+                yield decoder, drift + error
 
     def _candidates(self) -> Iterator[int]:
         """Whole subcarriers of carrier offset. To try every far one would take too long.

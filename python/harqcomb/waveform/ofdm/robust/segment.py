@@ -8,7 +8,7 @@ from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.interference.excision import Excision
 from harqcomb.waveform.interference.spatial import covariance, mix, white_part
 from harqcomb.waveform.interference.spectrogram import BINS, HOP, OVERHANG, Spectrogram
-from harqcomb.waveform.ofdm.estimator import Estimate, Estimator
+from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
 from harqcomb.waveform.ofdm.layout import Grid, Segment
 from harqcomb.waveform.ofdm.robust.noise import (
     SteadyNoise,
@@ -34,7 +34,7 @@ class RobustReceiver:
         self._conditioner = conditioner
         self._grid, self._segment, self._estimator = grid, segment, estimator
         self._training = RobustTraining(grid, segment, estimator)
-        self._length = segment.samples - grid.prefix
+        self._length = segment.symbols * grid.stride - grid.prefix
         self._spectrogram = Spectrogram(estimator.rx, self._length + OVERHANG)
         self._excision = Excision(self._spectrogram)
         self._unit = Conditioner(estimator.rx)
@@ -67,7 +67,7 @@ class RobustReceiver:
 
     def observe(
         self, samples: Complex, first: int, cfo: float, received: Floats, gains: Floats
-    ) -> Estimate:
+    ) -> SegmentReport:
         """Fill the segment's tiles of an observation. The estimator holds the segment's spectra.
 
         first: the column of (rx, n) samples where its first FFT window opens.
@@ -85,7 +85,7 @@ class RobustReceiver:
             self._bins, axis=1
         )
         removed = self._excision.removed * self._grid.size / self._length
-        estimate = self._observe(estimator.transform.result, lost, received, gains, removed)
+        report = self._observe(estimator.transform.result, lost, received, gains, removed)
         always = np.broadcast_to(lost.all(axis=0), lost.shape)
         if estimator.rx > 1 and always.take(self._data_places[0]).mean() > _MUCH:
             nulled = np.empty_like(received), np.empty_like(gains)
@@ -93,7 +93,7 @@ class RobustReceiver:
             if _information(nulled[1]) > _information(gains):
                 received[:], gains[:] = nulled
                 return other
-        return estimate
+        return report
 
     def _excise(self, stream: Complex, first: int, cfo: float) -> bool:
         """Make the estimator's spectra again without peaks and pulses, if there are any."""
@@ -118,7 +118,7 @@ class RobustReceiver:
         received: Floats,
         gains: Floats,
         removed: Floats | float = 0.0,
-    ) -> Estimate:
+    ) -> SegmentReport:
         """spectra: (rx, symbols, size). erased: (symbols, size). removed: (rx,) excised power."""
         estimator = self._estimator
         training = self._training.estimate(spectra, erased)
@@ -149,12 +149,12 @@ class RobustReceiver:
         usual = back @ steady.usual @ back.conj().T * passing.scale
         noise = np.maximum(white_part(usual, bands, self._conditioner.gain), 1e-12)
         interference = np.maximum(everything - noise, 0) * self._grid.used / self._grid.size
-        estimate = estimator.estimate(training.fit, back)
-        return estimate._replace(
+        report = estimator.report(training.fit, np.inf, back)
+        return report._replace(
             signal=signal.tolist(),
             noise=noise.tolist(),
             interference=(interference + removed).tolist(),
-            ended=estimate.ended * (steady.passing[-1].mean() < 0.5),
+            ended=report.ended * (steady.passing[-1].mean() < 0.5),
         )
 
     def _follow_pilots(
