@@ -146,7 +146,8 @@ def test_a_tone_costs_only_its_subcarriers_in_any_shape(overhead, steps):
         assert bursts[1].sinr < bursts[1].snr - 10
         assert -2.5 < decibels(air.error(bursts[1].observation).mean()) < 0.7
         powers = [(abs(each.observation.arrays()[1]) ** 2).sum(axis=(1, 2)) for each in bursts]
-        assert decibels(np.median(powers[1] / powers[0])) > -1.5
+        # One symbol has too few pilots to measure the noise well, and errs on the safe side.
+        assert decibels(np.median(powers[1] / powers[0])) > (-1.5 if steps > 1 else -2.5)
 
 
 def test_the_genie_takes_the_shape():
