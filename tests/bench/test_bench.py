@@ -4,7 +4,7 @@ import venv
 import numpy as np
 import pytest
 
-from harqcomb.bench import detectors, recordings, stages
+from harqcomb.bench import detectors, estimation_loss, recordings, stages
 from harqcomb.bench.peers import batched
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.rows import ROWS
@@ -84,6 +84,22 @@ def test_profile_reaches_every_stage(tmp_path):
     assert all(cost > 0 for cost in stages.stage_costs(recording, 1).values())
 
 
+@pytest.mark.parametrize(("words", "count"), [([], 20), (["--quick"], 17)])
+def test_the_rows_on_request_do_not_lengthen_a_default_run(capfd, monkeypatch, words, count):
+    monkeypatch.setattr("harqcomb.cli.bench.measure", lambda *_: Result())
+    rows = command(capfd, "bench", "--json", *words).result["rows"]
+    assert len(rows) >= count
+    assert not rows.keys() & {"adapt", "estimation", "feedback", "radio", "soak"}
+
+
+@pytest.mark.parametrize("guess", [-3, 4, 9])
+def test_the_snr_for_a_throughput_is_found_from_either_side(guess):
+    def point(snr):
+        return {"throughput": snr / 10, "frames_missed": snr, "frames": 100}
+
+    assert estimation_loss.crossing_snr(point, 0.425, guess) == pytest.approx((4.25, 0.04))
+
+
 def test_targets_are_judged_in_their_direction():
     result = Result()
     for value in (1, 3):
@@ -93,7 +109,17 @@ def test_targets_are_judged_in_their_direction():
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"), [(["ldcp"], "ldpc"), (["--peer-python", "/nowhere"], "not a program")]
+    ("words", "cause"),
+    [
+        (["ldcp"], "ldpc"),
+        (["--peer-python", "/nowhere"], "not a program"),
+        (["ldpc", "--packets", "5"], "bench estimation or soak"),
+        (["soak", "--packets", "0"], "whole number from 1"),
+        (["radio", "--rates", "1,nan"], "'nan' must be a number"),
+        (["radio", "--link=--antenas 4x4"], "--antenas"),
+        (["feedback", "--link=--modulation 17qam"], "17qam"),
+        (["adapt", "--figure", "/nowhere/a.png"], "/nowhere"),
+    ],
 )
 def test_bad_input_is_one_line(capfd, words, cause):
     ran = command(capfd, "bench", *words)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 _NOT_SOURCE = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
-_SOURCE = "python", "gr-harqcomb", "grc", "apps", "cmake", "tests", "docs", "benchmarks"
+_SOURCE = "python", "gr-harqcomb", "grc", "apps", "cmake", "tests", "docs"
 
 
 def execute(*words, status=0, timeout=300, **options):

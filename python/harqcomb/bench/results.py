@@ -9,11 +9,11 @@ class BenchError(RuntimeError):
 
 
 class AbsentPeerError(Exception):
-    """A peer is not installed. The message starts with its name."""
+    """A peer, or a tool that a row needs, is not installed. The message starts with its name."""
 
 
 class Figure(NamedTuple):
-    """details: error rates and the like, which show what the work was."""
+    """One measured value. details: error rates and the like, which show what the work was."""
 
     name: str
     value: float
@@ -33,7 +33,10 @@ class Check(NamedTuple):
 
 @dataclass
 class Result:
-    """work: what was measured. method: how. skipped: what was left out, and why."""
+    """All that one row reports.
+
+    work: what was measured. method: how. skipped: what was left out, and why.
+    """
 
     work: str = ""
     method: str = ""

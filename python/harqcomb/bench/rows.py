@@ -9,13 +9,23 @@ from harqcomb.installation import gnuradio_problem
 
 
 class Row(NamedTuple):
-    """function: `module.name` in this package. It takes a `Run` and a `Result` to fill in.
-    slow: a quick run leaves it out unless it is named."""
+    """One benchmark.
+
+    function: `module.name` in this package. It takes a `Run` and a `Result` to fill in.
+    slow: a quick run leaves it out unless it is named. on_request: every run does.
+    options: the flags of its own that it takes.
+    """
 
     function: str
     summary: str
     needs_gnuradio: bool = False
     slow: bool = False
+    on_request: bool = False
+    options: tuple[str, ...] = ()
+
+
+def _on_request(function: str, summary: str, options: str, *, needs_gnuradio: bool = False) -> Row:
+    return Row(function, summary, needs_gnuradio, on_request=True, options=tuple(options.split()))
 
 
 ROWS = {
@@ -39,6 +49,30 @@ ROWS = {
     "profile": Row("stages.profile", "the receiver's stages", True),
     "scaling": Row("scaling.growth", "ten times the input, and up to 16x16", True, slow=True),
     "workers": Row("simulator.workers", "two sim workers, and sim's memory", slow=True),
+    "adapt": _on_request(
+        "adaptive_goodput.beside_fixed", "goodput beside the best fixed link", "snr runs figure"
+    ),
+    "estimation": _on_request(
+        "estimation_loss.loss", "the dB that synchronisation and estimation cost", "packets workers"
+    ),
+    "feedback": _on_request(
+        "feedback_speed.beside_chase",
+        "linear feedback beside Chase",
+        "megabytes repeats link",
+        needs_gnuradio=True,
+    ),
+    "radio": _on_request(
+        "radio_rate.highest",
+        "the highest clean rate through the virtual radio",
+        "trial confirm rates link",
+        needs_gnuradio=True,
+    ),
+    "soak": _on_request(
+        "soak.with_faults",
+        "a million packets, with faults on both paths",
+        "packets",
+        needs_gnuradio=True,
+    ),
 }
 
 

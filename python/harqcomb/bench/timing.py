@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import Any, TypeVar
 
 from harqcomb.bench.results import BenchError
@@ -68,6 +69,12 @@ def command(*words: object) -> dict[str, Any]:
         raise failure(f"harqcomb {words[0]}", ended.stderr)
     *_, output, peak = ended.stdout.splitlines()
     return dict(json.loads(output), megabytes=int(peak) * _MAXRSS_BYTES / 1e6)
+
+
+def private_megabytes(child: subprocess.Popen[str]) -> float:
+    """The resident memory of a running process, without libraries and mapped files."""
+    lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) for line in lines if line.startswith("RssAnon")) / 1024
 
 
 def flags(settings: dict[str, Any]) -> list[str]:

@@ -138,11 +138,15 @@ def variant_entries(names: Iterable[str]) -> dict[str, Style]:
     return {name: style(0, i) | {"color": "0.3", "marker": ""} for i, name in enumerate(names)}
 
 
-def save_figure(figure: Figure, path: str | Path) -> None:
+def figure_format(path: str | Path) -> str:
     kind, known = Path(path).suffix.lower().lstrip("."), ("png", "pdf", "svg", "eps")
     if kind not in known:
         raise SettingsError(f"{path} must end in one of {', '.join(known)}.")
-    image = io.BytesIO()
+    return kind
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    kind, image = figure_format(path), io.BytesIO()
     with rc_context(STYLE):
         figure.savefig(image, format=kind, dpi=170)
     write_atomically(path, image.getvalue())
