@@ -60,13 +60,15 @@ def _moments(
 ) -> tuple[Lanes, Lanes]:
     """Mean and variance of a symbol, from a likelihood and the bit LLRs from `at` on, if any."""
     axes, count = min(bits, 2), 1 << max(bits >> 1, 1)
+    row = np.uint64(bits)
     metrics, means = scratch(_MAX_LEVELS, np.float32), scratch(PAIR, np.float32)
     variance = splat(_LEAST_VARIANCE, np.float32, LANES)
     store(means, LANES, splat(0, np.float32, LANES))
     for axis in range(axes):
         part, best = imag(matched) if axis else real(matched), splat(-np.inf, np.float32, LANES)
         for label in range(count):
-            metric = (part * 2 - gain * amplitudes[bits, label]) * amplitudes[bits, label]
+            level = amplitudes[row, label]
+            metric = (part * 2 - gain * level) * level
             bit = 0
             while llrs.size and label >> bit:
                 if label >> bit & 1:
@@ -77,9 +79,10 @@ def _moments(
         weights = first = second = splat(0, np.float32, LANES)
         for label in range(count):
             weight = exp(maximum(load(metrics, label * LANES) - best, -30.0))
+            level = amplitudes[row, label]
             weights += weight
-            first += weight * amplitudes[bits, label]
-            second += weight * (amplitudes[bits, label] * amplitudes[bits, label])
+            first += weight * level
+            second += weight * (level * level)
         store(means, axis * LANES, first / weights)
         variance += maximum(second / weights - (first / weights) * (first / weights), 0.0)
     return load_split(means, 0), variance
@@ -219,9 +222,10 @@ def propagate(tiles: WantedTiles, refits: int, out: Floats) -> None:
         raise ValueError(f"{out.shape} is not the shape of this belief's likelihoods")
     if not len(tiles):
         return
-    system, start, extrinsic = tiles.system(), tiles.posterior(), tiles.extrinsic()
-    if start is None or extrinsic is None:
-        start = extrinsic = np.zeros((0, n, tiles.widest, LANES), np.float32)
+    system, start = tiles.system(), tiles.posterior()
+    if start is None:
+        start = np.zeros((0, n, tiles.widest, LANES), np.float32)
+    extrinsic = tiles.extrinsic() if refits and len(start) else start[:0]
     memory = aligned_zeros((2, (n + 1) * (n + 2) * PAIR))
     arguments = belief.prior, _AMPLITUDES, tiles.bits, refits, tiles.numbers, start, extrinsic
     _propagator(*specialisation(n))(system.received, system.channel, *arguments, memory, out)

@@ -62,6 +62,21 @@ def _claim(rounds: Integers, length: int, numbers: Integers, bits: int, table: I
     return count
 
 
+@inline
+def _move_symbols(
+    tiled: Floats, place: int, in_order: Floats, sent: int, count: int, bits: int, to_blocks: bool
+) -> None:
+    """Copy less than a tile of one layer, between flat planes and flat code blocks."""
+    for symbol in range(count):
+        for bit in range(bits):
+            here = np.uint64(place + bit * LANES + symbol)
+            there = np.uint64(sent + symbol * bits + bit)
+            if to_blocks:
+                in_order[there] = tiled[here]
+            else:
+                tiled[here] = in_order[there]
+
+
 @cache
 def _mover(bits: int) -> Kernel:
     size = bits * LANES
@@ -75,8 +90,11 @@ def _mover(bits: int) -> Kernel:
         group, first = layers // streams, first_plane(bits, widest)
         length = coded_bits // (group * bits)
         tiled, in_order = planes.reshape(-1), llrs.reshape(-1)
+        block = 0
         for tile, number in enumerate(numbers):
-            lane, (block, i) = 0, divmod(number * LANES, length)
+            lane, i = 0, number * LANES - block * length
+            if not 0 <= i < length:
+                block, i = divmod(number * LANES, length)
             while lane < LANES and block < blocks:
                 run = min(LANES - lane, length - i)
                 for stream in range(streams):
@@ -89,15 +107,11 @@ def _mover(bits: int) -> Kernel:
                             store(llrs, sent, transpose(load_lanes(planes, place, size), bits))
                         elif run == LANES:
                             store(planes, place, transpose(load_lanes(llrs, sent, size), LANES))
-                        for symbol in range(run if run < LANES else 0):
-                            for bit in range(bits):
-                                here = np.uint64(place + bit * LANES + symbol)
-                                there = np.uint64(sent + symbol * bits + bit)
-                                if to_blocks:
-                                    in_order[there] = tiled[here]
-                                else:
-                                    tiled[here] = in_order[there]
-                lane, block, i = lane + run, block + 1, 0
+                        else:
+                            _move_symbols(tiled, place, in_order, sent, run, bits, to_blocks)
+                lane, i = lane + run, i + run
+                if i == length:
+                    block, i = block + 1, 0
 
     return move
 
@@ -107,7 +121,7 @@ class WantedTiles:
 
     numbers: (tiles,), their places in the belief. parts: those that are on the air in them.
     bits: (tiles, layers) int32, of each layer's symbols; a silent layer has the fewest.
-    widest: the most bits of any.
+    widest: the most bits of any. mixed: whether the parts differ in that.
     """
 
     def __init__(self, belief: Belief, parts: Sequence[Part]) -> None:
@@ -117,14 +131,16 @@ class WantedTiles:
         for part, length in sized:
             _mark(part.wanted, length, chosen)
         self.numbers = chosen.nonzero()[0]
-        self.bits = np.zeros((len(self), belief.layers), np.int32)
+        self.bits = np.zeros((len(self.numbers), belief.layers), np.int32)
         if len(sized) > 1:
             sized = [each for each in sized if self._enter(*each)] or sized[:1]
         self._sized, self.parts = sized, [part for part, _ in sized]
-        sizes = [part.bits_per_symbol for part in self.parts]
-        self.widest = max(sizes, default=0)
-        self.mixed = len(set(sizes)) > 1
-        np.maximum(self.bits, min(sizes, default=0), out=self.bits)
+        sizes = {part.bits_per_symbol for part in self.parts} or {0}
+        self.widest, self.mixed = max(sizes), len(sizes) > 1
+        if self.mixed:
+            self.bits[self.bits == 0] = min(sizes)
+        else:
+            self.bits.fill(self.widest)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -137,13 +153,23 @@ class WantedTiles:
         """(tiles, LANES), the number of each lane's vector in the belief."""
         return self.numbers[:, None] * LANES + np.arange(LANES)
 
-    def wanted(self) -> Mask:
-        """(tiles, LANES, streams), whether each lane belongs to a wanted code block."""
-        return self._by_lane([part.wanted for part in self.parts], False)
+    def runs(self, pieces: int = 1) -> Integers:
+        """The first lane of each run of lanes, counted over all tiles, within one code block of
+        every part. pieces: the runs into which to cut a block."""
+        vectors = self.vectors().ravel()
+        starts = np.zeros(len(vectors), bool)
+        starts[::LANES] = np.diff(self.numbers, prepend=-2) > 1
+        for _, length in self._sized:
+            starts |= vectors % (length // pieces) == 0
+        return starts.nonzero()[0]
 
-    def rounds(self) -> Integers:
-        """(tiles, LANES, streams), the round of each lane's code block, or -1."""
-        return self._by_lane([part.rounds for part in self.parts], -1)
+    def wanted(self, vectors: Integers) -> Mask:
+        """(*vectors.shape, streams), whether each vector belongs to a wanted code block."""
+        return self._look_up([part.wanted for part in self.parts], vectors, False)
+
+    def rounds(self, vectors: Integers) -> Integers:
+        """(*vectors.shape, streams), the round of each vector's code block, or -1."""
+        return self._look_up([part.rounds for part in self.parts], vectors, -1)
 
     def extrinsic(self) -> Floats | None:
         """The decoder's extrinsic LLRs as planes, if any part has priors."""
@@ -158,7 +184,7 @@ class WantedTiles:
         planes = aligned_zeros((*self.bits.shape, self.widest, LANES))
         for part, values in zip(self.parts, llrs, strict=True):
             if values is not None:
-                own = (part.rounds >= 0) | (len(self.parts) == 1)
+                own = part.rounds >= 0 if len(self.parts) > 1 else np.ones(part.rounds.shape, bool)
                 given = np.ascontiguousarray(values, np.float32)
                 _mover(part.bits_per_symbol)(planes, self.numbers, own, given, False)
         return planes
@@ -180,9 +206,9 @@ class WantedTiles:
             raise ValueError(f"a stream changes its constellation within a tile of {LANES} vectors")
         return bool(count)
 
-    def _by_lane(self, values: Sequence[np.ndarray], least: int) -> np.ndarray:
-        """The greatest of the parts' (blocks, streams) values in each lane, or else `least`."""
-        vectors, spread = self.vectors(), []
+    def _look_up(self, values: Sequence[np.ndarray], vectors: Integers, least: int) -> np.ndarray:
+        """The greatest of the parts' (blocks, streams) values at each vector, or else `least`."""
+        spread = []
         for (_, length), by_block in zip(self._sized, values, strict=True):
             padded = np.vstack([by_block, np.full(by_block.shape[1], least)])
             spread.append(padded.take(vectors // length, axis=0, mode="clip"))

@@ -36,6 +36,7 @@ _FAMILIES: dict[str, dict[str, dict[str, Any]]] = {
         "mcmc": {"detector": "mcmc"},
         "qrmc": {"detector": "qrmc"},
         "qrm": {"detector": "qrm"},
+        "ml": {"detector": "ml"},
         "ep": {"detector": "ep"},
     },
     "and cancellation": {

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from harqcomb.modem.rearrangement import group_span, pick_vectors, rearrange_bit
 from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL, detects_jointly
-from harqcomb.simd import LANES, Floats, Integers, kernel, plain
+from harqcomb.simd import LANES, Floats, Integers, Mask, kernel, plain
 
 _MODULATIONS = {bits: name for name, bits in BITS_PER_SYMBOL.items()}
 
@@ -83,25 +84,24 @@ class Grouping:
             only_part(tiles.parts, "joint detection of rearranged bits")
         length = max(part.block_length(belief) for part in tiles.parts)
         step, vectors = length // self._span, tiles.vectors().ravel()
-        rounds = tiles.rounds().reshape(len(vectors), -1)
-        wanted = tiles.wanted().reshape(rounds.shape) & (rounds >= 0)
-        leaders = np.flatnonzero(wanted.any(axis=1) & (vectors % length < step))
-        if not len(leaders):
+        starts = tiles.runs(self._span)
+        ends, rounds = np.append(starts[1:], len(vectors)), tiles.rounds(vectors[starts])
+        wanted = tiles.wanted(vectors[starts]) & (rounds >= 0)
+        leading = wanted.any(axis=1) & (vectors[starts] % length < step)
+        if not leading.any():
             return
-        if isinstance(belief, JointBelief):
-            heard = np.flatnonzero(belief.rounds.max(axis=(1, 2)) >= 0)
-            systems = [belief.parts[each].triangular_at(tiles.numbers) for each in heard]
-            history = belief.rounds[heard].swapaxes(0, 1)[vectors[leaders] // length]
-        else:
-            systems, history = [tiles.system()], np.minimum(rounds[leaders, None], 0)
-        known = _certain(systems[0], rounds.shape[1])[leaders] & ~wanted[leaders]
+        starts, ends, rounds, wanted = (each[leading] for each in (starts, ends, rounds, wanted))
+        systems, history = _transmissions(tiles, vectors[starts] // length, rounds)
+        known = _certain(systems[0], starts, rounds.shape[1]) & ~wanted
         history = np.where(known[:, None], -1, history)
-        bits = tiles.bits[leaders // LANES]
-        for alike in _equal_rows(np.hstack([history.reshape(len(leaders), -1), bits])):
-            members = leaders[alike] + step * np.arange(self._span)[:, None]
+        bits = tiles.bits[starts // LANES]
+        kinds = np.hstack([history.reshape(len(starts), -1), bits])
+        for alike in _equal_rows(kinds):
+            leaders = np.concatenate([np.arange(starts[run], ends[run]) for run in alike])
+            members = leaders + step * np.arange(self._span)[:, None]
             used = np.flatnonzero(history[alike[0]].max(axis=1) >= 0)
             views = [pick_vectors(systems[each], half) for each in used for half in members]
-            own, count = bits[alike[0]], tile_count(len(alike))
+            own, count = bits[alike[0]], tile_count(len(leaders))
             if self._joint:
                 sources, polarity = self._wiring(history[alike[0], used], widest)
             else:
@@ -114,12 +114,12 @@ class Grouping:
                 sources,
                 polarity,
                 free,
-                len(np.unique(free // widest)),
+                len(set((free // widest).tolist())),
                 no_priors if priors is None else to_groups(priors, members),
-                np.array([_unit(each, widest) for each in own.tolist()], np.float32),
+                _units(widest)[own],
             )
-            places = np.resize(vectors[members[0]] % length, (count, LANES))
-            yield Cohort(members, system, places, len(used))
+            places = vectors[leaders.take(np.arange(count * LANES), mode="clip")] % length
+            yield Cohort(members, system, places.reshape(count, LANES), len(used))
 
     def _rearrangement(self, bits: int) -> tuple[Integers, Integers, Integers]:
         """Each (rounds, bits of a packet's group): its first place, the inverse, and its sign."""
@@ -156,21 +156,41 @@ def _straight_wiring(rounds: Integers, bits: Integers, widest: int) -> tuple[Int
     return sources[None], sent[None].astype(np.float32)
 
 
-def _unit(bits: int, widest: int) -> float:
-    """A constellation's smallest amplitude, halved for each bit that its axes lack."""
-    return float(abs(levels(bits)).min()) * len(levels(bits)) / len(levels(widest))
+@cache
+def _units(widest: int) -> Floats:
+    """By a constellation's bits, its unit as in `GroupSystem`."""
+    units = np.zeros(max(_MODULATIONS) + 1, np.float32)
+    for bits in _MODULATIONS:
+        units[bits] = abs(levels(bits)).min() * len(levels(bits)) / len(levels(widest))
+    return units
 
 
-def _certain(system: Observation, streams: int) -> np.ndarray:
+def _transmissions(
+    tiles: WantedTiles, blocks: Integers, rounds: Integers
+) -> tuple[list[Observation], Integers]:
+    """Each transmission's system, newest first, and (runs, transmissions, streams) rounds in them.
+
+    blocks: (runs,), the code block of each run of vectors. rounds: (runs, streams), the newest.
+    """
+    belief = tiles.belief
+    if not isinstance(belief, JointBelief):
+        return [tiles.system()], np.minimum(rounds[:, None], 0)
+    heard = np.flatnonzero(belief.rounds.max(axis=(1, 2)) >= 0)
+    systems = [belief.parts[each].triangular_at(tiles.numbers) for each in heard]
+    return systems, belief.rounds[heard].swapaxes(0, 1)[blocks]
+
+
+def _certain(system: Observation, vectors: Integers, streams: int) -> Mask:
     """(vectors, streams): whether the belief is certain of a stream, judged by its first layer."""
-    layers = np.arange(streams) * (system.layers // streams)
-    roots = system.channel[:, layers, layers, 0].swapaxes(1, 2).reshape(-1, streams)
-    return np.asarray(abs(roots * CERTAIN**0.5 - 1) < 1e-4)
+    tile, lane = np.divmod(vectors[:, None], LANES)
+    layer = np.arange(streams) * (system.layers // streams)
+    root = system.channel[tile, layer, layer, 0, lane]
+    return np.asarray(abs(root * CERTAIN**0.5 - 1) < 1e-4)
 
 
-def _equal_rows(rows: Integers) -> list[Integers]:
-    """The numbers of each set of equal rows. Neighbours are mostly equal, so runs are sorted."""
-    starts = np.flatnonzero(np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)])
-    kinds = np.unique(rows[starts], axis=0, return_inverse=True)[1].ravel()
-    by_row = kinds.repeat(np.diff(starts, append=len(rows)))
-    return [np.flatnonzero(by_row == kind) for kind in range(kinds.max() + 1)]
+def _equal_rows(rows: Integers) -> list[list[int]]:
+    """The numbers of each set of equal rows."""
+    kinds: dict[bytes, list[int]] = {}
+    for number, row in enumerate(rows):
+        kinds.setdefault(row.tobytes(), []).append(number)
+    return list(kinds.values())

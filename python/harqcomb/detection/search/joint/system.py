@@ -53,7 +53,7 @@ class GroupSystem(NamedTuple):
 @inline
 def amplitude(system: GroupSystem, view: int, layer: int, axis: int, signs: Floats) -> Lanes:
     """The real or imaginary part of a symbol. signs: (bits of a group, LANES), +1 for bit 0."""
-    value, size = splat(0, np.float32, LANES), system.units[layer]
+    value, size = splat(0, np.float32, LANES), system.units[np.uint64(layer)]
     for level in range((system.sources.shape[2] + 1 - axis) // 2 - 1, -1, -1):
         bit = 2 * level + axis
         sign = load(signs, system.sources[view, layer, bit] * LANES)

@@ -33,7 +33,8 @@ class TreeSearch(Search):
     def _ranks(self, tiles: WantedTiles, system: Observation) -> Floats | None:
         if self._settings.ordering == "sorted-qr":
             return None
-        return ranks(self._settings.ordering, system, self._settings.rank, tiles.rounds())
+        rounds = tiles.rounds(tiles.vectors())
+        return ranks(self._settings.ordering, system, self._settings.rank, rounds)
 
 
 class Ml(TreeSearch):
@@ -58,7 +59,12 @@ class Qrm(TreeSearch):
         later = self._settings.later_survivors or survivors
         if later == survivors:
             return m_algorithm(tree, bits, survivors, priors, paths)
-        wanted, new = tiles.wanted().any(axis=2), (tiles.rounds() == 0).any(axis=2)
+        vectors = tiles.vectors()
+        # With the streams first, NumPy reduces many times faster.
+        wanted, new = (
+            np.moveaxis(each, 2, 0).copy().any(axis=0)
+            for each in (tiles.wanted(vectors), tiles.rounds(vectors) == 0)
+        )
         first, second = (
             m_algorithm(tree._replace(active=lanes.any(axis=1)), bits, count, priors, paths)
             for lanes, count in ((wanted & new, survivors), (wanted & ~new, later))
