@@ -10,7 +10,7 @@ import pytest
 
 from gnuradio import blocks, gr, harqcomb
 from gnuradio.harqcomb._runtime.versions import check_versions
-from gnuradio.harqcomb.blocks.samples import SampleSink
+from gnuradio.harqcomb.blocks.samples import SampleSink, SampleSource
 from harqcomb.installation import VersionError
 from support import flowgraphs as fg
 from support.flowgraphs import SHORT
@@ -142,6 +142,15 @@ def test_a_block_flushes_when_its_stream_ends_but_not_when_it_is_stopped(no_bloc
     head.set_length(1 << 60)
     fg.run(graph, lambda: sum(counts) > 1000)
     assert flushes == [1000]
+
+
+def test_a_flowgraph_that_starts_again_keeps_its_large_buffers():
+    graph, rooms = gr.top_block(), []
+    source = SampleSource("Probe", 1, lambda rows: rooms.append(len(rows[0])), {})
+    graph.connect(source, blocks.null_sink(gr.sizeof_gr_complex))
+    fg.run(graph)
+    fg.run(graph)
+    assert rooms[0] == rooms[1] > 100_000
 
 
 def test_an_old_or_changed_gnu_radio_is_refused_by_name(monkeypatch):

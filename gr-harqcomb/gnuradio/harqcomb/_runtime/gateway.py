@@ -32,6 +32,7 @@ class Gateway(gr.basic_block):
 
     def __init__(self, name: str, inputs: int, outputs: int) -> None:
         super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
+        self._output_count = outputs
         self._held_states: dict[int, int] = {}
 
     def to_basic_block(self) -> Any:
@@ -47,6 +48,11 @@ class Gateway(gr.basic_block):
         return True
 
     def stop(self) -> bool:
+        # GNU Radio has noted each buffer's size as its maximum, and at the next start any maximum
+        # would make it pass over the minimum. A lower one is the user's.
+        for port in range(self._output_count):
+            if self.max_output_buffer(port) >= self.min_output_buffer(port):
+                self.set_max_output_buffer(port, -1)
         if threading.get_ident() in self._held_states:
             _free_state(self._held_states.pop(threading.get_ident()))
         return True

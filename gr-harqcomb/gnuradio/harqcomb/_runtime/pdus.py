@@ -60,6 +60,7 @@ def new_vector(dtype: DTypeLike, shape: tuple[int, ...]) -> tuple[Pmt, np.ndarra
 
 
 def to_vector(array: np.ndarray) -> Pmt:
+    """A flat copy of an array of any shape."""
     vector, elements = new_vector(np.uint8 if array.dtype == bool else array.dtype, array.shape)
     elements[...] = array
     return vector

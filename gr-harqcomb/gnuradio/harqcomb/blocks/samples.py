@@ -11,8 +11,11 @@ _BUFFER = 1 << 19
 
 
 class SampleSource(Block):
-    """read: fills the start of an array for each antenna and gives the count, or None at the end.
-    It must not wait for long. gaps: samples lost, by the index of the one that follows them."""
+    """A GNU Radio source whose samples come from a function.
+
+    read: fills the start of a (samples,) array for each antenna and gives the count, or None at the
+    end. It must not wait for long. gaps: samples lost, by the index of the one that follows them.
+    """
 
     def __init__(
         self,
@@ -34,8 +37,11 @@ class SampleSource(Block):
 
 
 class SampleSink(Block):
-    """write: takes an array for each antenna and gives how many samples of each it used.
-    It must not wait for long. skip: takes the length of each gap; `write` must then use all."""
+    """A GNU Radio sink that hands its samples to a function.
+
+    write: takes a (samples,) array for each antenna and gives how many of each it used. It must not
+    wait for long. skip: takes the length of each gap; `write` must then use all.
+    """
 
     def __init__(
         self,
