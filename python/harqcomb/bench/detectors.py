@@ -31,8 +31,11 @@ _VECTORS = 2048
 
 
 class Work(NamedTuple):
-    """received: (calls, rounds, vectors, rx), with unit noise. channel: the same and (tx,).
-    bits: (calls, vectors, tx, bits of a symbol), sent in every round."""
+    """What the contenders are given to detect, and the bits that were sent.
+
+    received: (calls, rounds, vectors, rx), with unit noise. channel: the same and (tx,).
+    bits: (calls, vectors, tx, bits of a symbol), sent in every round.
+    """
 
     received: Complex
     channel: Complex

@@ -48,10 +48,11 @@ _DAMPING = 0.5
 _LEAST_VARIANCE = 1e-4
 _LARGEST_GAIN = 3e5
 _MAX_LEVELS = 16 * LANES
-# The amplitudes of one axis, in the row of each constellation's bits.
-_AMPLITUDES = np.zeros((9, 16), np.float32)
+# By a constellation's bits: how many amplitudes an axis has, and what they are.
+_COUNTS, _AMPLITUDES = np.zeros(9, np.int64), np.zeros((9, 16), np.float32)
 for _bits in BITS_PER_SYMBOL.values():
-    _AMPLITUDES[_bits, : len(levels(_bits))] = levels(_bits)
+    _COUNTS[_bits] = len(levels(_bits))
+    _AMPLITUDES[_bits, : _COUNTS[_bits]] = levels(_bits)
 
 
 @inline
@@ -59,8 +60,8 @@ def _moments(
     amplitudes: Floats, bits: int, matched: Lanes, gain: Lanes, llrs: Floats, at: int
 ) -> tuple[Lanes, Lanes]:
     """Mean and variance of a symbol, from a likelihood and the bit LLRs from `at` on, if any."""
-    axes, count = min(bits, 2), 1 << max(bits >> 1, 1)
-    row = np.uint64(bits)
+    axes, row = min(bits, 2), np.uint64(bits)
+    count = _COUNTS[row]
     metrics, means = scratch(_MAX_LEVELS, np.float32), scratch(PAIR, np.float32)
     variance = splat(_LEAST_VARIANCE, np.float32, LANES)
     store(means, LANES, splat(0, np.float32, LANES))
@@ -163,6 +164,11 @@ def _propagator(fixed: int, most: int) -> Kernel:
         memory: Floats,
         out: Floats,
     ) -> None:
+        """z, r: the wanted tiles' system. amplitudes: `_AMPLITUDES`. bits: (tiles, layers).
+
+        numbers: (tiles,), their places in `out`. start, extrinsic: (tiles or 0, layers, bits,
+        LANES) LLRs. memory: (2, floats) to work in. out: (layers, 3, vectors and padding).
+        """
         n, widest = fixed or z.shape[1], start.shape[2]
         gram, work = memory[0], memory[1]
         sites, cavities = scratch(triples, np.float32), scratch(triples, np.float32)
@@ -213,7 +219,7 @@ def _propagator(fixed: int, most: int) -> Kernel:
 
 
 def propagate(tiles: WantedTiles, refits: int, out: Floats) -> None:
-    """Write the likelihoods of the wanted tiles into `out`, which is from `new_likelihoods`.
+    """Write the likelihoods of the wanted tiles into `out`: (layers, 3, vectors and padding).
 
     The decoder's posterior LLRs give the first sites, and its extrinsic ones go into each refit.
     """

@@ -44,7 +44,7 @@ def _cancel(received: Floats, channel: Floats, guesses: Complex, prior: float, o
 def cancel_others(system: Observation, guesses: Complex, prior: float) -> Floats:
     """Likelihoods as for `demap`.
 
-    system: a belief's `triangular()`, which includes its prior. guesses: on the belief's grid.
+    system: a belief's `triangular()`, which includes its prior. guesses: (layers, padded vectors).
     """
     if guesses.shape != (system.layers, len(system.channel) * LANES):
         raise ValueError(f"{guesses.shape} guesses do not fit the system")

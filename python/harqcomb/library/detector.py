@@ -81,6 +81,7 @@ class Detector:
 
         combiner: any object with the method `triangle`, such as a `KalmanCombiner`. Layers
         that it was told with `condition` are cancelled, and their own LLRs mean nothing.
+        priors: (vectors, layers, bits) LLRs.
         """
         if not callable(getattr(combiner, "triangle", None)):
             raise ValueError("combiner must have the method triangle, as a KalmanCombiner has")

@@ -29,7 +29,10 @@ def enumerate_groups(system: GroupSystem, exact: bool, lowest: Floats) -> None:
 
 @kernel
 def weigh_guesses(system: GroupSystem, guesses: Floats, lowest: Floats) -> None:
-    """Lower `lowest` by (count, tiles, bits, LANES) guesses, which are +1 for bit 0."""
+    """Lower the costs in `lowest`, (tiles, bits, 2, LANES), by those of some guesses.
+
+    guesses: (count, tiles, bits, LANES), +1 for bit 0.
+    """
     views, tiles, n = system.z.shape[:3]
     bits, never = lowest.shape[1], splat(np.inf, np.float32, LANES)
     symbols = np.empty((views, n, 2, LANES), np.float32)

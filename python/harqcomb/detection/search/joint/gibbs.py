@@ -14,7 +14,7 @@ The samples give two estimates of each LLR.
 import numpy as np
 
 from harqcomb.detection.search.costs import soft_minimum
-from harqcomb.detection.search.joint.system import GroupSystem, amplitude, cost, offer
+from harqcomb.detection.search.joint.system import GroupSystem, axis_value, cost, offer
 from harqcomb.simd import (
     LANES,
     PAIR,
@@ -56,8 +56,8 @@ def sample(
     """Run the chains.
 
     start: (tiles, bits, LANES) LLRs whose signs start the first chain; the rest start at random.
-    seeds: (tiles, LANES) uint32, not zero. lowest: as for `enumerate_groups`.
-    averages: like `lowest`, for the averaged estimate; or with no tiles, to leave that out.
+    seeds: (tiles, LANES) uint32, not zero. lowest: (tiles, bits, 2, LANES) costs, to lower.
+    averages: the same shape, for the averaged estimate; or with no tiles, to leave that out.
     """
     # Every (view, layer, bit of its symbol) that is sent, sorted by the bit of the group.
     places = np.argwhere(system.polarity != 0)
@@ -102,7 +102,7 @@ def _try_flip(
     tiles, n = system.z.shape[1:3]
     view, layer, axis = place
     old = load(symbols, (view * n + layer) * PAIR + axis * LANES)
-    new = amplitude(system, view, layer, axis, signs)
+    new = axis_value(system, view, layer, axis, signs)
     matched, energy = splat(0, np.complex64, LANES), splat(0, np.float32, LANES)
     for i in range(layer + 1):
         entry = load_split(system.r, (((view * tiles + tile) * n + i) * n + layer) * PAIR)

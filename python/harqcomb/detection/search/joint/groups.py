@@ -26,21 +26,26 @@ _MODULATIONS = {bits: name for name, bits in BITS_PER_SYMBOL.items()}
 def _regroup(planes: Floats, members: Integers, groups: Floats, to_planes: bool) -> None:
     """Copy between planes and (tiles, bits of a group, LANES). members: as in `Cohort`."""
     (_, layers, bits, _), (span, count) = planes.shape, members.shape
+    tiled, grouped, size = planes.reshape(-1), groups.reshape(-1), layers * bits * LANES
     for half in range(span):
         for group in range(count):
-            tile, lane = divmod(np.uint64(members[half, group]), np.uint64(LANES))
-            own_tile, own_lane = divmod(np.uint64(group), np.uint64(LANES))
+            member = members[half, group]
             for layer in range(layers):
-                for bit in range(bits):
-                    row = np.uint64((layer * span + half) * bits + bit)
+                here = member // LANES * size + layer * bits * LANES + member % LANES
+                there = group // LANES * span * size + (layer * span + half) * bits * LANES
+                for at in range(0, bits * LANES, LANES):
+                    plane, row = np.uint64(here + at), np.uint64(there + group % LANES + at)
                     if to_planes:
-                        planes[tile, layer, bit, lane] = groups[own_tile, row, own_lane]
+                        tiled[plane] = grouped[row]
                     else:
-                        groups[own_tile, row, own_lane] = planes[tile, layer, bit, lane]
+                        grouped[row] = tiled[plane]
 
 
 def to_groups(planes: Floats, members: Integers) -> Floats:
-    """(tiles, layers, bits, LANES) to (tiles, bits of a group, LANES). members: see `Cohort`."""
+    """From (tiles, layers, bits, LANES) planes to (tiles, bits of a group, LANES).
+
+    members: (vectors of a group, groups), as in `Cohort`.
+    """
     (_, layers, bits, _), (span, count) = planes.shape, members.shape
     groups = np.zeros((tile_count(count), layers * span * bits, LANES), np.float32)
     _regroup(planes, members, groups, False)

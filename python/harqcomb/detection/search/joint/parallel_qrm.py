@@ -34,7 +34,7 @@ from harqcomb.simd import (
 
 
 def search_trees(system: GroupSystem, survivors: int, lowest: Floats) -> None:
-    """lowest: as for `enumerate_groups`."""
+    """lowest: (tiles, bits, 2, LANES), to fill with the cost of each bit being 0 and 1."""
     layers, bits = system.sources.shape[1:]
     present = system.polarity[..., :1] != 0
     if (system.sources // bits != np.arange(layers)[:, None])[present[..., 0]].any():

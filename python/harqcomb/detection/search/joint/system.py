@@ -51,7 +51,7 @@ class GroupSystem(NamedTuple):
 
 
 @inline
-def amplitude(system: GroupSystem, view: int, layer: int, axis: int, signs: Floats) -> Lanes:
+def axis_value(system: GroupSystem, view: int, layer: int, axis: int, signs: Floats) -> Lanes:
     """The real or imaginary part of a symbol. signs: (bits of a group, LANES), +1 for bit 0."""
     value, size = splat(0, np.float32, LANES), system.units[np.uint64(layer)]
     for level in range((system.sources.shape[2] + 1 - axis) // 2 - 1, -1, -1):
@@ -64,12 +64,13 @@ def amplitude(system: GroupSystem, view: int, layer: int, axis: int, signs: Floa
 
 @inline
 def symbol(system: GroupSystem, tile: int, view: int, layer: int, signs: Floats) -> Lanes:
+    """One layer's symbol in one view. signs: (bits of a group, LANES), +1 for bit 0."""
     tiles, n = system.z.shape[1:3]
     if system.polarity[view, layer, 0] == 0:
         row = (view * tiles + tile) * n + layer
         return load_split(system.z, row * PAIR) / load(system.r, (row * n + layer) * PAIR)
     return as_complex(
-        amplitude(system, view, layer, 0, signs), amplitude(system, view, layer, 1, signs)
+        axis_value(system, view, layer, 0, signs), axis_value(system, view, layer, 1, signs)
     )
 
 
@@ -77,7 +78,10 @@ def symbol(system: GroupSystem, tile: int, view: int, layer: int, signs: Floats)
 def cost(
     system: GroupSystem, tile: int, signs: Floats, symbols: Floats, residuals: Floats
 ) -> Lanes:
-    """Also fills in s and z - R s, each (views, layers, 2, LANES)."""
+    """The cost of a guess. signs: (bits of a group, LANES), +1 for bit 0.
+
+    symbols, residuals: (views, layers, 2, LANES), to fill with s and z - R s.
+    """
     views, tiles, n = system.z.shape[:3]
     total = splat(0, np.float32, LANES)
     for bit in system.free:
@@ -98,7 +102,10 @@ def cost(
 
 @inline
 def offer(lowest: Floats, at: int, sign: Lanes, same: Lanes, other: Lanes) -> None:
-    """Note the costs of guesses in which a bit has this sign, and the other one."""
+    """Note the costs of guesses in which a bit has this sign, and the other one.
+
+    lowest: (tiles, bits, 2, LANES). at: the bit's offset in it.
+    """
     zero, one = where(sign > 0, same, other), where(sign > 0, other, same)
     store(lowest, at, minimum(load(lowest, at), zero))
     store(lowest, at + LANES, minimum(load(lowest, at + LANES), one))

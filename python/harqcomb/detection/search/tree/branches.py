@@ -142,7 +142,10 @@ def read_llrs(
 def write_llrs(
     found: Pointer, order: Integers, priors: Floats, tile: int, bits: int, llrs: Floats
 ) -> None:
-    """Put a tile's LLRs back in the order of the layers, each without its own prior."""
+    """Put a tile's LLRs back in the order of the layers, each without its own prior.
+
+    order: (tiles, layers, LANES). llrs: (tiles, layers, bits, LANES). priors: the same, or empty.
+    """
     n = order.shape[1]
     layers, out = address(order, tile * n * LANES), address(llrs, tile * n * bits * LANES)
     for position in range(n):
@@ -155,7 +158,7 @@ def write_llrs(
 
 
 def checked_priors(tree: Tree, bits: int, priors: Floats | None) -> Floats:
-    """The priors as the kernels take them."""
+    """(tiles, layers, bits, LANES) priors as the kernels take them: None has no tiles."""
     shape = *tree.order.shape[:2], bits, LANES
     if priors is None:
         return np.zeros((0, *shape[1:]), np.float32)

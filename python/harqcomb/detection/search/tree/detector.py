@@ -69,10 +69,11 @@ class Qrm(TreeSearch):
             m_algorithm(tree._replace(active=lanes.any(axis=1)), bits, count, priors, paths)
             for lanes, count in ((wanted & new, survivors), (wanted & ~new, later))
         )
+        lanes = new[:, None, None]
         return SearchResult(
-            np.where(new[:, None, None], first.llrs, second.llrs),
-            np.where(new[:, None, None], *(_fill(each.labels, paths) for each in (first, second))),
-            np.where(new[:, None], *(_fill(each.metrics, paths) for each in (first, second))),
+            np.where(lanes, first.llrs, second.llrs),
+            np.where(lanes, _fill(first.labels, paths), _fill(second.labels, paths)),
+            np.where(lanes[:, 0], _fill(first.metrics, paths), _fill(second.metrics, paths)),
         )
 
 

@@ -65,7 +65,11 @@ def _walker(bits: int, exact: bool, mixed: bool) -> Kernel:
 
     @kernel
     def walk(tree: Tree, priors: Floats, tables: Floats, costs: Floats, llrs: Floats) -> None:
-        """Row k of `centres` is z less the layers after position k, as they are now chosen."""
+        """Row k of `centres` is z less the layers after position k, as they are now chosen.
+
+        llrs: (tiles, layers, bits, LANES). priors: the same, or empty.
+        tables: (layers, TABLE) and costs: (layers, MINIMA), to work in.
+        """
         n = tree.order.shape[1]
         table, leaves = scratch(TABLE, np.float32), scratch(MINIMA, np.float32)
         leaf_minima, minima = scratch(MINIMA, np.float32), scratch(_ALL_MINIMA, np.float32)
@@ -139,6 +143,7 @@ def _walker(bits: int, exact: bool, mixed: bool) -> Kernel:
 def exhaust(tree: Tree, bits: int, priors: Floats | None = None, exact: bool = False) -> Floats:
     """LLRs of the active tiles, as (tiles, layers, bits, LANES), each without its own prior.
 
+    priors: the same shape.
     A tree of mixed constellations must have one order in all lanes of a tile.
     """
     (tiles, n), mixed = tree.order.shape[:2], len(tree.bits) > 0

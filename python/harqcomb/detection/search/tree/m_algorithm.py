@@ -27,7 +27,14 @@ from harqcomb.detection.search.tree.branches import (
     write_llrs,
 )
 from harqcomb.detection.search.tree.factor import Tree, entry
-from harqcomb.detection.search.tree.paths import WORD, extend, interference, pick, revise, spell
+from harqcomb.detection.search.tree.paths import (
+    WORD,
+    extend,
+    interference,
+    pick_rows,
+    revise,
+    spell,
+)
 from harqcomb.detection.search.tree.registers import address
 from harqcomb.detection.search.tree.selection import Selector, new_selector, select
 from harqcomb.simd import (
@@ -77,7 +84,7 @@ def _searcher(bits: int) -> Kernel:
     levels = 1 << half
 
     @kernel
-    def search(
+    def descend(
         tree: Tree,
         priors: Floats,
         selector: Selector,
@@ -86,6 +93,10 @@ def _searcher(bits: int) -> Kernel:
         histories: Integers,
         out: SearchResult,
     ) -> None:
+        """priors: (tiles or 0, layers, bits, LANES). The rest is to work in.
+
+        floats: (4, room). integers: (2, room). histories: (2, paths, words, LANES).
+        """
         n, words = tree.order.shape[1], histories.shape[2]
         table, row = scratch(TABLE, np.float32), scratch(_ROW, np.float32)
         costs, minima = scratch(MINIMA, np.float32), scratch(MINIMA, np.float32)
@@ -128,7 +139,7 @@ def _searcher(bits: int) -> Kernel:
                     break
                 for axis in range(axes):
                     for path in range(count if axis else 0):
-                        up = pick(centres, 0, 1, count, load(real_parts, path * LANES) >> half)
+                        up = pick_rows(centres, 0, 1, count, load(real_parts, path * LANES) >> half)
                         rest = load(metrics, path * LANES) - axis_costs(
                             table, up, 1, bits, costs, False
                         )
@@ -147,7 +158,7 @@ def _searcher(bits: int) -> Kernel:
                 labels = address(out.labels, (tile * listed + rank) * n * LANES)
                 spell(paths, rank * words, order, n, bits, labels)
 
-    return search
+    return descend
 
 
 def m_algorithm(

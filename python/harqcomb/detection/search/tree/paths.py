@@ -34,13 +34,13 @@ _SIDES = 2 * 8 * LANES
 
 
 @inline
-def place(depth: int, bits: int) -> tuple[int, int]:
+def word_and_shift(depth: int, bits: int) -> tuple[int, int]:
     """The word and the bit at which a path holds a symbol: its real level, then its imaginary."""
     return depth // (WORD // bits), depth % (WORD // bits) * bits
 
 
 @inline
-def pick(source: Pointer, column: int, width: int, count: int, rows: Lanes) -> Lanes:
+def pick_rows(source: Pointer, column: int, width: int, count: int, rows: Lanes) -> Lanes:
     """From a (count, width) matrix of vectors, another row's entry in each lane.
 
     There must be room for RUN rows, even if there are fewer.
@@ -74,7 +74,7 @@ def _bit_place(bit: int, bits: int) -> int:
 def interference(row: Pointer, paths: Pointer, start: int, depth: int, bits: int) -> Lanes:
     total, half = splat(0, np.complex64, LANES), axis_bits(bits)
     for first in range(0, depth, WORD // bits):
-        word = load(paths, start + place(first, bits)[0] * LANES)
+        word = load(paths, start + word_and_shift(first, bits)[0] * LANES)
         for earlier in range(first, min(first + WORD // bits, depth)):
             across = amplitude(convert(word & (1 << half) - 1, np.float32), bits)
             up = amplitude(convert(word >> half & (1 << half) - 1, np.float32), bits)
@@ -100,11 +100,11 @@ def extend(
     real_parts: each numbers a parent and a real level. chosen: one of those and the other level.
     """
     half = axis_bits(bits)
-    (last, shift), level = place(depth, bits), (1 << half) - 1
+    (last, shift), level = word_and_shift(depth, bits), (1 << half) - 1
     for path in range(count):
         if bits > 1:
             child = load(chosen, path * LANES)
-            real_part = pick(real_parts, 0, 1, count, child >> half)
+            real_part = pick_rows(real_parts, 0, 1, count, child >> half)
             symbol = real_part & level | (child & level) << half
         else:
             real_part = load(real_parts, path * LANES)
@@ -112,7 +112,7 @@ def extend(
         parent = real_part >> half
         store(longer, (path * words + last) * LANES, symbol & 0)
         for word in range(last + 1 if shift else last):
-            kept = pick(paths, word, words, count, parent)
+            kept = pick_rows(paths, word, words, count, parent)
             store(longer, (path * words + word) * LANES, kept)
         at = (path * words + last) * LANES
         store(longer, at, load(longer, at) | symbol << shift)
@@ -136,7 +136,7 @@ def revise(
     """
     sides = scratch(_SIDES, np.int32)
     for earlier in range(depth):
-        word, shift = place(earlier, bits)
+        word, shift = word_and_shift(earlier, bits)
         if not shift:
             lead, differing = load(paths, word * LANES), splat(0, np.int32, LANES)
             for path in range(1, count):
@@ -166,7 +166,7 @@ def spell(paths: Pointer, start: int, order: Pointer, n: int, bits: int, labels:
     """Write out the path that begins at word `start`, in the order of the layers."""
     lanes = scratch(LANES, np.int32)
     for depth in range(n):
-        word, shift = place(depth, bits)
+        word, shift = word_and_shift(depth, bits)
         gray = _gray(load(paths, (start + word) * LANES) >> shift, bits)
         label = splat(0, np.int32, LANES)
         for bit in range(bits):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.detection.search.costs import NEVER
-from harqcomb.detection.search.tree.paths import pick
+from harqcomb.detection.search.tree.paths import pick_rows
 from harqcomb.detection.search.tree.registers import RUN, address, sort_run, sorting_network
 from harqcomb.simd import (
     LANES,
@@ -110,5 +110,5 @@ def select(
         if mask <= _SMALL_MASK:
             store(gaps, row * LANES, reinterpret(key & ~mask, np.float32))
         else:
-            store(gaps, row * LANES, pick(metrics, 0, 1, count, key & mask) - best)
+            store(gaps, row * LANES, pick_rows(metrics, 0, 1, count, key & mask) - best)
     return most
