@@ -67,6 +67,8 @@ def test_a_weak_link_is_given_its_snr(snr):
         ({"fft_size": 256}, {}, 10),
         ({"fft_size": 2048, "frame_symbols": 4}, {"frame_symbols": 4}, 25),
         ({"prefix": 63}, {}, 25),
+        ({"band": "wide"}, {}, 25),
+        ({"band": "standard"}, {"band": "wide"}, 5),
         ({"prefix": 128, "frame_symbols": 20}, {}, 15),
         ({"fft_size": 1024, "allocation": "pusc"}, {"fft_size": 1024}, 25),
         (CARRIER, CARRIER | {"waveform": "ofdm"}, 25),
@@ -167,9 +169,88 @@ def test_an_iq_image_is_distortion_and_not_weakness():
     assert found["distorted_db"] == approx(14, abs=3)
 
 
-def test_a_fast_channel_is_distortion_and_not_weakness():
-    found = only(findings(emulated(sent(), snr=30, doppler=3000), scale=1), "distortion")
+@pytest.mark.parametrize("doppler", [1000, 3000])
+def test_a_fast_channel_is_distortion_and_not_weakness(doppler):
+    found = only(findings(emulated(sent(), snr=30, doppler=doppler), scale=1), "distortion")
     assert found["snr_db"] == approx(30, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("ends", "air"),
+    [({"prefix": 16}, {"channel": "etu"}), ({}, {"phase_noise": 500}), ({}, {"iq_gain": 2})],
+    ids=str,
+)
+def test_no_other_distortion_is_taken_for_an_interferer(ends, air):
+    ends = ends | {"modulation": "256qam"}
+    only(findings(emulated(sent(**ends), snr=30, **ends, **air), scale=1, **ends), "distortion")
+
+
+def test_wide_bursts_too_weak_to_locate_are_still_an_interferer():
+    length = sent().shape[1]
+    bursts = noise((2, length), -3, 3) * (np.arange(length) % 9700 > 7700)
+    assert "loss_db" in only(findings(room(sent()) + bursts), "interferer")
+
+
+def elastic(shapes, **ends):
+    """(tx, n) samples of unit power: a burst for each (data symbols, overhead code)."""
+    settings, random = link(backoff=0, **ends), np.random.default_rng(0)
+    waveform, bursts = make_waveform(settings), []
+    for symbols, overhead in shapes:
+        turns = random.random((settings.tx, symbols * waveform.vector_step))
+        header = random.bytes(random.choice(waveform.header_sizes[1:]))
+        bursts.append(waveform.modulate(header, np.exp(2j * np.pi * turns), overhead))
+    return np.pad(np.hstack(bursts), ((0, 0), (3000, 3000)))
+
+
+def examined(samples, **ends):
+    """The findings on a link that has failed, though every header that was read is its own."""
+    settings, samples = link(**ends), samples.astype(np.complex64)
+    monitor, demodulator = Monitor(settings), make_waveform(settings).demodulator()
+    for burst in demodulator.push(samples):
+        monitor.add_burst(burst)
+    monitor.add_samples(samples)
+    counters = Counter(samples=samples.shape[1], frames_detected=demodulator.frames_detected)
+    return [each.to_mapping() for each in diagnose(monitor, counters, failed=True)]
+
+
+MIXED = [(12, 12), (0, 0), (4, 31), (8, 3), (0, 9), (12, 12), (1, 0), (4, 0)]
+
+
+@pytest.mark.parametrize(
+    ("shapes", "ends", "snr"),
+    [
+        (MIXED, {}, 25),
+        (MIXED, {"lead_in": 700}, 4),
+        (MIXED, {"lead_in": 20_000}, 25),
+        ([(0, 0)] * 6, {}, 25),
+        ([(0, 0), (1, 5)] * 55, {}, 25),
+        ([(108, 20), (40, 11), (108, 20)], {"band": "wide", "frame_symbols": 108}, 15),
+        ([(12, None)] * 4, {"lead_in": 5000}, 25),
+    ],
+)
+def test_elastic_bursts_long_headers_and_lead_ins_get_no_finding(shapes, ends, snr):
+    samples = emulated(elastic(shapes, **ends), snr=snr, **ends)
+    assert examined(samples, **ends | {"lead_in": 0}) == []
+
+
+@pytest.mark.parametrize(
+    "theirs", [{"band": "wide"}, {"fft_size": 256}, {"prefix": 96}, {"frame_symbols": 20}], ids=str
+)
+def test_a_setting_that_differs_is_named_from_elastic_bursts(theirs):
+    shapes = [(theirs.get("frame_symbols", 12), 8), (0, 0), (4, 0)] * 2
+    if "prefix" not in theirs:
+        shapes[0] = shapes[3] = (shapes[0][0], 12)
+    found = examined(room(elastic(shapes, **theirs)))
+    wanted = {name.replace("_", "-"): value for name, value in theirs.items()}
+    assert {each.get("setting"): each.get("sender") for each in found} == wanted, found
+
+
+def test_an_interferer_is_still_found_beside_lead_ins():
+    samples = room(elastic(MIXED, lead_in=5000))
+    length = samples.shape[1]
+    bursts = tone(length, -0.2, 5) * (np.arange(length) % 23_000 > 19_000)
+    found = only(examined(samples + SIDE * bursts), "interferer")
+    assert found["frequency_hz"] == approx(-0.2 * RATE, abs=1e5)
 
 
 def test_samples_without_the_link_are_described():

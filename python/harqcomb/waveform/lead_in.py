@@ -9,6 +9,12 @@ from harqcomb.waveform.base import Demodulator, Response, Waveform
 _BAND = 0.8  # of the sample rate, which is within the head's band
 
 
+def chirp(length: int) -> Complex:
+    """The (length,) samples of a lead-in, of unit power."""
+    times = np.arange(length)
+    return np.exp(2j * np.pi * (_BAND / 2 * times * (times / length - 1)))
+
+
 class WithLeadIn:
     """A `Waveform` whose bursts begin with one chirp across the band, of their own mean power.
 
@@ -16,9 +22,8 @@ class WithLeadIn:
     """
 
     def __init__(self, waveform: Waveform, length: int, power: float) -> None:
-        self._waveform, times = waveform, np.arange(length)
-        turns = _BAND / 2 * times * (times / length - 1)
-        self._filler = (power**0.5 * np.exp(2j * np.pi * turns)).astype(np.complex64)
+        self._waveform = waveform
+        self._filler = (power**0.5 * chirp(length)).astype(np.complex64)
         self.vectors, self.samples = waveform.vectors, waveform.samples + length
         self.reference_power, self.header_bytes = waveform.reference_power, waveform.header_bytes
         self.vector_step, self.header_sizes = waveform.vector_step, waveform.header_sizes

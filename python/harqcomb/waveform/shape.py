@@ -12,6 +12,11 @@ INTERVAL_FACTORS = (1, 2, 3, 6)
 OVERHEADS = len(PREFIX_EIGHTHS) * len(INTERVAL_FACTORS)
 
 
+def shortened_prefix(prefix: int, step: int) -> int:
+    """What a step of PREFIX_EIGHTHS leaves of the setting `prefix`, rounded up."""
+    return -(-prefix * PREFIX_EIGHTHS[step] // 8)
+
+
 class Overhead(NamedTuple):
     """The two parts of an overhead code. For each, a lower step is safer and takes more samples.
 

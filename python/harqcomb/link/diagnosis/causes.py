@@ -28,6 +28,7 @@ from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES
 _GUARD_BAND = 39.5 / BLOCK  # on either side of the signal, in cycles a sample
 _CLOCK_LIMIT = 100e-6  # twice what the receiver follows
 _NOTABLE_DB = 1.0  # between SNR and SINR
+_UNEVEN_DB = 6.0  # the most between them that distortion makes
 # Above Shannon's SNR, fading and detection may need this much, and surely need that.
 _AT_MOST_DB, _AT_LEAST_DB = 11.0, 3.0
 _HEADER_DB, _FADE_DB = -6.0, 7.0  # what a header needs, and how much more in fading
@@ -242,14 +243,16 @@ class _Case:
         others = [
             f.finding("interferer", opening, rate, seen.signal, "signal") for f in seen.intruders
         ]
-        if self.disturbed and not others and not any(f.kind == "clipping" for f in found):
+        # The preambles' is the SNR of noise alone. The frames' also has all that bends the signal.
+        snr = decibels(seen.signal / self.settings.tx / seen.noise / (1 - 2 * _GUARD_BAND))
+        # A signal's own distortion is not quite white, so some of it passes for interference.
+        foreign = self.disturbed and (self._loss > _UNEVEN_DB or self._snr() > snr - _UNEVEN_DB)
+        if foreign and not others and not any(f.kind == "clipping" for f in found):
             text = f"{opening} at no one frequency, and it costs {self._loss:.0f} dB of SNR."
             others = [Finding("interferer", text, {"loss_db": round(self._loss, 1)})]
         found = found + others
         if not self.losing:
             return found
-        # The preambles' is the SNR of noise alone. The frames' also has all that bends the signal.
-        snr = decibels(seen.signal / self.settings.tx / seen.noise / (1 - 2 * _GUARD_BAND))
         outdated = bool(self.readings) and math.inf > sinr > self._snr() + 3
         if outdated or (self.readings and not self.disturbed and self._snr() > snr - 3):
             snr = self._snr()

@@ -10,7 +10,14 @@ from scipy import fft
 
 from harqcomb.link.diagnosis.finding import Finding, decibels, hertz
 from harqcomb.link.diagnosis.levels import power
-from harqcomb.link.diagnosis.preambles import INTERIOR, Preamble, blocks_at, moving_sum
+from harqcomb.link.diagnosis.preambles import (
+    INTERIOR,
+    MOST_PREAMBLES,
+    Preamble,
+    blocks_at,
+    lead_in_length,
+    moving_sum,
+)
 from harqcomb.simd import Complex, Floats, Mask
 
 _SIZE, _BANDS, _DEPTH = 512, 32, 4  # of the spectrogram: FFT size, bands, transforms in a cell
@@ -19,7 +26,10 @@ _FAINTEST = 1e-3  # of the signal's power
 
 
 class Intruder(NamedTuple):
-    """centre, width: in cycles a sample. power: a sample, while it is on. duty: share of time."""
+    """A signal that is not the link's.
+
+    centre, width: in cycles a sample. power: a sample, while it is on. duty: share of time.
+    """
 
     centre: float
     width: float
@@ -89,8 +99,23 @@ def _silence(samples: Complex, preambles: Sequence[Preamble]) -> float:
     return float(np.median(quietest))
 
 
+def _comparable(samples: Complex, preambles: Sequence[Preamble]) -> Complex:
+    """The part of (rx, n) samples in which the link's signal is as strong and wide as these
+    preambles. A lead-in is not: it has all its power in one band at a time."""
+    lead_in = lead_in_length(samples, preambles) * 6 // 5
+    if not lead_in and len(preambles) < MOST_PREAMBLES:
+        return samples
+    kept = samples[:, : preambles[-1].start].copy()
+    for each in preambles:
+        kept[:, max(each.start - lead_in, 0) : max(each.start, 0)] = 0
+    return kept
+
+
 class Survey(NamedTuple):
-    """signal, noise: power a sample, as means over the antennas. The noise is the white part."""
+    """What some samples hold.
+
+    signal, noise: power a sample, as means over the antennas. The noise is the white part.
+    """
 
     signal: float
     noise: float
@@ -126,7 +151,8 @@ def survey(samples: Complex, preambles: Sequence[Preamble]) -> Survey:
         bands = whole.mean(axis=(0, 2)).reshape(len(preambles), _BANDS, -1).mean(axis=2)
         others = power(rests).mean(axis=1).reshape(2, *bands.shape, -1).mean(axis=(0, 3))
         highest = np.maximum((bands - others).max(axis=0), np.median(bands, axis=0))
-        for burst in _bursts(samples, 3.5 * np.maximum(highest, np.median(highest))):
+        ceiling = 3.5 * np.maximum(highest, np.median(highest))
+        for burst in _bursts(_comparable(samples, preambles), ceiling):
             apart = [f for f in found if abs(f.centre - burst.centre) > (f.width + burst.width) / 2]
             found = [burst, *apart]
     found = [each for each in found if each.power > _FAINTEST * signal]

@@ -68,6 +68,7 @@ class Monitor:
         self._channels: deque[tuple[Complex, Floats]] = deque(maxlen=_CHANNELS)
         self._frames = self._position = self._passed_over = 0
         self._snr_sum = self._sinr_sum = 0.0
+        self._has_bodies = False
         self._window, self._copying = Snapshot(self._room()), True
         self._kept: Snapshot | None = None
         self._lock = threading.Lock()
@@ -76,16 +77,23 @@ class Monitor:
         return np.empty((self.settings.rx, self._length), np.complex64)
 
     def add_burst(self, burst: Burst) -> None:
-        """A frame of this link was heard."""
+        """A frame of this link was heard. A head alone measures less, so its figures count only
+        until a frame with a body has come."""
+        self._window.frames += 1
+        if burst.observation.vectors and not self._has_bodies:
+            self._has_bodies, self._frames, self._snr_sum, self._sinr_sum = True, 0, 0.0, 0.0
+            self._readings.clear()
+            self._channels.clear()
+        if self._has_bodies and not burst.observation.vectors:
+            return
         self._readings.append(
             Reading(burst.snr, burst.sinr, burst.cfo, burst.noise, burst.interference)
         )
-        if self._frames < _CHANNELS or not self._frames % _CHANNEL_EVERY:
+        if len(self._channels) < _CHANNELS or not self._frames % _CHANNEL_EVERY:
             self._channels.append((burst.channel(), burst.noise))
         self._frames += 1
         self._snr_sum += burst.snr
         self._sinr_sum += burst.sinr
-        self._window.frames += 1
         self._window.sinr = min(self._window.sinr, burst.sinr)
 
     def add_samples(self, rows: Sequence[Complex] | Complex) -> None:
@@ -135,9 +143,10 @@ class Monitor:
     def summary(self) -> dict[str, Any]:
         """The means over all frames of their SNR and SINR in dB, and of recent ones' offset and
         each antenna's noise and interference. Nothing if no frame was heard."""
-        if not (frames := self._frames):
+        frames, readings = self._frames, self.readings()
+        if not (frames and readings):
             return {}
-        _, _, cfos, noises, interferences = zip(*self.readings(), strict=True)
+        _, _, cfos, noises, interferences = zip(*readings, strict=True)
         return {
             "snr_db": round(self._snr_sum / frames, 2),
             "sinr_db": round(self._sinr_sum / frames, 2),

@@ -1,13 +1,14 @@
 """The sender's waveform settings, measured from its bursts.
 
 The prefix gives the FFT size and its own length, and the burst's length gives the symbols. Settings
-count only if the training that they would send is found where they would put it.
+count only if the training that they would send is found where they would put it. An elastic
+burst says its own symbols, and by how much it has shortened the prefix.
 """
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,13 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex, Mask
 from harqcomb.waveform import make_waveform
 from harqcomb.waveform.ofdm.layout import Numerology
+from harqcomb.waveform.shape import Overhead, Shape, shortened_prefix
 from harqcomb.waveform.single_carrier.layout import STRIDE, SoundedLayout
 from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES
+from harqcomb.waveform.sync.lock import HeadReceiver
 
-_NAMES = "waveform", "fft-size", "prefix", "allocation", "frame-symbols", "sample-rate"
+_NAMES = "waveform", "fft-size", "prefix", "allocation", "band", "frame-symbols", "sample-rate"
+_OFDM_ONLY = _NAMES[1:5]
 _SILENCE = 96  # samples that surely follow each burst
 _TRAINING_SECONDS = 0.53e-3  # with the sample rate, the format's rule for the interval
 _INTERVALS = range(4, 10)
@@ -48,16 +52,44 @@ def sending_antennas(preambles: Sequence[Preamble]) -> int:
     return int(np.flatnonzero(live).max(initial=-1)) + 1
 
 
-class _Bursts:
-    """The bursts of one sender in (rx, n) samples. length: from preamble to silence, or None."""
+def _shapes(samples: Complex, preambles: Sequence[Preamble], tx: int) -> dict[int, Shape | None]:
+    """By the start of each preamble in (rx, n) samples whose header can be read, its shape."""
+    samples = np.ascontiguousarray(samples, np.complex64)
+    receiver = HeadReceiver(len(samples), tx, _REACH)
+    inside = (each for each in preambles if 0 <= each.start <= samples.shape[1] - HEAD_SAMPLES)
+    locks = {each.start: receiver.read(samples, each.start, each.cfo) for each in inside}
+    return {start: lock.shape for start, lock in locks.items() if lock}
 
-    def __init__(self, samples: Complex, preambles: Sequence[Preamble], antennas: str) -> None:
+
+class _Bursts:
+    """Those bursts of one sender in (rx, n) samples that have one shape.
+
+    shapes: from `_shapes`. shape: the longest of them, or None if the headers tell none.
+    length: from preamble to silence, or None.
+    """
+
+    def __init__(
+        self,
+        samples: Complex,
+        preambles: Sequence[Preamble],
+        shapes: dict[int, Shape | None],
+        antennas: str,
+    ) -> None:
         self._samples, self._antennas = samples, antennas
         self._paths = np.roll(path_delays(preambles), _REACH)[: 2 * _REACH]
         starts = [each.start for each in preambles]
         spans = list(pairwise([*starts, samples.shape[1]]))
         # The last may be cut off.
         whole = list(zip(preambles, spans, strict=True))[: max(len(spans) - 1, 1)]
+        told = {each.start: shape for each, _ in whole if (shape := shapes.get(each.start))}
+        self.shape = max(told.values() or filter(None, shapes.values()), default=None)
+        if self.shape:
+            every = zip(preambles, spans, strict=True)
+            whole = [
+                pair
+                for pair in (whole if told else every)
+                if shapes.get(pair[0].start) == self.shape
+            ]
         lengths = [found for each, span in whole if (found := self._length(each, *span))]
         self.length = int(np.percentile(lengths, 50, method="lower")) if lengths else None
         self._studied = sorted((each for each, _ in whole), key=lambda each: -each.match)[:3]
@@ -91,6 +123,12 @@ class _Bursts:
         best, length = likeliest[0]
         return [each for each in likeliest if each[0] == best and abs(each[1] - length) <= 4]
 
+    def full_prefixes(self, size: int, measured: int) -> list[int]:
+        """The values of the setting `prefix` that give the measured one, the usual one first."""
+        step = Overhead.unpack(self.shape.overhead).prefix_step if self.shape else 0
+        fitting = [n for n in range(size // 4 + 1) if shortened_prefix(n, step) == measured]
+        return sorted(fitting, key=lambda prefix: abs(prefix - size // 8))
+
     def settings(self, described: Described) -> Settings:
         return Settings.from_mapping({"antennas": self._antennas} | described)
 
@@ -99,13 +137,17 @@ class _Bursts:
         try:
             settings = self.settings(described)
             if settings.waveform == "ofdm":
-                return Numerology(settings).longest.end
+                numerology = Numerology(settings)
+                return (numerology.layout(self.shape) if self.shape else numerology.longest).end
             return SoundedLayout(settings).end
         except SettingsError:
             return 1 << 30
 
     def filled(self, described: Described) -> Iterator[Described]:
         """The same, with each number of symbols that gives about the measured length."""
+        if self.shape:
+            yield described | {"frame-symbols": self.shape.symbols}
+            return
         if self.length is None:
             yield described
             return
@@ -122,7 +164,9 @@ class _Bursts:
         return _SILENCE + (self.length or 0) // 5000
 
     def has_length(self, described: Described) -> bool:
-        return self.length is None or abs(self.end(described) - self.length) <= self.tolerance
+        if self.shape or self.length is None:
+            return True
+        return abs(self.end(described) - self.length) <= self.tolerance
 
     def fit(self, described: Described, *, exact: bool = False) -> float:
         """The share of the signal that is training where these settings put it: about 1 or 0.
@@ -135,7 +179,11 @@ class _Bursts:
         except SettingsError:
             return 0.0
         layers = settings.tx if settings.waveform == "ofdm" else settings.layers
-        known = waveform.modulate(bytes(waveform.header_bytes), np.zeros((layers, 0), np.complex64))
+        header, empty = (
+            bytes(waveform.header_sizes[-1]),
+            np.zeros((layers, waveform.vectors), np.complex64),
+        )
+        known = waveform.modulate(header, empty, self.shape.overhead if self.shape else None)
         level = power(known).mean(axis=0)
         full = np.convolve(level, np.ones(32) / 32, "same") > 0.6 * level[:BLOCK].mean()
         full[:HEAD_SAMPLES] = False
@@ -170,17 +218,21 @@ class _Bursts:
         return float(np.sum(profile[_REACH if exact else paths] - chance)), float(present)
 
 
-def _candidates(bursts: _Bursts, ours: Described, rates: bool) -> Iterator[Described]:
+def _candidates(bursts: _Bursts, ours: Described, band: str, rates: bool) -> Iterator[Described]:
     """rates: whether to try those sample rates that space the training otherwise."""
-    if not rates:
+    standard = band == "standard"
+    if standard and not rates:
         kept = {name: ours[name] for name in ("frame-symbols", "sample-rate")}
         yield from bursts.filled(kept | {"waveform": "single-carrier"})
-    symbols = bursts.symbols()[: 1 if rates else None]
+    measured = bursts.symbols()[: 1 if rates else None]
+    symbols = [
+        (size, each) for size, prefix in measured for each in bursts.full_prefixes(size, prefix)
+    ]
     if ours["waveform"] == "ofdm":
         symbols.insert(0, (ours["fft-size"], ours["prefix"]))
     for size, prefix in dict.fromkeys(symbols):
-        for allocation in ("full", "pusc")[: 1 + (size == 1024)]:
-            grid = {"fft-size": size, "prefix": prefix, "allocation": allocation}
+        for allocation in ("full", "pusc")[: 1 + (size == 1024 and standard)]:
+            grid = {"fft-size": size, "prefix": prefix, "allocation": allocation, "band": band}
             others = [(each + 1.5) * (size + prefix) / _TRAINING_SECONDS for each in _INTERVALS]
             for rate in others if rates else [ours["sample-rate"]]:
                 yield from bursts.filled(ours | grid | {"waveform": "ofdm", "sample-rate": rate})
@@ -190,10 +242,19 @@ def other_waveform(
     samples: Complex, preambles: Sequence[Preamble], settings: Settings, tx: int
 ) -> Iterator[Finding]:
     """A finding for each waveform setting in which the sender differs. tx: its antennas."""
-    bursts = _Bursts(samples, preambles, f"{tx}x{tx}")
+    shapes = _shapes(samples, preambles, tx)
+    bursts = _Bursts(samples, preambles, shapes, f"{tx}x{tx}")
+    # Without a header there is no telling what should follow it, and a head alone has nothing.
+    if not shapes or (bursts.shape and not 0 < bursts.shape.symbols <= _MOST_SYMBOLS):
+        return
     given = settings.to_mapping("waveform")
-    unused = () if settings.waveform == "ofdm" else _NAMES[1:4]
+    unused = () if settings.waveform == "ofdm" else _OFDM_ONLY
     ours = {name: given[name] for name in _NAMES if name not in unused}
+    if bursts.shape:
+        symbols = bursts.shape.symbols
+        if symbols > settings.frame_symbols:
+            yield differing("frame-symbols", symbols, settings.frame_symbols, f"at least {symbols}")
+        ours["frame-symbols"] = symbols
     own_fit = bursts.fit(ours)
     if own_fit > _GOOD_FIT and bursts.has_length(ours):
         # Frames of small symbols differ by less than the length can tell, but training moves.
@@ -201,9 +262,10 @@ def other_waveform(
         if all(fit < own_fit + 0.06 for fit, _ in fits):
             return
     fits = []
-    for rates in (False, True):
+    bands = sorted(("standard", "wide"), key=lambda band: band != settings.band)
+    for rates, band in product((False, True), bands):
         with suppress(SettingsError):
-            fits += [(bursts.fit(each), each) for each in _candidates(bursts, ours, rates)]
+            fits += [(bursts.fit(each), each) for each in _candidates(bursts, ours, band, rates)]
         best = max((fit for fit, _ in fits), default=0.0)
         if best > 0.9:
             break

@@ -3,7 +3,7 @@
 It finds them at any carrier offset, mirrored, from any number of antennas, and at another rate.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -15,14 +15,18 @@ from harqcomb.files.resampling import resample
 from harqcomb.link.diagnosis.levels import power
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import Complex, Floats
+from harqcomb.waveform.lead_in import chirp
 from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES, head_formats
 
 #: The part of a block that echoes of its neighbours do not reach.
 INTERIOR = slice(96, 480)
 _STEP = 32
 _LEAST_REPETITION = 0.11  # noise reaches about 0.09
+_LEAD_INS = np.geomspace(BLOCK // 2, 1 << 16, 60).astype(int)  # lengths to try
+_LEAST_SWEEP = 0.5  # a tone reaches 0.23
 _LEAST_MATCH = 4.5  # noise reaches about 3.5
-_MOST = 32
+#: The most that are studied, from the first on.
+MOST_PREAMBLES = 32
 
 
 class Preamble(NamedTuple):
@@ -55,7 +59,7 @@ class Preamble(NamedTuple):
         at a time, the strongest first."""
         rest, references = _folded(self.blocks), _references()
         powers = np.zeros(len(references))
-        for _ in range(_MOST):
+        for _ in range(MOST_PREAMBLES):
             taps = fft.ifft(rest[:, None] * references) * BLOCK / np.count_nonzero(references[0])
             profile = power(taps).sum(axis=0)
             antenna, delay = divmod(int(profile.argmax()), BLOCK)
@@ -118,7 +122,10 @@ def repetitions(samples: Complex) -> list[tuple[float, int, float]]:
     sums = products[:-block] - products[block:]
     clarity = abs(sums) / (energies + 1e-4 * energies.max() + 1e-30)
     found: list[tuple[float, int, float]] = []
-    while len(found) < 4 * _MOST and clarity[best := int(clarity.argmax())] > _LEAST_REPETITION:
+    while (
+        len(found) < 4 * MOST_PREAMBLES
+        and clarity[best := int(clarity.argmax())] > _LEAST_REPETITION
+    ):
         found.append((float(clarity[best]), best * _STEP, np.angle(sums[best]) / 2 / np.pi / BLOCK))
         clarity[max(best - HEAD_SAMPLES // _STEP, 0) : best + HEAD_SAMPLES // _STEP] = 0
     return found
@@ -167,8 +174,25 @@ def find_preambles(samples: Complex, *, quick: bool = False) -> list[Preamble]:
         if best.match > _LEAST_MATCH:
             others = (_match(samples, *place[1:], best.mirrored, best.cfo, 0) for place in places)
             found = [each for each in others if each.match > 0.7 * _LEAST_MATCH]
-            return sorted(found, key=lambda each: each.start)[:_MOST]
+            return sorted(found, key=lambda each: each.start)[:MOST_PREAMBLES]
     return []
+
+
+def lead_in_length(samples: Complex, preambles: Sequence[Preamble]) -> int:
+    """That of the chirp before each preamble in (rx, n) samples, to a tenth; 0 if there is none.
+
+    It is matched by the step in phase from each sample to the next, which the channel leaves alone.
+    """
+    end = preambles[-1].start
+    before = samples[:, max(end - _LEAD_INS[-1], 0) : max(end, 0)]
+    steps = (before[:, 1:] * before[:, :-1].conj()).sum(axis=0)
+    energies, best, found = power(before).sum(axis=0), _LEAST_SWEEP, 0
+    for length in _LEAD_INS[: np.searchsorted(_LEAD_INS, len(steps))].tolist():
+        sweep = chirp(length + 1)
+        match = abs(np.vdot(sweep[1:] * sweep[:-1].conj(), steps[-length:]))
+        if match > best * (energy := float(energies[-length:].sum())):
+            best, found = match / energy, length
+    return found
 
 
 def _periods(samples: Complex, least: int) -> Iterator[tuple[int, float]]:

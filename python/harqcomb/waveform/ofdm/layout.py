@@ -11,7 +11,13 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import LANES, Complex, Integers
 from harqcomb.waveform import pusc
 from harqcomb.waveform.sequences import cubic, low_peaks, scatter
-from harqcomb.waveform.shape import INTERVAL_FACTORS, PREFIX_EIGHTHS, Overhead, Shape
+from harqcomb.waveform.shape import (
+    INTERVAL_FACTORS,
+    PREFIX_EIGHTHS,
+    Overhead,
+    Shape,
+    shortened_prefix,
+)
 from harqcomb.waveform.sync.format import HEAD_SAMPLES
 from harqcomb.waveform.sync.lock import Lock
 
@@ -190,7 +196,8 @@ class Numerology:
         self.grid = grid = Grid(
             settings.fft_size, settings.prefix, settings.tx, settings.allocation, settings.band
         )
-        self.grids = [grid.with_prefix(-(-grid.prefix * each // 8)) for each in PREFIX_EIGHTHS]
+        steps = range(len(PREFIX_EIGHTHS))
+        self.grids = [grid.with_prefix(shortened_prefix(grid.prefix, step)) for step in steps]
         self.symbols = settings.frame_symbols
         fitting = int(_TRAINING_SECONDS * settings.sample_rate / grid.stride) - 1
         self._interval = min(max(fitting, 4), _LONGEST_INTERVAL)

@@ -22,6 +22,11 @@ from harqcomb.waveform.ofdm.robust.training import RobustTraining, TrainingFit
 
 # If excision takes more than this share of the subcarriers for good, nulling may do better.
 _MUCH = 0.15
+# Errors are the channel's own if what they take from the expected pilots is this share of their
+# power, and so many standard deviations of what another signal would take by chance.
+_MISSING, _SURE = 0.15, 4.0
+# So they are if it moves by so many cycles between trainings, and this share of symbols has them.
+_FAST, _MOST = 0.2, 0.6
 
 
 class RobustReceiver:
@@ -35,6 +40,7 @@ class RobustReceiver:
         self._grid, self._segment, self._estimator = grid, segment, estimator
         self._training = RobustTraining(grid, segment, estimator)
         self._length = segment.symbols * grid.stride - grid.prefix
+        self._interval = float(np.diff(segment.slots).mean()) * grid.stride
         self._spectrogram = Spectrogram(estimator.rx, self._length + OVERHANG)
         self._excision = Excision(self._spectrogram)
         self._unit = Conditioner(estimator.rx)
@@ -125,7 +131,7 @@ class RobustReceiver:
         spectra, steady = mix(training.basis, spectra), steady_noise(training)
         lost, covariances = erased.take(self._pilot_places), steady.covariances
         factors = cholesky(covariances[self._pilot_cells])
-        errors = self._follow_pilots(spectra, lost, training, steady)
+        errors, expected = self._follow_pilots(spectra, lost, training, steady)
         inverses = np.linalg.inv(factors).astype(np.complex64)[self._pattern]
         passing = passing_noise(np.einsum("spij,spj->spi", inverses, errors), lost)
 
@@ -139,16 +145,27 @@ class RobustReceiver:
 
         # Back from the branches to the antennas.
         back = np.linalg.inv(training.basis)
-        hit = errors[passing.directions.any(axis=(1, 2))].reshape(-1, estimator.rx)
-        mean = covariances.mean(axis=0) + hit.T @ hit.conj() / lost.size
-        signal, everything = (
+        hit = passing.directions.any(axis=(1, 2))
+        in_passing = errors[hit].reshape(-1, estimator.rx)
+        signal, in_steady, in_passing = (
             np.einsum("ri,ij,rj->r", back, each, back.conj()).real
-            for each in (covariance(training.fitted), mean)
+            for each in (
+                covariance(training.fitted),
+                covariances.mean(axis=0),
+                in_passing.T @ in_passing.conj() / lost.size,
+            )
         )
         bands = back @ covariances[:: max(len(covariances) // 16, 1)] @ back.conj().T
         usual = back @ steady.usual @ back.conj().T * passing.scale
         noise = np.maximum(white_part(usual, bands, self._conditioner.gain), 1e-12)
-        interference = np.maximum(everything - noise, 0) * self._grid.used / self._grid.size
+        interference = np.maximum(in_steady + in_passing - noise, 0)
+        kept = hit[:, None] & ~lost
+        too_fast = training.fit.doppler * self._interval > _FAST and hit.mean() > _MOST
+        moved = too_fast or _takes_from(errors[kept] @ back.T, expected[kept] @ back.T)
+        # What a moving channel leaves unexplained is no interference, but the harm of excision is.
+        if moved and np.sum(removed) < in_passing.sum():
+            noise, interference = noise + in_passing, np.maximum(in_steady - noise, 0)
+        interference *= self._grid.used / self._grid.size
         report = estimator.report(training.fit, np.inf, back)
         return report._replace(
             signal=signal.tolist(),
@@ -159,8 +176,12 @@ class RobustReceiver:
 
     def _follow_pilots(
         self, spectra: Complex, erased: Mask, training: TrainingFit, steady: SteadyNoise
-    ) -> Complex:
-        """Correct each symbol's phase by its pilots. Gives their (symbols, pilots, rx) errors."""
+    ) -> tuple[Complex, Complex]:
+        """Correct each symbol's phase by its pilots. Gives their errors and what was expected of
+        them, each (symbols, pilots, rx).
+
+        spectra: (rx, symbols, size). erased: (symbols, pilots).
+        """
         pairs = self._estimator.pilots(spectra, training.fit).swapaxes(2, 3)
         heard, expected = (np.take_along_axis(each, self._pilot_order, axis=1) for each in pairs)
         level = local_mean(powers(heard - expected).swapaxes(1, 2), 2)
@@ -173,7 +194,18 @@ class RobustReceiver:
         angles *= wander / (wander + variances)
         self._estimator.motion[1] += angles / (2 * np.pi)
         errors = heard * np.exp(-1j * angles).astype(np.complex64)[:, None, None] - expected
-        return errors
+        return errors, expected
+
+
+def _takes_from(errors: Complex, expected: Complex) -> bool:
+    """Whether the errors of some (pilots, rx) weaken what was expected of them.
+
+    Another signal only adds its power. A channel that has moved keeps its own, so half its error
+    is missing from what was expected.
+    """
+    missing = -float(np.vdot(expected, errors).real)
+    chance = float((powers(errors) * powers(expected)).sum() / 2) ** 0.5
+    return missing > max(_MISSING * float(powers(errors).sum()), _SURE * chance)
 
 
 def _information(gains: Floats) -> float:
