@@ -7,7 +7,7 @@ from harqcomb.observation import Observation
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.delays import delay_profile
 from harqcomb.waveform.ofdm import priors, smoothing, tracking, training
-from harqcomb.waveform.ofdm.layout import Grid, Segment
+from harqcomb.waveform.ofdm.layout import BodySegment, Grid
 from harqcomb.waveform.sync import lock as head
 from harqcomb.waveform.sync.format import head_formats
 from harqcomb.waveform.sync.search import search
@@ -113,7 +113,7 @@ def test_align_takes_out_delay_drift_and_phase(normal):
 
 def test_smoothing_is_the_two_dimensional_wiener_filter(normal):
     grid = Grid(128, 16, 1)
-    segment, on, span = Segment(grid, 27, 9), grid.trained[0], 12
+    segment, on, span = BodySegment(grid, 27, 9), grid.trained[0], 12
     teeth, times = grid.comb[0, on], segment.slot_times
 
     def covariance(carriers, symbols, doppler):
@@ -147,7 +147,7 @@ def test_smoothing_is_the_two_dimensional_wiener_filter(normal):
 
 def test_tracking_and_the_observation(normal):
     grid = Grid(512, 64, 3)
-    segment, frequencies = Segment(grid, 9, 9), (grid.carriers / 512).astype(np.float32)
+    segment, frequencies = BodySegment(grid, 9, 9), (grid.carriers / 512).astype(np.float32)
     functions, course = normal(3, 4, 2, 432), normal(9, 4).real.copy()
     gains = np.einsum("tork,so->skrt", functions[:, :3], course[:, :3])
     symbols = np.concatenate([normal(9, 3, 416), segment.pilots], axis=2)

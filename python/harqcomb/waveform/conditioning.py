@@ -106,12 +106,18 @@ class Conditioner:
         _measure(samples, first, count, self.dc, self.gain)
 
     def cut(self, samples: Complex, first: int, stride: int, cfo: float, blocks: Complex) -> None:
-        """Fill (rx, count, size) blocks from every `stride` samples. cfo: cycles a sample."""
+        """Fill (rx, count, size) blocks from every `stride` samples. cfo: cycles a sample.
+
+        samples: (rx, n).
+        """
         self._check(samples, first, (blocks.shape[1] - 1) * stride + blocks.shape[2])
         _cut(samples, first, stride, cfo, self.dc, self.gain, blocks)
 
     def cut_run(self, samples: Complex, first: int, cfo: float, run: Complex, count: int) -> None:
-        """Fill `count` columns of (rx, n), a multiple of LANES, from column `first` on."""
+        """Fill `count` columns of (rx, n), a multiple of LANES, from column `first` on.
+
+        samples: (rx, n).
+        """
         self._check(samples, first, count)
         if len(run) != len(samples) or not 0 <= count <= run.shape[1] or count % LANES:
             raise IndexError(f"{count} samples do not fit {run.shape}")

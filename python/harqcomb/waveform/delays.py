@@ -59,7 +59,10 @@ def delay_profile(taps: Complex, profile: Floats, weights: Floats) -> int:
 
 @inline
 def extent(profile: Floats, low: int, high: int, threshold: float) -> tuple[int, int]:
-    """The first and last tap in [low, high) above the threshold; failing that, the strongest."""
+    """The first and last tap in [low, high) above the threshold; failing that, the strongest.
+
+    profile: (taps,).
+    """
     peak = first = last = low
     found = False
     for tap in range(low, high):
@@ -72,7 +75,10 @@ def extent(profile: Floats, low: int, high: int, threshold: float) -> tuple[int,
 
 @inline
 def busiest(profile: Floats, length: int) -> tuple[int, float]:
-    """Where the `length` consecutive taps with the most power begin, and their mean power."""
+    """Where the `length` consecutive taps with the most power begin, and their mean power.
+
+    profile: (taps,).
+    """
     inside, most, where = 0.0, -1.0, 0
     for tap in range(len(profile)):
         inside += profile[tap] - (profile[tap - length] if tap >= length else 0)

@@ -19,7 +19,7 @@ class Transform:
 
     @classmethod
     def between(cls, source: Complex, result: Complex, inverse: bool = False) -> "Transform":
-        """One that shares the buffers of another."""
+        """One that shares the buffers of another. source, result: of one shape."""
         transform = cls.__new__(cls)
         transform._plan(source, result, inverse)
         return transform

@@ -29,6 +29,7 @@ def low_peaks(values: Complex) -> Complex:
     """Turn the phases of evenly spaced subcarriers, along the last axis, to flatten their envelope.
 
     Projects in turn onto a constant envelope and onto the given magnitudes (Gerchberg and Saxton).
+    values: (..., subcarriers).
     """
     magnitudes, length = abs(values), values.shape[-1]
     size = _OVERSAMPLING << (length - 1).bit_length()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from harqcomb.link.diagnosis.finding import Finding, decibels
-from harqcomb.link.diagnosis.levels import power
+from harqcomb.link.diagnosis.raw_samples import power
 from harqcomb.simd import Complex, Floats
 
 # How far below the best an antenna counts as dead: on a link that limps, and on one that does not.

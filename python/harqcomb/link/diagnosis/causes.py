@@ -8,11 +8,11 @@ import numpy as np
 
 from harqcomb.coding.codes import link_code
 from harqcomb.harq.layout import coded_bits
-from harqcomb.link.diagnosis import levels
+from harqcomb.link.diagnosis import raw_samples
 from harqcomb.link.diagnosis.antennas import faulty_antennas
 from harqcomb.link.diagnosis.description import Stored, clarity, reread
 from harqcomb.link.diagnosis.finding import Finding, decibels, hertz
-from harqcomb.link.diagnosis.interference import strangers, survey
+from harqcomb.link.diagnosis.intruders import strangers, survey
 from harqcomb.link.diagnosis.monitor import Monitor
 from harqcomb.link.diagnosis.numerology import differing, other_waveform, sending_antennas
 from harqcomb.link.diagnosis.preambles import (
@@ -48,16 +48,18 @@ def diagnose(
     counters: the receiver's. failed: the link did not do its job, whatever they say.
     mismatch: how the last foreign header differed. stored: the bytes, if it is a recording.
     """
-    case = _Case(monitor, counters, failed)
+    examination = _Examination(monitor, counters, failed)
     findings = list(_foreign_frames(counters, mismatch))
-    if findings and not case.readings:
-        differences = case.other_body()
+    if findings and not examination.readings:
+        differences = examination.other_body()
         # A header's code field depends on the waveform.
         return differences + findings * all(f.figures["setting"] != "waveform" for f in differences)
-    antennas = list(faulty_antennas(monitor.channels(), case.settings.rank, limping=case.limping))
-    if not (case.limping or case.disturbed):
+    antennas = list(
+        faulty_antennas(monitor.channels(), examination.settings.rank, limping=examination.limping)
+    )
+    if not (examination.limping or examination.disturbed):
         return findings + antennas
-    return findings + case.examine(antennas, stored)
+    return findings + examination.examine(antennas, stored)
 
 
 def _foreign_frames(counters: Mapping[str, Any], mismatch: str) -> Iterator[Finding]:
@@ -75,7 +77,7 @@ def _shannon_db(settings: Settings) -> float:
     return decibels((2 ** (bits * max(settings.rank / settings.rx, 1)) - 1) / settings.rounds)
 
 
-class _Case:
+class _Examination:
     """One diagnosis.
 
     losing: packets or frames are lost. limping: that, or many need a second round.
@@ -100,22 +102,25 @@ class _Case:
             count = snapshot.samples.shape[1]
             text = f"{self._opening()}That is too few to hold one."
             return [Finding("no-samples", text, {"samples": count})]
-        samples, broken = levels.usable(snapshot.samples)
-        if not broken and levels.power(samples).mean() <= 1e-10 * abs(snapshot.samples).max() ** 2:
+        samples, broken = raw_samples.usable(snapshot.samples)
+        if (
+            not broken
+            and raw_samples.power(samples).mean() <= 1e-10 * abs(snapshot.samples).max() ** 2
+        ):
             text = f"{self._opening()}They are silent: every one has the same value."
             return [Finding("silence", text, {})]
         quiet = without_peaks(samples)
         preambles = find_preambles(quiet)
         if self.losing and (wrong := self._misread(samples, preambles, stored, snapshot.first)):
             return wrong
-        found = list(levels.real_valued(samples))
+        found = list(raw_samples.real_valued(samples))
         if broken > 0.001:
             text = f"{broken:.1%} of the samples are not numbers, or are absurdly large."
             advice = " The datatype or byte order may be wrong." * bool(stored)
             found.append(Finding("not-numbers", text + advice, {"share": round(broken, 4)}))
         if found:
             return found
-        found = list(levels.clipping(snapshot.samples))
+        found = list(raw_samples.clipping(snapshot.samples))
         if not preambles:
             return found + antennas + self._without_preambles(samples, found + antennas)
         if self.losing and (other := self._other_sender(quiet, preambles)):
@@ -127,7 +132,7 @@ class _Case:
         samples = self._monitor.snapshot().samples
         if samples.shape[1] < HEAD_SAMPLES:
             return []
-        quiet, settings = without_peaks(levels.usable(samples)[0]), self.settings
+        quiet, settings = without_peaks(raw_samples.usable(samples)[0]), self.settings
         preambles = find_preambles(quiet)
         return list(other_waveform(quiet, preambles, settings, settings.tx)) if preambles else []
 
@@ -195,7 +200,7 @@ class _Case:
             return found
         if self.readings and (weak := self._weak(self._snr(), explained=bool(known))):
             return weak
-        each = levels.levels_dbfs(samples)
+        each = raw_samples.levels_dbfs(samples)
         text = (
             f"{self._opening()}There is only what looks like noise, at "
             f"{' and '.join(f'{level:.0f}' for level in each)} dBFS. The sender is off, on another "

@@ -7,8 +7,8 @@ import numpy as np
 
 from harqcomb.files.datatypes import TYPES, part_type, to_floats
 from harqcomb.link.diagnosis.finding import Finding
-from harqcomb.link.diagnosis.levels import power, usable
 from harqcomb.link.diagnosis.preambles import Preamble, find_preambles, repetitions
+from harqcomb.link.diagnosis.raw_samples import power, usable
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import Complex
 

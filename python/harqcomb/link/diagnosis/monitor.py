@@ -22,8 +22,8 @@ _ROUTINE, _ALARMED = 32, 4
 _SPOILED_DB = 3.0
 
 
-class Reading(NamedTuple):
-    """Of one frame, as in `Burst`."""
+class FrameFigures(NamedTuple):
+    """The measurements of one frame, as in `Burst`."""
 
     snr: float
     sinr: float
@@ -64,7 +64,7 @@ class Monitor:
         self.settings = settings
         self._burst = make_waveform(settings).samples
         self._length = max(_LEAST_WINDOW, 9 * self._burst // 4)
-        self._readings: deque[Reading] = deque(maxlen=_RECENT)
+        self._readings: deque[FrameFigures] = deque(maxlen=_RECENT)
         self._channels: deque[tuple[Complex, Floats]] = deque(maxlen=_CHANNELS)
         self._frames = self._position = self._passed_over = 0
         self._snr_sum = self._sinr_sum = 0.0
@@ -87,7 +87,7 @@ class Monitor:
         if self._has_bodies and not burst.observation.vectors:
             return
         self._readings.append(
-            Reading(burst.snr, burst.sinr, burst.cfo, burst.noise, burst.interference)
+            FrameFigures(burst.snr, burst.sinr, burst.cfo, burst.noise, burst.interference)
         )
         if len(self._channels) < _CHANNELS or not self._frames % _CHANNEL_EVERY:
             self._channels.append((burst.channel(), burst.noise))
@@ -97,7 +97,7 @@ class Monitor:
         self._window.sinr = min(self._window.sinr, burst.sinr)
 
     def add_samples(self, rows: Sequence[Complex] | Complex) -> None:
-        """An array for each antenna, after the bursts that ended in them."""
+        """An array for each antenna, after the bursts that ended in them. rows: (rx, n)."""
         done, count = 0, len(rows[0])
         while done < count:
             at = self._position - self._window.first
@@ -133,7 +133,7 @@ class Monitor:
                 best = best if enough and best.power and best.tells_more_than(kept) else kept
             return replace(best, samples=best.samples.copy())
 
-    def readings(self) -> list[Reading]:
+    def readings(self) -> list[FrameFigures]:
         return list(self._readings.copy())
 
     def channels(self) -> list[tuple[Complex, Floats]]:

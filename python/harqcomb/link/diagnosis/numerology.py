@@ -15,8 +15,8 @@ import numpy as np
 from scipy import fft
 
 from harqcomb.link.diagnosis.finding import Finding
-from harqcomb.link.diagnosis.levels import power
 from harqcomb.link.diagnosis.preambles import Preamble, moving_sum
+from harqcomb.link.diagnosis.raw_samples import power
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex, Mask
 from harqcomb.waveform import make_waveform
@@ -241,7 +241,10 @@ def _candidates(bursts: _Bursts, ours: Described, band: str, rates: bool) -> Ite
 def other_waveform(
     samples: Complex, preambles: Sequence[Preamble], settings: Settings, tx: int
 ) -> Iterator[Finding]:
-    """A finding for each waveform setting in which the sender differs. tx: its antennas."""
+    """A finding for each waveform setting in which the sender differs. tx: its antennas.
+
+    samples: (rx, n).
+    """
     shapes = _shapes(samples, preambles, tx)
     bursts = _Bursts(samples, preambles, shapes, f"{tx}x{tx}")
     # Without a header there is no telling what should follow it, and a head alone has nothing.

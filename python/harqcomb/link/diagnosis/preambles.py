@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from harqcomb.files.resampling import resample
-from harqcomb.link.diagnosis.levels import power
+from harqcomb.link.diagnosis.raw_samples import power
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import Complex, Floats
 from harqcomb.waveform.lead_in import chirp
@@ -30,7 +30,7 @@ MOST_PREAMBLES = 32
 
 
 class Preamble(NamedTuple):
-    """One that was found. If it is mirrored, the rest is that of the conjugate samples.
+    """A preamble that was found. If it is mirrored, the rest is that of the conjugate samples.
 
     start: by its strongest path. cfo: in cycles a sample. match: its paths over chance.
     blocks: (rx, 3, BLOCK) samples without the offset.
@@ -89,7 +89,7 @@ def _folded(blocks: Complex) -> Complex:
 
 
 def moving_sum(values: np.ndarray, length: int) -> np.ndarray:
-    """Entry i is the sum of `length` values from i on."""
+    """Entry i is the sum of `length` values from i on. values: (n,)."""
     sums = np.cumsum(np.r_[0, values], dtype=np.result_type(values, float))
     return np.asarray(sums[length:] - sums[:-length])
 
@@ -132,7 +132,10 @@ def repetitions(samples: Complex) -> list[tuple[float, int, float]]:
 
 
 def blocks_at(samples: Complex, start: int, cfo: float, mirrored: bool = False) -> Complex:
-    """(rx, 3, BLOCK) from `start` on, without the offset. Zeros stand for what lies outside."""
+    """(rx, 3, BLOCK) from `start` on, without the offset. Zeros stand for what lies outside.
+
+    samples: (rx, n).
+    """
     places = start + np.arange(PREAMBLE_SAMPLES)
     cut = samples.take(places, axis=1, mode="clip") * (places >= 0) * (places < samples.shape[1])
     turn = np.exp(-2j * np.pi * cfo * np.arange(PREAMBLE_SAMPLES)).astype(np.complex64)
@@ -218,7 +221,8 @@ def _periods(samples: Complex, least: int) -> Iterator[tuple[int, float]]:
 
 def find_stretched(samples: Complex) -> tuple[float, list[Preamble]]:
     """Preambles that are from a quarter to 16 times their proper length, after resampling by that
-    factor; and the factor."""
+    factor; and the factor. samples: (rx, n).
+    """
     best, stretch = 0.0, 1.0
     for least in (BLOCK << octave >> 2 for octave in range(6)):
         for place, lag in _periods(samples, least):

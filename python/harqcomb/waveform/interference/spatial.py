@@ -23,7 +23,10 @@ def mix(matrix: Complex, values: Complex) -> Complex:
 
 
 def inverse_root(matrix: Complex) -> Complex:
-    """The Hermitian matrix that makes noise of this covariance white, with unit variance."""
+    """The Hermitian matrix that makes noise of this covariance white, with unit variance.
+
+    matrix: (rx, rx).
+    """
     values, vectors = np.linalg.eigh(matrix)
     values = np.maximum(values, _DYNAMIC_RANGE * values.sum() + 1e-30)
     return vectors / np.sqrt(values) @ vectors.conj().T
@@ -33,6 +36,7 @@ def separating_basis(usual: Complex, overall: Complex) -> Complex:
     """Rows that make the `usual` covariance white, and the `overall` one diagonal.
 
     What is in the second and not in the first then falls on as few rows as it can.
+    usual, overall: (rx, rx).
     """
     whitening = inverse_root(usual)
     return np.linalg.eigh(whitening @ overall @ whitening)[1].conj().T @ whitening

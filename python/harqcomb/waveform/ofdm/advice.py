@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.simd import Floats
-from harqcomb.waveform.ofdm.layout import Numerology, Segment
+from harqcomb.waveform.ofdm.layout import BodySegment, Numerology
 from harqcomb.waveform.shape import INTERVAL_FACTORS, PREFIX_EIGHTHS, Overhead, Shape
 from harqcomb.waveform.sync.lock import Lock
 
@@ -108,7 +108,7 @@ class Adviser:
         return max(_DOPPLER_MARGIN * spreads.doppler, unseen)
 
     @staticmethod
-    def _interpolation_modes(segment: Segment, doppler_class: int) -> tuple[Floats, Floats]:
+    def _interpolation_modes(segment: BodySegment, doppler_class: int) -> tuple[Floats, Floats]:
         """For each (trainings,) eigenvector of a flat Doppler spectrum at the trainings: its
         variance, and its mean squared covariance with the channel at the data symbols."""
         band, times = 2 * 2 ** (doppler_class / _DOPPLER_STEPS), segment.slot_times

@@ -107,7 +107,11 @@ def training_is_hit(errors: Floats, slots: int, trained: Floats, harmless: Float
 
 @kernel
 def pilots_are_hit(pilots: Complex, count: int, noise: Floats, harmless: Floats) -> bool:
-    """pilots: from `tracking.track`, `count` to a symbol. noise, harmless: (rx,) powers."""
+    """Whether any pilot or symbol is further from what was expected than noise makes it.
+
+    pilots: (2, data symbols, rx, lanes) from `tracking.track`, of which `count` lanes are used.
+    noise, harmless: (rx,) powers.
+    """
     _, symbols, rx, lanes = pilots.shape
     offset = 0.0
     for r in range(rx):

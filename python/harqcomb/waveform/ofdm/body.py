@@ -13,7 +13,7 @@ from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.fourier import Transform
 from harqcomb.waveform.ofdm.advice import Adviser
 from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
-from harqcomb.waveform.ofdm.layout import BurstLayout, Grid, Numerology, Segment
+from harqcomb.waveform.ofdm.layout import BodySegment, BurstLayout, Grid, Numerology
 from harqcomb.waveform.ofdm.priors import DelayBasis
 from harqcomb.waveform.ofdm.robust.segment import RobustReceiver
 from harqcomb.waveform.shape import Shape
@@ -113,7 +113,13 @@ class OfdmBody:
         return numerology.layout(lock.shape if numerology.allows(lock.shape) else Shape(0))
 
     def _observe(
-        self, samples: Complex, first: int, cfo: float, grid: Grid, segment: Segment, tiles: slice
+        self,
+        samples: Complex,
+        first: int,
+        cfo: float,
+        grid: Grid,
+        segment: BodySegment,
+        tiles: slice,
     ) -> SegmentReport:
         """Fill a segment's tiles from (rx, n) samples. first: where its first window opens."""
         estimator = self._estimator(grid, segment)

@@ -11,7 +11,7 @@ from harqcomb.waveform.delays import delay_profile
 from harqcomb.waveform.fourier import Transform
 from harqcomb.waveform.ofdm import alarm, smoothing, tracking, training
 from harqcomb.waveform.ofdm.advice import Spreads
-from harqcomb.waveform.ofdm.layout import Grid, Segment, round_up
+from harqcomb.waveform.ofdm.layout import BodySegment, Grid, round_up
 from harqcomb.waveform.ofdm.priors import DOPPLERS, DelayBasis, doppler_bases, span_class
 
 # Samples added to the span of delays seen, for paths that lie between taps.
@@ -70,7 +70,7 @@ class Estimator:
     """
 
     def __init__(
-        self, grid: Grid, segment: Segment, room: Transform, basis: Callable[[int], DelayBasis]
+        self, grid: Grid, segment: BodySegment, room: Transform, basis: Callable[[int], DelayBasis]
     ) -> None:
         """room: of (rx, at least the segment's symbols, size), whose buffers it may share."""
         rx, prefix = len(room.source), grid.longest_prefix
@@ -124,7 +124,10 @@ class Estimator:
         self._levels = np.zeros((2 + slots, rx))
 
     def observe(self, received: Floats, gains: Floats) -> SegmentReport | None:
-        """Fill the segment's tiles of an observation. None if its noise is not white and steady."""
+        """Fill the segment's tiles of an observation. None if its noise is not white and steady.
+
+        received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2, LANES).
+        """
         self.transform.run()
         spectra, boost = self.transform.result, self._grid.period
         fit = self._fit(spectra, self._training)
@@ -148,7 +151,10 @@ class Estimator:
         return self._fit(np.ascontiguousarray(raw, np.complex64), self._picked)
 
     def pilots(self, spectra: Complex, fit: Fit) -> Complex:
-        """(2, data symbols, rx, pilots): as heard, less only `motion`, and as expected."""
+        """(2, data symbols, rx, pilots): as heard, less only `motion`, and as expected.
+
+        spectra: (rx, symbols, size).
+        """
         corrected = self.motion.copy()
         self._track(spectra, fit, corrected, fit.noise.copy())
         pilots = self._seen[..., : self._grid.pilots].copy()
@@ -158,7 +164,11 @@ class Estimator:
     def fill(
         self, spectra: Complex, fit: Fit, noise: Floats, received: Floats, gains: Floats
     ) -> None:
-        """Write the tiles of an observation, scaled for (rx,) noise variances."""
+        """Write the tiles of an observation, scaled for (rx,) noise variances.
+
+        spectra: (rx, symbols, size). received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2,
+        LANES).
+        """
         vectors = self._segment.vectors
         if len(received) != len(gains) or received.size != 2 * vectors * self.rx:
             raise ValueError(f"{received.shape} tiles do not hold {vectors} vectors")

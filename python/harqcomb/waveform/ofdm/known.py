@@ -7,7 +7,7 @@ from harqcomb.observation import Observation
 from harqcomb.simd import LANES, Complex
 from harqcomb.waveform.base import Response
 from harqcomb.waveform.ofdm.layout import BurstLayout
-from harqcomb.waveform.ofdm.leakage import Leakage, whiten
+from harqcomb.waveform.ofdm.leakage import Leakage, whiten_columns
 
 
 def observe_known(
@@ -16,6 +16,7 @@ def observe_known(
     """See `Waveform.observe_known`. Each symbol gets the response at the middle of its window.
 
     What leaks between symbols and subcarriers counts as noise, with its covariance over antennas.
+    samples: (rx, n).
     """
     grid, rx = layout.grid, len(samples)
     if not 0 <= start <= samples.shape[1] - layout.end:
@@ -46,7 +47,7 @@ def observe_known(
         if leakage.matters:
             kept = gains - leakage.lost_gain(times, bins)
             system = np.concatenate([kept, np.moveaxis(received, 0, 2)[..., None]], axis=3)
-            whiten(leakage.covariance(times, bins), system)
+            whiten_columns(leakage.covariance(times, bins), system)
             gains, received[:] = system[..., :-1], np.moveaxis(system[..., -1], 2, 0)
 
         parts = received.view(np.float32).reshape(rx, len(own), -1, LANES, 2)

@@ -126,7 +126,7 @@ class Grid:
         return min(slack // 2, max(self.prefix // 8, 4)) - earliest
 
 
-class Segment:
+class BodySegment:
     """A run of symbols that begins and ends with training, and is received on its own.
 
     It is the same for every prefix. slots, data: the symbols where training begins, and those with
@@ -144,7 +144,7 @@ class Segment:
         self.vectors, self._grid = count * grid.data, grid
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Segment) and self._key == other._key
+        return isinstance(other, BodySegment) and self._key == other._key
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -164,7 +164,7 @@ class Segment:
 class PlacedSegment(NamedTuple):
     """A segment in a burst, with the slices of the burst's samples and vectors that it takes."""
 
-    segment: Segment
+    segment: BodySegment
     samples: slice
     vectors: slice
 
@@ -205,7 +205,7 @@ class Numerology:
         self.reference_power = self.mean_power * grid.size / grid.used
         #: No segment has more symbols, with its training.
         self.segment_symbols = min(self.symbols, MOST_SYMBOLS) + (MOST_INTERVALS + 1) * grid.depth
-        self._segment = lru_cache(_KEPT_SEGMENTS)(partial(Segment, grid))
+        self._segment = lru_cache(_KEPT_SEGMENTS)(partial(BodySegment, grid))
         self.layout = lru_cache(_KEPT_LAYOUTS)(self._lay_out)
         self.longest = self.layout(Shape(self.symbols))
         if self.longest.samples > _MOST_SAMPLES:

@@ -56,7 +56,10 @@ class Leakage:
         return (after - before) * (2 * self._used[:, None, None]).astype(np.float32)
 
     def lost_gain(self, times: Floats, bins: Integers) -> Complex | float:
-        """(times, bins, rx, tx): what paths outside the prefix do not bring of their own symbol."""
+        """(times, bins, rx, tx): what paths outside the prefix do not bring of their own symbol.
+
+        times: (times,) in samples. bins: (bins,) of the FFT.
+        """
         return self._lost(self._taps(times))[:, bins] if self._spills else 0.0
 
     def _lost(self, taps: Complex) -> Complex:
@@ -65,7 +68,10 @@ class Leakage:
         return np.asarray(scipy.fft.fft(halves.sum(axis=1), axis=1))
 
     def covariance(self, times: Floats, bins: Integers) -> Complex:
-        """(times, bins, rx, rx) of noise and leakage together, where noise alone has 1."""
+        """(times, bins, rx, rx) of noise and leakage together, where noise alone has 1.
+
+        times: (times,) in samples. bins: (bins,) of the FFT.
+        """
         at_knots = self._between_carriers()[:, bins]
         if self._spills:
             taps = self._taps(self._knots)
@@ -110,7 +116,7 @@ def _outer(matrices: Complex) -> Complex:
     return np.einsum("...rt,...st->...rs", matrices, matrices.conj()).astype(complex)
 
 
-def whiten(covariance: Complex, columns: Complex) -> None:
+def whiten_columns(covariance: Complex, columns: Complex) -> None:
     """Multiply (..., rx, any) in place by the inverse Cholesky factor of (..., rx, rx)."""
     left = covariance.copy()
     for row in range(left.shape[-1]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.simd import Complex, Integers, aligned_zeros, kernel
 from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.ofdm.layout import BurstLayout, Numerology, Segment
+from harqcomb.waveform.ofdm.layout import BodySegment, BurstLayout, Numerology
 from harqcomb.waveform.sync.format import HEAD_SAMPLES, HeadModulator
 
 _KEPT_SEGMENTS = 32
@@ -60,7 +60,7 @@ class Modulator:
         burst[:, layout.end :] = 0
         return burst
 
-    def _known_symbols(self, segment: Segment) -> Transform:
+    def _known_symbols(self, segment: BodySegment) -> Transform:
         """A transform whose source already holds the training and the pilots."""
         grid, scale = self._grid, self._scale
         source = aligned_zeros((grid.tx, segment.symbols, grid.size), np.complex64)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.simd import Floats, Integers, aligned_zeros
-from harqcomb.waveform.ofdm.layout import Grid, Segment, round_up
+from harqcomb.waveform.ofdm.layout import BodySegment, Grid, round_up
 
 #: Largest Doppler shifts to choose from, in cycles between one training and the next.
 DOPPLERS = (0.001, 0.01, 0.025, 0.05, 0.08, 0.12, 0.18, 0.26, 0.36, 0.48)
@@ -18,7 +18,9 @@ _LEAST_EIGENVALUE = 1e-9
 
 
 class DelayBasis(NamedTuple):
-    """analysis: (tx, teeth, size) orthonormal columns, of which the first `rank` are not zero.
+    """Functions of frequency that span the channels of one delay spread.
+
+    analysis: (tx, teeth, size) orthonormal columns, of which the first `rank` are not zero.
     synthesis: (tx, rank, carriers), the same functions on all subcarriers.
     variances: (tx, size) of the coefficients, for a channel of unit power.
     at_teeth: (tx, rank, teeth), the same functions on the teeth.
@@ -31,7 +33,9 @@ class DelayBasis(NamedTuple):
 
 
 class DopplerBases(NamedTuple):
-    """For each Doppler spread. analysis: (spreads, slots, slots) orthonormal rows.
+    """Functions of time that span the channels of each Doppler spread.
+
+    analysis: (spreads, slots, slots) orthonormal rows.
     synthesis: (spreads, data symbols, slots). variances: (spreads, slots), falling.
     """
 
@@ -80,7 +84,7 @@ def delay_basis(grid: Grid, span: int) -> DelayBasis:
     return basis
 
 
-def doppler_bases(segment: Segment) -> DopplerBases:
+def doppler_bases(segment: BodySegment) -> DopplerBases:
     times = segment.slot_times
     bands = 2 * np.array(DOPPLERS)[:, None, None] / np.diff(times).mean()
     values, vectors = np.linalg.eigh(np.sinc(bands * (times[:, None] - times)))

@@ -165,6 +165,7 @@ def smooth(
     work: (2, tx, rows, size). channel: (tx, rows, carriers), with functions of time for slots.
     levels: (2 + slots, rx) gets the signal power, the noise that data will see with the
     estimate's error, and the signal power of each slot. Gives what `_shrink` does.
+    raw: (tx, rows, teeth). delay_basis, doppler_bases: shaped as in `priors`.
     """
     analysis, synthesis, variances = delay_basis
     coefficients, shrunk = work[0], work[1]
@@ -195,7 +196,9 @@ def subtract_fit(
 ) -> None:
     """errors = raw - what `smooth` made of it. `fitted`, of the same shape, is working space.
 
-    shrunk: the second of `smooth`'s work. in_time: (slots, slots), the chosen Doppler analysis.
+    in_time: (slots, slots), the chosen Doppler analysis.
+    raw, errors: (tx, rows, teeth). shrunk: (tx, rows, size), the second of `smooth`'s work.
+    at_teeth: (tx, rank, teeth).
     """
     tx, rows, teeth = raw.shape
     weights = scratch(LANES, np.float32)

@@ -59,6 +59,7 @@ def track(
     pilots: (data symbols, tx, last tiles of a pattern), `count` of them not zero.
     noise: (rx,) comes in as predicted, and goes out as measured.
     seen: (2, data symbols, rx, last tiles) gets the pilots as corrected, and as expected.
+    spectra: (rx, symbols, size). data: (data symbols,) their places among those.
     """
     rx, symbols, size = spectra.shape
     tx, rows, width = channel.shape
@@ -129,7 +130,11 @@ def observe(
     gains: Floats,
     patterns: int = 1,
 ) -> None:
-    """Fill an observation's tiles, `received` and `gains`, from a pattern's first subcarriers."""
+    """Fill an observation's tiles, `received` and `gains`, from a pattern's first subcarriers.
+
+    spectra: (rx, symbols, size). data: (data symbols,) their places among those. noise: (rx,).
+    received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2, LANES).
+    """
     rx, symbols, size = spectra.shape
     tx, rows, width = channel.shape
     delays, phases = motion[0], motion[1]

@@ -45,19 +45,20 @@ _DRIFT_COHERENCE, _PHASE_COHERENCE = 0.4, 0.75
 
 @inline
 def load_rows(planes: Floats, at: int, width: int) -> Lanes:
-    """A complex vector from a row of real parts and the next row."""
+    """A complex vector from a row of real parts and the next row. planes: (..., width)."""
     return as_complex(load(planes, at), load(planes, at + width))
 
 
 @inline
 def store_rows(planes: Floats, at: int, width: int, value: Lanes) -> None:
+    """The inverse of `load_rows`. planes: (..., width)."""
     store(planes, at, real(value))
     store(planes, at + width, imag(value))
 
 
 @inline
 def mix_rows(planes: Floats, at: int, width: int, step: int, weights: Pointer, count: int) -> Lanes:
-    """The weighted sum of `count` complex vectors that lie `step` apart."""
+    """The weighted sum of `count` complex vectors that lie `step` apart. planes: (..., width)."""
     value = load_rows(planes, at, width) * weights[0]
     # With a constant bound this becomes straight code, which is three times as fast.
     for i in range(1, _MOST_SLOTS):
@@ -120,7 +121,10 @@ def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int, float]
 def extend_to_data(
     times: Floats, phases: Floats, delay: float, drift: float, data_times: Floats, motion: Floats
 ) -> None:
-    """Fill in the (2, data symbols) delays and phases that lie between those of the slots."""
+    """Fill in the (2, data symbols) delays and phases that lie between those of the slots.
+
+    times, phases: (slots,). data_times: (data symbols,).
+    """
     slot = 0
     for i in range(len(data_times)):
         slot += data_times[i] > times[slot + 1]

@@ -34,6 +34,7 @@ def excess_noise(received: Complex, taps: Complex, first: int, noise: Floats) ->
     """(blocks,) factors for the noise: 1, unless a block's training equalises badly.
 
     The arguments are as for `blocks.observe`, with (rx,) noise.
+    received: (blocks, rx, STRIDE). taps: (blocks, rx, tx, taps).
     """
     powers = (abs(taps) ** 2).sum(axis=2)
     beyond = powers.sum(axis=2) - powers[..., first : first + GUARD + 1].sum(axis=2)

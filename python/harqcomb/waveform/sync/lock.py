@@ -276,6 +276,7 @@ class HeadReceiver:
         """The start and whole carrier offset of a preamble that the search proposed, if it is one.
 
         Only the phase of each subcarrier is matched, so that no narrow signal can dominate.
+        samples: (rx, n).
         """
         self._conditioner.measure(samples, rough, PREAMBLE_SAMPLES)
         self._conditioner.cut(samples, rough, BLOCK, cfo, self._preamble.source)
@@ -291,7 +292,7 @@ class HeadReceiver:
         return None
 
     def read(self, samples: Complex, start: int, cfo: float) -> Lock | None:
-        """Decode the head that `confirm` found. None if its header fails."""
+        """Decode the head that `confirm` found. None if its header fails. samples: (rx, n)."""
         self._conditioner.measure(samples, start, HEAD_SAMPLES)
         self._conditioner.cut(samples, start, BLOCK, cfo, self._blocks.source)
         self._blocks.run()

@@ -9,16 +9,16 @@ from harqcomb.waveform.interference.excision import Excision
 from harqcomb.waveform.interference.spatial import covariance, mix, white_part
 from harqcomb.waveform.interference.spectrogram import BINS, HOP, OVERHANG, Spectrogram
 from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
-from harqcomb.waveform.ofdm.layout import Grid, Segment
-from harqcomb.waveform.ofdm.robust.noise import (
+from harqcomb.waveform.ofdm.layout import BodySegment, Grid
+from harqcomb.waveform.ofdm.robust.fitting import RobustTraining, TrainingFit
+from harqcomb.waveform.ofdm.robust.statistics import local_mean, powers
+from harqcomb.waveform.ofdm.robust.whitening import (
     SteadyNoise,
     cholesky,
     passing_noise,
     steady_noise,
-    whiten,
+    whiten_tiles,
 )
-from harqcomb.waveform.ofdm.robust.statistics import local_mean, powers
-from harqcomb.waveform.ofdm.robust.training import RobustTraining, TrainingFit
 
 # If excision takes more than this share of the subcarriers for good, nulling may do better.
 _MUCH = 0.15
@@ -34,7 +34,7 @@ class RobustReceiver:
     left, and weights every cell by its own noise."""
 
     def __init__(
-        self, grid: Grid, segment: Segment, estimator: Estimator, conditioner: Conditioner
+        self, grid: Grid, segment: BodySegment, estimator: Estimator, conditioner: Conditioner
     ) -> None:
         self._conditioner = conditioner
         self._grid, self._segment, self._estimator = grid, segment, estimator
@@ -77,6 +77,7 @@ class RobustReceiver:
         """Fill the segment's tiles of an observation. The estimator holds the segment's spectra.
 
         first: the column of (rx, n) samples where its first FFT window opens.
+        received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2, LANES).
         """
         estimator, erased = (
             self._estimator,
@@ -138,10 +139,10 @@ class RobustReceiver:
         estimator.fill(spectra, training.fit, np.ones(estimator.rx), received, gains)
         covariances = covariances[self._data_cells] * np.float32(passing.scale)
         levels = np.negative(erased.take(self._data_places), dtype=np.float32)
-        whiten(to_tiles(covariances), self._nowhere, levels, received, gains)
+        whiten_tiles(to_tiles(covariances), self._nowhere, levels, received, gains)
         if passing.directions.any():
             levels = passing.levels.take(self._gaps) / np.float32(passing.scale)
-            whiten(self._white, passing.directions, levels, received, gains)
+            whiten_tiles(self._white, passing.directions, levels, received, gains)
 
         # Back from the branches to the antennas.
         back = np.linalg.inv(training.basis)

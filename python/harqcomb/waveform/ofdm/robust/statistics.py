@@ -11,11 +11,15 @@ _MANY, _FEW = 60, 20
 
 
 def powers(values: Complex) -> Floats:
+    """values: of any shape."""
     return values.real**2 + values.imag**2
 
 
 def quantile(values: Floats, share: float) -> Floats:
-    """Along the last axis, without the interpolation that makes NumPy's own slow."""
+    """Along the last axis, without the interpolation that makes NumPy's own slow.
+
+    values: (..., n).
+    """
     place = int(share * values.shape[-1])
     return np.partition(values, place, axis=-1)[..., place]
 
@@ -37,7 +41,7 @@ def _local_mean(values: Floats, reach: int) -> Floats:
 
 
 def local_mean(values: Floats, reach: int = _NEIGHBOURS) -> Floats:
-    """Over `reach` neighbours on either side, or as many as there are."""
+    """Over `reach` neighbours on either side, or as many as there are. values: (..., n)."""
     rows = np.ascontiguousarray(values, np.float32).reshape(-1, values.shape[-1])
     return np.asarray(_local_mean(rows, reach)).reshape(values.shape)
 

@@ -30,8 +30,8 @@ from harqcomb.simd import (
 )
 from harqcomb.waveform.delays import noise_ceiling
 from harqcomb.waveform.interference.spatial import inverse_root, mix
+from harqcomb.waveform.ofdm.robust.fitting import TrainingFit
 from harqcomb.waveform.ofdm.robust.statistics import Covariances, local_mean, powers, quantile
-from harqcomb.waveform.ofdm.robust.training import TrainingFit
 
 _PASSING = 4.0  # times what a subcarrier has in its quieter slots
 _RARITY = 7.0
@@ -44,8 +44,11 @@ def _ceiling(terms: float) -> float:
 
 
 class SteadyNoise(NamedTuple):
-    """covariances: (cells, rx, rx) at each trained subcarrier. usual: (rx, rx) where nothing stands
-    out. passing: (slots, cells), the cells of training that were left out."""
+    """The noise that lasts through a segment, as its training shows it.
+
+    covariances: (cells, rx, rx) at each trained subcarrier. usual: (rx, rx) where nothing stands
+    out. passing: (slots, cells), the cells of training that were left out.
+    """
 
     covariances: Complex
     usual: Complex
@@ -84,7 +87,9 @@ def steady_noise(training: TrainingFit) -> SteadyNoise:
 
 
 class PassingNoise(NamedTuple):
-    """directions: (symbols, rx, rx) covariances, zero for a symbol that was not hit.
+    """The noise that comes and goes within a segment, as its pilots show it.
+
+    directions: (symbols, rx, rx) covariances, zero for a symbol that was not hit.
     levels: (symbols, pilots + 1) factors on them, below, between and above the pilots.
     scale: the factor by which the pilots find the steady noise larger than the training did.
 
@@ -124,7 +129,7 @@ def cholesky(covariances: Complex) -> Complex:
 
 
 @kernel
-def whiten(
+def whiten_tiles(
     steady: Floats,
     directions: Complex,
     levels: Floats,
@@ -135,6 +140,7 @@ def whiten(
 
     steady: (tiles of all patterns, rx, rx, 2, LANES). directions: (symbols, rx, rx).
     levels: (symbols, data subcarriers), negative where a cell is erased.
+    received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2, LANES).
     """
     count, rx, tx = gains.shape[:3]
     tiles, factor = count // len(directions), scratch(_MOST_FLOATS, np.float32)

@@ -9,7 +9,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from harqcomb.link.diagnosis.finding import Finding, decibels, hertz
-from harqcomb.link.diagnosis.levels import power
 from harqcomb.link.diagnosis.preambles import (
     INTERIOR,
     MOST_PREAMBLES,
@@ -18,6 +17,7 @@ from harqcomb.link.diagnosis.preambles import (
     lead_in_length,
     moving_sum,
 )
+from harqcomb.link.diagnosis.raw_samples import power
 from harqcomb.simd import Complex, Floats, Mask
 
 _SIZE, _BANDS, _DEPTH = 512, 32, 4  # of the spectrogram: FFT size, bands, transforms in a cell
@@ -123,7 +123,10 @@ class Survey(NamedTuple):
 
 
 def survey(samples: Complex, preambles: Sequence[Preamble]) -> Survey:
-    """A preamble repeats itself, so what differs between its blocks is not the link's."""
+    """A preamble repeats itself, so what differs between its blocks is not the link's.
+
+    samples: (rx, n).
+    """
     cfo = float(np.median([each.cfo for each in preambles]))
     blocks = np.array([blocks_at(samples, each.start, each.cfo) for each in preambles])
     first, second, third = np.moveaxis(_spectra(blocks[..., INTERIOR]), 2, 0)
@@ -161,7 +164,7 @@ def survey(samples: Complex, preambles: Sequence[Preamble]) -> Survey:
 
 
 def strangers(samples: Complex) -> Survey:
-    """What stands out of samples that hold no preamble."""
+    """What stands out of samples that hold no preamble. samples: (rx, n)."""
     count = samples.shape[1] // _SIZE
     cells = power(_spectra(samples[:, : count * _SIZE].reshape(len(samples), count, _SIZE)))
     spectrum = cells.mean(axis=(0, 1))

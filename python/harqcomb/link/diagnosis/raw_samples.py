@@ -21,15 +21,17 @@ def usable(samples: Complex) -> tuple[Complex, float]:
 
 
 def power(samples: np.ndarray) -> np.ndarray:
+    """samples: of any shape."""
     return np.asarray(samples.real**2 + samples.imag**2)
 
 
 def levels_dbfs(samples: Complex) -> list[float]:
+    """The mean power of each antenna. samples: (rx, n)."""
     return [decibels(each) for each in power(samples).mean(axis=1, dtype=float)]
 
 
 def clipping(samples: Complex) -> Iterator[Finding]:
-    """I and Q pile up at their largest value, which need not be full scale."""
+    """I and Q pile up at their largest value, which need not be full scale. samples: (rx, n)."""
     for antenna, row in enumerate(samples):
         parts = abs(np.ascontiguousarray(row).view(np.float32))
         parts = parts[parts < _LARGEST]
@@ -51,7 +53,7 @@ def clipping(samples: Complex) -> Iterator[Finding]:
 
 
 def real_valued(samples: Complex) -> Iterator[Finding]:
-    """Samples without DC that lie on one line of the complex plane."""
+    """Samples without DC that lie on one line of the complex plane. samples: (rx, n)."""
     for antenna, row in enumerate(samples.astype(np.complex128)):
         if abs(np.sum(row * row)) > 0.98 * power(row).sum() > 0:
             yield Finding(

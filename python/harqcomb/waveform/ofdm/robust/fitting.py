@@ -7,7 +7,7 @@ import numpy as np
 from harqcomb.simd import Complex, Floats, Mask
 from harqcomb.waveform.interference.spatial import covariance, mix, separating_basis
 from harqcomb.waveform.ofdm.estimator import Estimator, Fit
-from harqcomb.waveform.ofdm.layout import Grid, Segment
+from harqcomb.waveform.ofdm.layout import BodySegment, Grid
 from harqcomb.waveform.ofdm.robust.mending import mend_in_frequency, mend_in_time
 from harqcomb.waveform.ofdm.robust.statistics import Covariances, local_mean, powers, quantile
 
@@ -89,7 +89,7 @@ class RobustTraining:
     symbols: (slots, cells) where they lie.
     """
 
-    def __init__(self, grid: Grid, segment: Segment, estimator: Estimator) -> None:
+    def __init__(self, grid: Grid, segment: BodySegment, estimator: Estimator) -> None:
         self._estimator, self._shape = estimator, segment.training.shape
         used = np.flatnonzero(grid.trained)
         self._teeth = used[np.argsort(grid.comb.flat[used], kind="stable")]
