@@ -1,9 +1,12 @@
+import numba
 import numpy as np
 import pytest
 
 from harqcomb import simd
+from harqcomb.installation import VersionError
 from harqcomb.observation import Observation
 from harqcomb.simd import LANES, exp, kernel, load, log, log_sum, store
+from harqcomb.simd.internals import check_numba
 
 
 @kernel
@@ -68,3 +71,13 @@ def test_an_observation_is_whitened_per_antenna_and_survives_tiling():
     np.testing.assert_allclose(channel, h * [[0.5], [2]], rtol=1e-6)
     with pytest.raises(ValueError, match="vectors, rx"):
         Observation.whiten(y[:20], h, 1)
+
+
+def test_an_old_or_changed_numba_is_refused_with_the_cure(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(numba, "__version__", "0.56.4")
+        with pytest.raises(VersionError, match=r"numba 0\.56\.4 is too old.*pip install 'numba>="):
+            check_numba()
+    monkeypatch.delattr("numba.core.caching.Cache._index_key")
+    with pytest.raises(VersionError, match=r"lacks numba\.core\.caching\.Cache\._index_key\. "):
+        check_numba()

@@ -26,12 +26,15 @@ def checked_array(name: str, value: ArrayLike, holds: str, *shapes: tuple[int, .
 
 
 def is_within(array: np.ndarray, limit: float | np.ndarray) -> bool:
-    """Whether no real or imaginary part is NaN, or larger than `limit` in size."""
+    """Whether no real or imaginary part is NaN, or larger than `limit` in size.
+
+    array: any shape. limit: a number, or an array that broadcasts to it.
+    """
     return all(np.all(abs(part.astype(float)) <= limit) for part in (array.real, array.imag))
 
 
 def checked_bits(name: str, value: ArrayLike) -> np.ndarray:
-    """`value` as uint8, if it holds only zeros and ones."""
+    """`value`, of any shape, as uint8, if it holds only zeros and ones."""
     array = checked_array(name, value, "bits")
     if not np.all((array == 0) | (array == 1)):
         raise ValueError(f"{name} must hold only 0 and 1")

@@ -86,7 +86,7 @@ def test_profile_reaches_every_stage(tmp_path):
 
 @pytest.mark.parametrize(("words", "count"), [([], 20), (["--quick"], 17)])
 def test_the_rows_on_request_do_not_lengthen_a_default_run(capfd, monkeypatch, words, count):
-    monkeypatch.setattr("harqcomb.cli.bench.measure", lambda *_: Result())
+    monkeypatch.setattr("harqcomb.cli.bench.measure_row", lambda *_: Result())
     rows = command(capfd, "bench", "--json", *words).result["rows"]
     assert len(rows) >= count
     assert not rows.keys() & {"adapt", "estimation", "feedback", "radio", "soak"}

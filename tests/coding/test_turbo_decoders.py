@@ -8,7 +8,7 @@ import pytest
 from harqcomb.coding.codes import find_code
 from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.coding.turbo.bcjr import LOG_MAP, MAX_LOG
-from harqcomb.coding.turbo.decoder import TurboDecoder
+from harqcomb.coding.turbo.decoder import BcjrDecoder
 from harqcomb.coding.turbo.trellis import BINARY, DUO_BINARY
 from harqcomb.settings import SettingsError
 
@@ -122,7 +122,7 @@ def test_plain_bcjr_is_brute_force_map(trellis, steps):
 def test_fixed_equals_plain_max_log_exactly(name, windows):
     code = find_code(name)
     _, llrs = transmit(code, 3, 0.0)
-    decoder = TurboDecoder(code.trellis, code.taps, MAX_LOG, 2, stop_early=False)
+    decoder = BcjrDecoder(code.trellis, code.taps, MAX_LOG, 2, stop_early=False)
     decoded = decoder.decode(llrs, soft=True)
     expected = plain_turbo(code, llrs[2], 2, exact=False, windows=windows)
     assert np.array_equal(decoded.posterior[2], expected)
@@ -133,7 +133,7 @@ def test_fixed_equals_plain_max_log_exactly(name, windows):
 def test_log_map_equals_plain_bcjr(name):
     code = find_code(name)
     _, llrs = transmit(code, 3, 0.0)
-    decoder = TurboDecoder(code.trellis, code.taps, LOG_MAP, 2, stop_early=False)
+    decoder = BcjrDecoder(code.trellis, code.taps, LOG_MAP, 2, stop_early=False)
     expected = plain_turbo(code, llrs[2], 2, exact=True)
     assert np.allclose(decoder.decode(llrs, soft=True).posterior[2], expected, 0, 0.06)
 
@@ -177,7 +177,7 @@ def test_saturated_metrics_stay_right(name, kind):
     words, _ = transmit(code, 8, 0.0)
     llrs = np.where(words, -5000.0, 5000.0)
     arithmetic = MAX_LOG if kind == "fixed" else LOG_MAP
-    decoder = TurboDecoder(code.trellis, code.taps, arithmetic, 20, stop_early=False)
+    decoder = BcjrDecoder(code.trellis, code.taps, arithmetic, 20, stop_early=False)
     assert ((decoder.decode(llrs, soft=True).posterior - llrs) * llrs > 0).all()
 
 
@@ -186,7 +186,7 @@ def test_stopping_early_loses_nothing_and_fills_in_punctured_parity(name, kind):
     code = find_code(name)
     words, llrs = transmit(code, 300, 3.0, sent_positions(code, "chase", code.k * 4 // 3, 1)[0])
     arithmetic = MAX_LOG if kind == "fixed" else LOG_MAP
-    patient = TurboDecoder(code.trellis, code.taps, arithmetic, 12, stop_early=False)
+    patient = BcjrDecoder(code.trellis, code.taps, arithmetic, 12, stop_early=False)
     decoded = code.decoder(kind, 12).decode(llrs)
     right = (decoded.bits == words)[:, : code.k].all(axis=1)
     assert 1 - right.mean() <= failures(code, patient, words, llrs) + 0.005 < 0.2

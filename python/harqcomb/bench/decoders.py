@@ -13,7 +13,7 @@ from harqcomb.coding.base import Code, Decoder
 from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.coding.ldpc.wimax import WimaxCode
 from harqcomb.coding.turbo.bcjr import MAX_LOG
-from harqcomb.coding.turbo.decoder import TurboDecoder
+from harqcomb.coding.turbo.decoder import BcjrDecoder
 from harqcomb.coding.turbo.umts import UmtsCode
 from harqcomb.simd import Bits, Floats
 
@@ -39,6 +39,7 @@ class _Words:
         return np.asarray(2 * snr * self._signs + 2 * snr**0.5 * self._noise, np.float32)
 
     def errors(self, bits: Bits) -> dict[str, float]:
+        """bits: (count, n or k), which start with the decoded messages."""
         wrong = bits[:, : self._messages.shape[1]] != self._messages
         return {"block_error_rate": wrong.any(axis=1).mean(), "bit_error_rate": wrong.mean()}
 
@@ -111,7 +112,7 @@ def turbo(run: Run, result: Result) -> None:
         errors = words.errors(np.concatenate(bits))
         return result.add(name, _TURBO_BATCH * code.k / seconds / 1e6, "Mbit/s", **errors)
 
-    decoder = TurboDecoder(code.trellis, code.taps, MAX_LOG, _TURBO_ITERATIONS, stop_early=False)
+    decoder = BcjrDecoder(code.trellis, code.taps, MAX_LOG, _TURBO_ITERATIONS, stop_early=False)
     ours = add("harqcomb", lambda some: decoder.decode(some).bits, llrs)
     peer = itpp.turbo_decoder(run.folder, code.k, _TURBO_ITERATIONS)
     result.at_least("ratio to IT++", ours / add("IT++", peer, itpp.in_order(llrs, code.k)), 30)

@@ -29,7 +29,7 @@ _CONNECT_SECONDS = 0.2
 _POLL_MILLISECONDS = 200
 
 
-class _Radio:
+class _PacedSource:
     """Copies (antennas, n) samples out as they fall due, in whole pieces. It is a Python block, as
     the USRP Source has one too.
 
@@ -41,6 +41,7 @@ class _Radio:
         self.began = 0.0
 
     def read(self, rows: Sequence[Complex]) -> int | None:
+        """rows: a (room,) array for each antenna. Gives the count; None at the end."""
         self.began = self.began or time.perf_counter() + _CONNECT_SECONDS
         wait = self.began + (self._given // _PIECE + 1) * _PIECE / self._rate - time.perf_counter()
         if wait > 0:
@@ -63,7 +64,7 @@ def _frame_starts(samples: Complex, framing: Framing) -> list[int]:
 
 def _answer_times(samples: Complex, settings: Settings, rate: float) -> Floats:
     """When each feedback message could be read at the other end, in seconds of the stream."""
-    radio, ended = _Radio(samples, rate), threading.Event()
+    radio, ended = _PacedSource(samples, rate), threading.Event()
     times: list[float] = []
     with ExitStack() as stack:
         socket = open_socket(

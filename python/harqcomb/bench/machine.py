@@ -8,11 +8,13 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.registry import cpu_target
 
 from harqcomb.installation import gnuradio_problem
 from harqcomb.sim.workers import available_cores
+from harqcomb.simd.internals import compile_target
 from harqcomb.version import __version__
+
+_VECTOR_FEATURES = "avx2", "avx512f", "avx512bw", "fma", "neon", "sve"
 
 
 def _processor() -> str:
@@ -23,7 +25,7 @@ def _processor() -> str:
 
 def describe() -> dict[str, Any]:
     """numba_features: the vector extensions that are switched on, beside those of `numba_cpu`."""
-    _, target, features = cpu_target.target_context.codegen().magic_tuple()
+    target, features = compile_target()
     versions = {
         "gr-harqcomb": __version__,
         "Python": platform.python_version(),
@@ -39,6 +41,6 @@ def describe() -> dict[str, Any]:
         "cores": available_cores(),
         "load": os.getloadavg()[0],
         "numba_cpu": target,
-        "numba_features": re.findall(r"\+(avx2|avx512f|avx512bw|fma|neon|sve)(?=,|$)", features),
+        "numba_features": [each for each in features if each in _VECTOR_FEATURES],
         "versions": versions,
     }

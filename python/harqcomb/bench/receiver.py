@@ -15,7 +15,10 @@ MOST_MEGABYTES = 500
 
 
 class Speed(NamedTuple):
-    """rate: samples a second on each antenna. failed: share of packet transmissions."""
+    """How fast a receiver ran.
+
+    rate: samples a second on each antenna. failed: share of packet transmissions.
+    """
 
     rate: float
     seconds: float
@@ -60,12 +63,12 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
     return ours
 
 
-def clean(run: Run, result: Result) -> None:
+def on_clean_link(run: Run, result: Result) -> None:
     ours = _compare(run, result, recordings.clean(run), 4)
     result.at_least("payload bits per sample", ours.bits_per_sample, 2)
 
 
-def failing(run: Run, result: Result) -> None:
+def on_failing_link(run: Run, result: Result) -> None:
     _compare(run, result, recordings.failing(run), 3)
 
 

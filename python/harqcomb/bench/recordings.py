@@ -30,7 +30,10 @@ _PIECE = 1 << 17
 
 
 class Recording(NamedTuple):
-    """failed: the share of packet transmissions after which the packet was still undecoded."""
+    """A recording that a run has made for its rows.
+
+    failed: the share of packet transmissions after which the packet was still undecoded.
+    """
 
     path: Path
     settings: Settings

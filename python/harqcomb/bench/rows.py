@@ -29,8 +29,8 @@ def _on_request(function: str, summary: str, options: str, *, needs_gnuradio: bo
 
 
 ROWS = {
-    "rx": Row("receiver.clean", "the whole receiver at 20 dB", True),
-    "rx-failing": Row("receiver.failing", "where a third of transmissions fail", True),
+    "rx": Row("receiver.on_clean_link", "the whole receiver at 20 dB", True),
+    "rx-failing": Row("receiver.on_failing_link", "where a third of transmissions fail", True),
     "rx-qr": Row("receiver.with_qr", "with QR combining", True),
     "rx-4x4": Row("receiver.four_antennas", "at 4x4", True),
     "rx-stages": Row("receiver.from_stages", "from stage blocks", True),
@@ -76,7 +76,7 @@ ROWS = {
 }
 
 
-def measure(run: Run, name: str) -> Result:
+def measure_row(run: Run, name: str) -> Result:
     """A row measures its peer last, so that all else is there if the peer is not."""
     row, result = ROWS[name], Result()
     if row.needs_gnuradio and (problem := gnuradio_problem()):

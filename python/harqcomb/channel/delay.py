@@ -18,7 +18,10 @@ _NODES = np.pi * _BAND * np.cos(np.pi * (np.arange(32) + 0.5) / 32)
 
 
 def fit_delays(basis: Floats, delays: Floats) -> Floats:
-    """(delays, filters): the least-squares mix of filters, (filters, taps), for each delay."""
+    """(delays, filters): the least-squares mix of filters for each delay.
+
+    basis: (filters, taps). delays: (delays,) in samples.
+    """
     responses = np.exp(-1j * np.outer(_NODES, np.arange(basis.shape[1]))) @ basis.T
     wanted = np.exp(-1j * np.outer(_NODES, delays))
     weights = (np.linalg.pinv(responses) @ wanted).real.T
@@ -27,19 +30,27 @@ def fit_delays(basis: Floats, delays: Floats) -> Floats:
 
 
 def fractional_taps(fractions: Floats) -> Floats:
-    """(fractions, TAPS) filters that delay by LATENCY + fraction, from 0 to 1."""
+    """(fractions, TAPS) filters that delay by LATENCY + fractions: (fractions,), from 0 to 1."""
     return fit_delays(np.eye(TAPS), LATENCY + fractions)
 
 
 def filter_response(taps: Floats, starts: Floats, frequencies: Floats) -> Complex:
-    """(frequencies, filters) for filters, (filters, taps), whose first taps lie at `starts`."""
+    """(frequencies, filters): the response of filters.
+
+    taps: (filters, taps). starts: (filters,) delay of each first tap. frequencies: (frequencies,)
+    in cycles a sample.
+    """
     phase = -2j * np.pi * frequencies[:, None]
     return np.exp(phase * np.arange(taps.shape[1])) @ taps.T * np.exp(phase * starts)
 
 
 @inline
-def read(line: Floats, sample: int) -> Lanes:
-    """STRIDE samples of a delay line, as real and imaginary parts in turn."""
+def read_stride(line: Floats, sample: int) -> Lanes:
+    """STRIDE samples of a delay line, as real and imaginary parts in turn.
+
+    line: as `push` gives it, (antennas, floats), or one row of that. `sample` counts through it as
+    if it were flat.
+    """
     return load_lanes(line, 2 * sample, FLOATS)
 
 
@@ -51,7 +62,10 @@ class DelayLine:
         self._samples = aligned_zeros((antennas, memory + ROW), np.complex64)
 
     def push(self, rows: Iterable[Complex], count: int) -> Floats:
-        """Append `count` samples of each row. Returns (antennas, 2 * (memory + ROW)) floats."""
+        """Append `count` samples of each row. Returns (antennas, 2 * (memory + ROW)) floats.
+
+        rows: an (at least count,) array for each antenna.
+        """
         memory, samples = self._memory, self._samples
         samples[:, :memory] = samples[:, self._count : self._count + memory]
         for target, row in zip(samples, rows, strict=True):

@@ -92,8 +92,9 @@ class Emulator:
     def response(self, times: ArrayLike, frequencies: ArrayLike) -> Complex:
         """The true channel, (times, frequencies, rx, tx), at any time past or to come.
 
-        times: numbers of input samples. frequencies: cycles a sample. It includes antenna delay
-        and phase. It leaves out `delay`, the oscillator, clock drift and I/Q imbalance.
+        times: (times,) numbers of input samples. frequencies: (frequencies,) cycles a sample. It
+        includes antenna delay and phase. It leaves out `delay`, the oscillator, clock drift and I/Q
+        imbalance.
         """
         when, where = np.asarray(times, float), np.asarray(frequencies, float)
         if when.ndim != 1 or where.ndim != 1 or not when.size:

@@ -7,7 +7,7 @@ from harqcomb.observation import Observation, to_tiles
 from harqcomb.settings import Settings
 
 
-class Estimator:
+class PilotEstimator:
     """The LMMSE estimate of each channel entry, from that entry plus Gaussian noise.
 
     With P orthogonal pilots its error has variance e = 1 / (1 + P snr), and the receiver counts

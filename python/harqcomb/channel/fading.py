@@ -117,7 +117,7 @@ class Fading:
         self.page = lru_cache(maxsize=2)(make)
 
     def gains(self, times: Floats) -> Complex:
-        """(times, paths, rx, tx) at sample numbers, which need not be whole."""
+        """(times, paths, rx, tx) at times: (times,) sample numbers, which need not be whole."""
         pages, within = np.divmod(times, self.span)
         knots, offsets = np.divmod(within, self.spacing)
         result = np.empty((len(times), *self.page(int(pages.min())).shape[2:]), np.complex64)

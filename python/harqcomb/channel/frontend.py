@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.channel.delay import ROW
 from harqcomb.channel.noise import Gaussian, branch
-from harqcomb.channel.phasor import phasor
+from harqcomb.channel.phasor import fixed_point_phasor
 from harqcomb.settings import Settings
 from harqcomb.simd import (
     LANES,
@@ -38,7 +38,7 @@ def _mix(
         phase += step + (np.int64(jitter[index]) << 32)
     oscillator[0] = phase
     for index in range(0, count, LANES):
-        turn = phasor(load(angles, index))
+        turn = fixed_point_phasor(load(angles, index))
         for at in range(index, samples.size, ROW):
             store(samples, at, load(samples, at) * turn)
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from harqcomb.channel.interferer_files import MOST_SAMPLES, read_recording
 from harqcomb.channel.matrices import array_response
 from harqcomb.channel.noise import branch
-from harqcomb.channel.recordings import MOST_SAMPLES, read_recording
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.interferers import Interferer
 from harqcomb.simd import Complex

@@ -18,7 +18,7 @@ def fixed_matrix(settings: Settings) -> Complex:
 def array_response(antennas: int, angles: ArrayLike) -> Complex:
     """(..., antennas) phases of plane waves along a line of antennas half a wavelength apart.
 
-    angles: radians from broadside.
+    angles: (...) radians from broadside.
     """
     return np.exp(1j * np.pi * np.sin(angles)[..., None] * np.arange(antennas))
 

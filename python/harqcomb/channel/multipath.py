@@ -19,7 +19,7 @@ from harqcomb.channel.delay import (
     filter_response,
     fit_delays,
     fractional_taps,
-    read,
+    read_stride,
 )
 from harqcomb.channel.fading import Fading
 from harqcomb.channel.profiles import paths
@@ -65,9 +65,8 @@ def _halve(line: Floats, stop: int, midpoints: Floats) -> None:
         for sample in range(row + TAPS, row + stop, STRIDE):
             value = splat(0, np.float32, FLOATS)
             for tap in range(TAPS // 2):
-                value += (read(line, sample - tap) + read(line, sample + 1 - TAPS + tap)) * _HALF[
-                    tap
-                ]
+                pair = read_stride(line, sample - tap) + read_stride(line, sample + 1 - TAPS + tap)
+                value += pair * _HALF[tap]
             store(midpoints, 2 * sample, value)
 
 
@@ -102,10 +101,10 @@ def _propagate(
                 if between[path]:
                     value = splat(0, np.float32, FLOATS)
                     for lag in range(_REACH):
-                        value += read(line, sample - LATENCY - lag) * weights[path, 2 * lag]
-                        value += read(midpoints, sample - lag) * weights[path, 2 * lag + 1]
+                        value += read_stride(line, sample - LATENCY - lag) * weights[path, 2 * lag]
+                        value += read_stride(midpoints, sample - lag) * weights[path, 2 * lag + 1]
                 else:
-                    value = read(line, sample)
+                    value = read_stride(line, sample)
                 store(delayed, (source * count + path) * 2 * STRIDE, transpose(value, STRIDE))
         elapsed = convert(steps + offset, np.float32)
         row = np.uint64(knot)
@@ -162,7 +161,10 @@ class Multipath:
         self._time = 0
 
     def process(self, rows: Sequence[Complex], count: int, out: Complex) -> None:
-        """Pass `count` samples, at most a piece, from each transmit antenna to out: (rx, ROW)."""
+        """Pass `count` samples, at most a piece, from each transmit antenna to out: (rx, ROW).
+
+        rows: an (at least count,) array for each transmit antenna.
+        """
         fading, line = self._fading, self._line.push(rows, count)
         if self._interpolated:
             _halve(line, self._memory + count, self._midpoints)
@@ -176,9 +178,12 @@ class Multipath:
         self._time += count
 
     def gains(self, times: Floats) -> Complex:
-        """(times, paths, rx, tx) met by the input samples with these numbers."""
+        """(times, paths, rx, tx) met by the input samples whose numbers are times: (times,)."""
         return self._fading.gains(times + self.delay)
 
     def steering(self, frequencies: Floats) -> Complex:
-        """(frequencies, paths): the response of each path's delay."""
+        """(frequencies, paths): the response of each path's delay.
+
+        frequencies: (frequencies,) in cycles a sample.
+        """
         return filter_response(self._taps, self._starts, frequencies)

@@ -6,7 +6,7 @@ turns two words into two normals.
 
 import numpy as np
 
-from harqcomb.channel.phasor import phasor
+from harqcomb.channel.phasor import fixed_point_phasor
 from harqcomb.simd import (
     LANES,
     Floats,
@@ -54,7 +54,9 @@ def _box_muller(first: Lanes, second: Lanes) -> Lanes:
     coarse = convert(reinterpret(first >> 1, np.int32), np.float32)
     fine = convert(reinterpret(second & 255, np.int32), np.float32)
     uniform = minimum(coarse * 2.0**-31 + (fine * 2.0**-39 + 2.0**-40), 1 - 2.0**-24)
-    return phasor(reinterpret(second & 0xFFFFFF00, np.int32)) * sqrt(log(uniform) * -2.0)
+    return fixed_point_phasor(reinterpret(second & 0xFFFFFF00, np.int32)) * sqrt(
+        log(uniform) * -2.0
+    )
 
 
 @inline
@@ -104,7 +106,7 @@ class Gaussian:
         self._draw(out, deviation, add=False)
 
     def add(self, out: Floats, deviation: float) -> None:
-        """As `fill`, but on top of what the array holds."""
+        """As `fill`, but on top of what the array, of any shape, holds."""
         self._draw(out, deviation, add=True)
 
     def _draw(self, out: Floats, deviation: float, add: bool) -> None:

@@ -6,7 +6,7 @@ from harqcomb.simd import Lanes, as_complex, convert, inline
 
 
 @inline
-def phasor(angle: Lanes) -> Lanes:
+def fixed_point_phasor(angle: Lanes) -> Lanes:
     """exp(j angle) to within 1e-5, for int32 angles of which 2^32 make a turn."""
     x = convert(angle, np.float32) * 2.0**-31
     s = x * x

@@ -12,7 +12,7 @@ from harqcomb.channel.delay import (
     DelayLine,
     filter_response,
     fractional_taps,
-    read,
+    read_stride,
 )
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex, Floats, Integers, kernel, store
@@ -42,9 +42,9 @@ def _resample(
             sample = antenna * (line.shape[1] // 2) + places[antenna, 0] + done
             phase = (ticks >> _PHASE_SHIFT) & (_PHASES - 1)
             sample -= ticks >> _TICK_BITS
-            value = read(line, sample) * taps[phase, 0]
+            value = read_stride(line, sample) * taps[phase, 0]
             for tap in range(1, TAPS):
-                value += read(line, sample - tap) * taps[phase, tap]
+                value += read_stride(line, sample - tap) * taps[phase, tap]
             store(out, 2 * (antenna * ROW + done), value)
             # Keep the outputs that come before the drift calls for the next filter.
             into = ticks & (_PHASE - 1)
@@ -83,5 +83,8 @@ class Sampler:
         return made
 
     def response(self, frequencies: Floats) -> Complex:
-        """(frequencies, rx): the response of each antenna's delay."""
+        """(frequencies, rx): the response of each antenna's delay.
+
+        frequencies: (frequencies,) in cycles a sample.
+        """
         return filter_response(self._taps[self._phases], self._whole - LATENCY, frequencies)

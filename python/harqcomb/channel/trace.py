@@ -81,7 +81,10 @@ class Trace:
         return (weights * self._power(weights) ** -0.5).astype(np.complex64)
 
     def matrices(self, steps: Integers, vectors: int) -> Complex:
-        """(steps, vectors, rx, tx): the snapshot after so many steps, evenly across the band."""
+        """(steps, vectors, rx, tx): the snapshot after so many steps, evenly across the band.
+
+        steps: (steps,) counts.
+        """
         h = self._h[_reflect(steps, self.snapshots - 1).astype(np.intp)]
         flat = self._across_band(vectors) @ h.reshape(*h.shape[:2], -1)
         return flat.reshape(len(h), vectors, *h.shape[2:])
@@ -104,7 +107,10 @@ class Trace:
         return delays, self._mapped(np.linalg.pinv(steering * root) @ (weights * root))
 
     def playing(self, bursts: Integers, period: int, start: float) -> Integers:
-        """The snapshot that each burst meets. start: a share of the way there and back."""
+        """The snapshot that each burst meets. start: a share of the way there and back.
+
+        bursts: (bursts,) their numbers. The result has that shape.
+        """
         if self._times is None:
             last = self.snapshots - 1
             return _reflect(bursts + int(2 * start * last), last).astype(np.intp)

@@ -21,7 +21,10 @@ _TOO_LARGE = f"unpacks to more than the limit of {_LARGEST_UNPACKED >> 20} MiB"
 
 
 class Measurement(NamedTuple):
-    """h: (time, subcarrier, rx, tx). frequencies: in Hz. timestamps: in seconds."""
+    """A measured channel, as a file holds it.
+
+    h: (time, subcarrier, rx, tx). frequencies: in Hz. timestamps: in seconds.
+    """
 
     h: Complex
     frequencies: Floats | None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harqcomb.channel.estimation import Estimator
+from harqcomb.channel.estimation import PilotEstimator
 from harqcomb.channel.matrices import draw_rayleigh, fixed_matrix, rician
 from harqcomb.channel.noise import Gaussian, branch
 from harqcomb.channel.profiles import paths
@@ -81,7 +81,7 @@ def _add_signal(channel: Floats, symbols: Complex, sent: Floats, received: Float
 class _Draws:
     """Fading gains of `links` links in tiles, which may be Rician and remember the last round.
 
-    direct: for each gain of a link, its weight of the line of sight.
+    direct: (gains of a link,) the weight of the line of sight in each.
     """
 
     def __init__(
@@ -99,7 +99,10 @@ class _Draws:
             self._amplitude *= rest
 
     def draw(self, tiles: Floats) -> None:
-        """The next round's gains: a first-order autoregression, plus the line of sight."""
+        """The next round's gains: a first-order autoregression, plus the line of sight.
+
+        tiles: (tiles, rx, tx, 2, LANES), which it fills.
+        """
         draw_rayleigh(tiles, self._source, self._settings, self._amplitude)
         if self._last is not None:
             tiles *= (1 - self._memory**2) ** 0.5
@@ -173,7 +176,7 @@ class VectorChannel:
             model = _measured if is_trace(settings.channel) else _multipath
             self._model = model(settings, blocks, vectors_per_block, seed)
         estimated = settings.waveform == "none" and settings.csi == "estimated"
-        self._estimator = Estimator(settings, blocks, branch(seed, 4)) if estimated else None
+        self._estimator = PilotEstimator(settings, blocks, branch(seed, 4)) if estimated else None
 
     def transmit(self, symbols: Complex) -> Observation:
         """Send (tx, vectors) through the next round's channel. The next call overwrites it."""

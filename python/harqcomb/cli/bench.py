@@ -14,7 +14,7 @@ from typing import Any
 
 from harqcomb.bench import machine
 from harqcomb.bench.results import Result
-from harqcomb.bench.rows import ROWS, measure
+from harqcomb.bench.rows import ROWS, measure_row
 from harqcomb.bench.run import LinkFlags, Run
 from harqcomb.cli.main import FAILED, say
 from harqcomb.cli.options import add_settings, given_settings, print_json
@@ -145,7 +145,7 @@ def run(args: argparse.Namespace) -> int:
         for number, name in enumerate(names, 1):
             say(f"measuring {name} ({number} of {len(names)}).")
             started = time.perf_counter()
-            result = measure(shared, name)
+            result = measure_row(shared, name)
             rows[name] = _to_json(result) | {"seconds": time.perf_counter() - started}
             if result.error:
                 say(f"{name}: {result.error}")

@@ -43,7 +43,7 @@ class Decoder(ABC):
 
     @abstractmethod
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
-        """Fill in the wanted rows of the result."""
+        """Fill in the wanted rows of the result. llrs: (count, n). wanted: (count,)."""
 
 
 class Code(ABC):
@@ -74,7 +74,7 @@ class Code(ABC):
 
     @abstractmethod
     def _add_parity(self, codewords: Bits) -> None:
-        """Fill in all but the first k columns."""
+        """Fill in all but the first k columns of codewords: (count, n)."""
 
     @abstractmethod
     def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
@@ -98,7 +98,10 @@ class Code(ABC):
 def walk_circle(
     message: Integers, parity: Integers, retransmit: str, coded_bits: int, rounds: int
 ) -> Integers:
-    """`Code.sent_positions`, from the positions that may be sent."""
+    """`Code.sent_positions`, from the positions that may be sent.
+
+    message, parity: (positions,) each, in the order to send them. Gives (rounds, coded_bits).
+    """
     circle, steps = np.concatenate([message, parity]), np.arange(rounds)[:, None]
     if retransmit == "full-ir":
         return circle[(steps * coded_bits + np.arange(coded_bits)) % len(circle)]

@@ -42,7 +42,9 @@ def is_dataset(name: str) -> bool:
 
 
 class Dataset:
-    """raw_type: the type of a file that has no metadata. By default its extension says.
+    """The samples of one SigMF recording or raw file, open for reading.
+
+    raw_type: the type of a file that has no metadata. By default its extension says.
 
     member: in an archive of several recordings, the name of this one's metadata.
     paths: the files that it reads. about, captures: SigMF's global object and captures.
@@ -179,7 +181,10 @@ class Dataset:
             count -= taken
 
     def read(self, rows: Sequence[Complex], at: int, most: int) -> int:
-        """Put up to PIECE samples into an array for each channel. Fewer than asked is the end."""
+        """Put up to PIECE samples into an array for each channel. Fewer than asked is the end.
+
+        rows: (room,) each, filled from index `at`.
+        """
         parts = to_floats(self._take(most))
         deinterleave(parts.view(SAMPLE), rows, at)
         return len(parts)

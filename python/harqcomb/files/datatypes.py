@@ -14,7 +14,7 @@ def part_type(datatype: str) -> np.dtype:
 
 
 def to_floats(parts: np.ndarray) -> Floats:
-    """Values of I and Q as they are stored, in shares of full scale."""
+    """Values of I and Q as they are stored, in any shape, in shares of full scale."""
     with np.errstate(over="ignore", invalid="ignore"):
         floats = parts.astype("<f4", copy=False)
     if parts.dtype.kind != "f":

@@ -79,6 +79,7 @@ class ArrayLog(_Log):
         self._shape: tuple[int, ...] = ()
 
     def add(self, array: np.ndarray) -> None:
+        """array: of any shape, but that of the first one."""
         if not self._count:
             self._shape = array.shape
             self._write_header()

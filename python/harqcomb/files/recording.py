@@ -55,7 +55,7 @@ class RecordingWriter:
         self._samples = self._lost = 0
 
     def write(self, rows: Sequence[Complex]) -> int:
-        """rows: an array for each channel. Gives their length."""
+        """rows: a (samples,) array for each channel. Gives their length."""
         for start in range(0, len(rows[0]), PIECE):
             self._data.write(interleave([row[start:] for row in rows]).data)
         self._samples += len(rows[0])

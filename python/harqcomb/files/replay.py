@@ -27,7 +27,9 @@ _MOST_STEP = 1e4
 
 
 class RecordingReader:
-    """name: a recording, a collection, or a comma list of recordings. Their channels are the
+    """Plays recorded samples back, as a stream for each antenna.
+
+    name: a recording, a collection, or a comma list of recordings. Their channels are the
     antennas, in order. rate: that of the samples, in place of what their metadata says.
 
     settings: those stored that a receiver may know, by Python keyword; so not the channel's.
@@ -114,7 +116,9 @@ class RecordingReader:
             )
 
     def read(self, rows: Sequence[Complex]) -> int | None:
-        """Fill an array for each channel as far as possible. Gives the count; None at the end."""
+        """Fill a (room,) array for each channel as far as possible. Gives the count; None at the
+        end.
+        """
         return self._read(rows)
 
     def _read_stored(self, rows: Sequence[Complex]) -> int | None:

@@ -65,7 +65,7 @@ class Resampler:
         self._length: int | None = None  # of the output, once the input has ended
 
     def read(self, rows: Sequence[Complex]) -> int | None:
-        """As the `read` that it was given, at the new rate."""
+        """As the `read` that it was given, at the new rate. rows: a (room,) array a channel."""
         done, room = 0, min(map(len, rows))
         while done < room and self._given != self._length:
             first = max(self._given * self._step - self._origin - (self._taps // 2 - 1), 0.0)

@@ -13,7 +13,7 @@ from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 #: Packages whose functions and classes are known by name and version, beside Python's own.
 _LIBRARIES = {"harqcomb", "numpy", "scipy", "numba", "torch", "jax", "tensorflow", "sklearn"}
@@ -32,7 +32,7 @@ _BOOKKEEPING = {
 }
 _PLAIN = type(None), type(...), bool, int, float, complex, str
 _DESCRIPTORS = types.MemberDescriptorType, types.GetSetDescriptorType
-_WRAPPERS: Any = Dispatcher, type(cache(len))  # they do what the function in them does
+_CACHED: Any = type(cache(len))
 _MOST_OBJECTS = 200_000
 
 
@@ -45,6 +45,8 @@ def digest(target: Any) -> str | None:
 
 
 class _Walk:
+    """One pass over all the objects that a value refers to, to digest them."""
+
     def __init__(self) -> None:
         # By id. Each object is kept, so that no other can take its id.
         self._seen: dict[int, tuple[Any, bytes]] = {}
@@ -102,7 +104,7 @@ def _instance_parts(value: Any) -> Any:
         return [value.func]
     if isinstance(value, _DESCRIPTORS):
         return [value.__name__]
-    if isinstance(value, _WRAPPERS):
+    if is_jitted(value) or isinstance(value, _CACHED):  # they do what the function in them does
         return [value.__wrapped__]
     reduced = value.__reduce_ex__(4)
     if isinstance(reduced, str):

@@ -20,7 +20,7 @@ _COMPRESSED = 15
 _ENCODINGS = {2: "ascii", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le"}
 
 
-def pack(
+def pack_arrays(
     suffix: str, points: Sequence[dict[str, Any]], settings: Sequence[dict[str, Any]], text: str
 ) -> bytes:
     """A `.mat` or `.npz` file. settings: of each point. text: the results as JSON."""
@@ -50,7 +50,7 @@ def is_packed(data: bytes) -> bool:
     return data.startswith((_MAT, _NPZ))
 
 
-def unpack(data: bytes, limit: int) -> str:
+def unpack_arrays(data: bytes, limit: int) -> str:
     """The JSON in a file from `pack`, if it is no longer than the limit. Else a ValueError."""
     try:
         text = (_from_mat if data.startswith(_MAT) else _from_npz)(data, limit)

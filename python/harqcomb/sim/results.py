@@ -137,7 +137,7 @@ class Results:
         text = f"{json.dumps(self.to_json(), allow_nan=False)}\n"
         if suffix in (".mat", ".npz"):
             settings = list(map(self._settings_of, self.points))
-            write_atomically(path, array_files.pack(suffix, self.points, settings, text))
+            write_atomically(path, array_files.pack_arrays(suffix, self.points, settings, text))
         else:
             write_atomically(path, text.encode())
 
@@ -149,7 +149,7 @@ class Results:
         text = "" if packed else to_text(path, data)
         start = f"{path} is not a {'' if packed else 'JSON '}results file"
         try:
-            text = array_files.unpack(data, _MAX_BYTES) if packed else text
+            text = array_files.unpack_arrays(data, _MAX_BYTES) if packed else text
             stored = json.loads(text, parse_float=_finite, parse_constant=_finite)
         except (ValueError, RecursionError) as error:
             raise SettingsError(f"{start}: {error}.") from None

@@ -35,6 +35,8 @@ class Point:
 
 
 class _Job:
+    """A point of a sweep that is being simulated, with its batches under way."""
+
     def __init__(self, point: Point, stop: Stop) -> None:
         self.point, self.stop = point, stop
         self.submitted = point.tally.batches

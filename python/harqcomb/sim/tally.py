@@ -58,6 +58,7 @@ class Ratio(NamedTuple):
 
     @classmethod
     def of(cls, numerators: Integers, denominators: Integers) -> "Ratio":
+        """numerators, denominators: (runs,) counts."""
         a, b = numerators.astype(object), denominators.astype(object)
         return cls(a.sum(), b.sum(), a @ a, a @ b, b @ b)
 

@@ -31,6 +31,8 @@ _libraries = cache(ThreadpoolController)
 
 
 class Task(NamedTuple):
+    """A run of batches of one point, for a worker. first: the number of the first batch."""
+
     point: int
     batch: Batch
     settings: Settings
@@ -39,6 +41,8 @@ class Task(NamedTuple):
 
 
 class Done(NamedTuple):
+    """A finished task, with a tally for each batch and the time that it took."""
+
     task: Task
     tallies: list[Tally]
     seconds: float
@@ -55,6 +59,8 @@ def run_task(task: Task, version: str) -> Done:
 
 
 class Workers(Protocol):
+    """What runs a sweep's tasks: this process, or a Dask cluster."""
+
     def capacity(self) -> int:
         """How many tasks to keep submitted."""
 
@@ -68,6 +74,8 @@ class Workers(Protocol):
 
 
 class _ThisProcess:
+    """Runs each task in this process, when its result is asked for."""
+
     def capacity(self) -> int:
         return 1
 

@@ -8,16 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from numba import njit
-from numba.core import config
-from numba.core.dispatcher import Dispatcher
-from numba.core.registry import cpu_target
+from numba.extending import is_jitted
+
+from harqcomb.simd.internals import ONLY_FOR_KERNELS, cache_by_name, checks_bounds, compile_target
 
 Kernel = Callable[..., Any]
 
 
 def target_has(feature: str) -> bool:
     """Whether kernels are compiled for a processor with a feature, as LLVM names it."""
-    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    return feature in compile_target()[1]
 
 
 @cache
@@ -30,7 +30,7 @@ def _sources(function: Any, found: set[str]) -> None:
     found.add(function.__code__.co_filename)
     reachable = [function.__globals__.get(name) for name in function.__code__.co_names]
     for value in reachable + [cell.cell_contents for cell in function.__closure__ or ()]:
-        if isinstance(value, Dispatcher):
+        if is_jitted(value):
             _sources(value.py_func, found)
 
 
@@ -45,11 +45,10 @@ def _rename(function: Any) -> None:
     _sources(function, files)
     constants = [cell.cell_contents for cell in function.__closure__ or ()]
     named = (function.__globals__.get(name) for name in function.__code__.co_names)
-    constants += [value for value in named if isinstance(value, int | float | Dispatcher)]
-    constants.append(bool(config.BOUNDSCHECK))
+    constants += [value for value in named if isinstance(value, int | float) or is_jitted(value)]
+    constants.append(checks_bounds())
     described = [
-        value.py_func.__qualname__ if isinstance(value, Dispatcher) else _describe(value)
-        for value in constants
+        value.py_func.__qualname__ if is_jitted(value) else _describe(value) for value in constants
     ]
     digests = sorted(_file_digest(path) for path in files if Path(path).is_file())
     function.__qualname__ += f"_{zlib.crc32(repr((digests, described)).encode()):08x}"
@@ -84,13 +83,9 @@ def _compile(function: Kernel, *, nogil: bool) -> Kernel:
     _rename(function)
     compiled = njit(nogil=nogil, error_model="numpy")(function)
     try:
-        compiled.enable_caching()
+        cache_by_name(compiled)  # the name already says all that the code depends on
     except RuntimeError:  # neither the package nor the user's home is writable
         _warn_of_no_cache()
-        return compiled
-    # The name already says all that the code depends on. numba's own key pickles the closure, in
-    # which a helper has a new random id in every process, so the cache would never be hit.
-    compiled._cache._index_key = lambda signature, codegen: (signature, codegen.magic_tuple())
     return compiled
 
 
@@ -102,5 +97,4 @@ def plain(helper: Any) -> Kernel:
 def inline(function: Kernel) -> Kernel:
     """Compile a helper that only kernels call. It may take and return vectors."""
     _rename(function)
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return njit(forceinline=True, error_model="numpy", **options)(function)
+    return njit(forceinline=True, error_model="numpy", **ONLY_FOR_KERNELS)(function)

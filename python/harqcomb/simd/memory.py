@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
+from harqcomb.simd.internals import check_index, checks_bounds
 from harqcomb.simd.vector import LANES, Vector, join, parts, pick
 
 _ALIGNMENT = 64
@@ -37,9 +37,9 @@ def _address(context: Any, builder: Any, kind: Any, memory: Any, index: Any, cou
     if isinstance(kind, types.Array):
         array = context.make_array(kind)(context, builder, memory)
         memory = array.data
-        if config.BOUNDSCHECK:
+        if checks_bounds():
             for end in (index, builder.add(index, index.type(count - 1))):
-                cgutils.do_boundscheck(context, builder, end, array.nitems)
+                check_index(context, builder, end, array.nitems)
     return builder.gep(memory, [index], inbounds=True)
 
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import lower_builtin, models, register_model
+
+from harqcomb.simd.internals import declare_function, make_struct, type_operator
 
 LANES = 16
 PAIR = 2 * LANES  # floats in a complex vector
@@ -55,13 +55,15 @@ class Vector(types.Type):
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
+    """How numba holds a `Vector`: as its LLVM type."""
+
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
 
 
 def call_llvm(builder: Any, name: str, result: Any, *args: Any) -> Any:
     kind = ir.FunctionType(result, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}")
+    function = declare_function(builder.module, kind, f"llvm.{name}")
     return builder.call(function, args)
 
 
@@ -72,7 +74,7 @@ def pick(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
 
 
 def join(builder: Any, real: Any, imag: Any) -> Any:
-    return cgutils.make_anonymous_struct(builder, [real, imag])
+    return make_struct(builder, [real, imag])
 
 
 def parts(builder: Any, value: Any) -> tuple[Any, Any]:
@@ -154,14 +156,13 @@ def _complex_operation(context: Any, builder: Any, name: str, kinds: Any, args: 
 
 
 def _define_binary(function: Any, name: str) -> None:
-    @infer_global(function)
-    class Typing(AbstractTemplate):
-        def generic(self, args: Any, _: Any) -> Any:
-            kind = common_type(*args)
-            if kind is None:
-                return None
-            result = Vector(types.boolean, kind.lanes) if name in _COMPARISONS else kind
-            return signature(result, *args)
+    def result_type(*operands: Any) -> Vector | None:
+        kind = common_type(*operands)
+        if kind is not None and name in _COMPARISONS:
+            return Vector(types.boolean, kind.lanes)
+        return kind
+
+    type_operator(function, result_type)
 
     def emit(context: Any, builder: Any, typed: Any, args: Any) -> Any:
         kind = common_type(*typed.args)
@@ -179,10 +180,7 @@ def _define_binary(function: Any, name: str) -> None:
 
 
 def _define_unary(function: Any) -> None:
-    @infer_global(function)
-    class Typing(AbstractTemplate):
-        def generic(self, args: Any, _: Any) -> Any:
-            return signature(args[0], *args) if isinstance(args[0], Vector) else None
+    type_operator(function, lambda kind: kind if isinstance(kind, Vector) else None)
 
     @lower_builtin(function, Vector)
     def emit(_: Any, builder: Any, typed: Any, args: Any) -> Any:

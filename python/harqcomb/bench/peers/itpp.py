@@ -36,6 +36,7 @@ def turbo_decoder(folder: Path, k: int, iterations: int) -> Callable[[Floats], B
     library = _load(folder)
 
     def decode(llrs: Floats) -> Bits:
+        """llrs: (count, 3 k + 12), from `in_order`. Gives (count, k)."""
         bits = np.empty((len(llrs), k), np.uint8)
         library.decode(k, len(llrs), iterations, llrs.ctypes, bits.ctypes)
         return bits

@@ -113,7 +113,9 @@ def _run(
 
 
 class DerivedEncoder:
-    """places: (n,) where each column is in the codeword, which starts with k message bits.
+    """A systematic encoder, worked out from any parity-check matrix.
+
+    places: (n,) where each column is in the codeword, which starts with k message bits.
 
     If the matrix ends in an invertible square, the columns keep their order, unless that makes the
     gap too large.

@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
 from harqcomb.coding.ldpc.graph import Graph, build_graph
-from harqcomb.coding.ldpc.int8 import answer, magnitude, quantise, shrink, write_out
+from harqcomb.coding.ldpc.int8 import answer, magnitude, shrink, to_steps, write_out
 from harqcomb.simd import (
     Bits,
     Floats,
@@ -125,6 +125,7 @@ def _decoder(lanes: int, width: int) -> Kernel:
 
     @inline
     def satisfied(graph: Graph, beliefs: Integers, in_use: Integers) -> bool:
+        """beliefs: (columns * stride,). in_use: (width,) -1 in the first z lanes, else 0."""
         starts, checks = graph.row_starts, graph.checks
         for row in range(len(starts) - 1):
             for lane in range(0, width if width else graph.width, lanes):
@@ -146,13 +147,14 @@ def _decoder(lanes: int, width: int) -> Kernel:
         iterations: Integers,
         posterior: Floats,
     ) -> None:
+        """llrs: (count, n). wanted: (count,). bits, iterations, posterior: as in `Decoded`."""
         graph = Graph(*tables)
         steps, beliefs, _, in_use, _ = memory
         z, n, span = graph.z, llrs.shape[1], width if width else graph.width
         for word in range(len(llrs)):
             if not wanted[word]:
                 continue
-            quantise(llrs, word * n, n, steps)
+            to_steps(llrs, word * n, n, steps)
             for column in range(len(graph.outputs)):
                 for lane in range(span - lanes, -1, -lanes):
                     belief = load_lanes(steps, column * z + lane, lanes)
@@ -172,7 +174,12 @@ def _decoder(lanes: int, width: int) -> Kernel:
 
 
 class FixedDecoder(Decoder):
-    """Stops each codeword as soon as its syndrome is zero. It expects LLRs at their true scale."""
+    """A layered offset min-sum decoder on int8, for a quasi-cyclic matrix.
+
+    Stops each codeword as soon as its syndrome is zero. It expects LLRs at their true scale.
+
+    shifts: (rows, columns), as for `build_graph`.
+    """
 
     def __init__(self, shifts: Integers, z: int, iterations: int) -> None:
         super().__init__(shifts.shape[1] * z, iterations)

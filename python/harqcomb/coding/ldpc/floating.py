@@ -97,6 +97,7 @@ def _decoder(kind: str) -> Kernel:
 
     @inline
     def iterate(starts: Integers, places: Integers, memory: tuple) -> None:
+        """starts: (checks + 1,) first edge of each check. places: (edges,) of their beliefs."""
         beliefs, _, started, frozen, messages, inputs, scale = memory
         # Zero in a lane's first iteration, when its messages are still the last codeword's.
         keep = load(started, 0)
@@ -122,7 +123,10 @@ def _decoder(kind: str) -> Kernel:
 
 
 class FloatDecoder(Decoder):
-    """Stops each codeword as soon as its syndrome is zero."""
+    """A min-sum or sum-product decoder on float32, for any matrix.
+
+    Stops each codeword as soon as its syndrome is zero.
+    """
 
     def __init__(self, checks: Checks, kind: str, iterations: int, scale: float) -> None:
         super().__init__(checks.n, iterations)

@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from harqcomb.coding.base import Code, Decoder, walk_circle
-from harqcomb.coding.ldpc.decoders import matrix_decoder
+from harqcomb.coding.ldpc.choice import matrix_decoder
 from harqcomb.coding.ldpc.derived_encoder import DerivedEncoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, expand
 from harqcomb.coding.ldpc.mapped import mapped

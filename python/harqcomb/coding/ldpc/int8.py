@@ -32,7 +32,8 @@ _BYTES = 64
 
 
 @inline
-def quantise(llrs: Floats, start: int, n: int, steps: Integers) -> None:
+def to_steps(llrs: Floats, start: int, n: int, steps: Integers) -> None:
+    """One codeword of llrs: (count, n), from flat index `start`, into steps: (at least n,)."""
     for chunk in range(0, n, LANES):
         at = min(chunk, n - LANES)
         value = load(llrs, start + at) * STEPS_PER_NAT
@@ -43,7 +44,10 @@ def quantise(llrs: Floats, start: int, n: int, steps: Integers) -> None:
 
 @inline
 def write_out(steps: Integers, start: int, n: int, bits: Bits, posterior: Floats) -> None:
-    """A codeword's hard decisions, and its LLRs unless `posterior` is empty."""
+    """A codeword's hard decisions, and its LLRs unless `posterior` is empty.
+
+    steps: (at least n,). bits, posterior: (count, n), written from flat index `start`.
+    """
     whole = n - n % _BYTES
     for at in range(0, whole, _BYTES):
         store(bits, start + at, reinterpret(load_lanes(steps, at, _BYTES), np.uint8) >> 7)

@@ -21,6 +21,8 @@ def _copy(source: Floats, rows: Integers, runs: Integers, target: Floats, to: In
 
 
 class _MappedDecoder(Decoder):
+    """A decoder that reorders bits for another. places: (words, inner.n), as for `mapped`."""
+
     def __init__(self, inner: Decoder, places: Integers, n: int) -> None:
         super().__init__(n, inner.iterations)
         self._inner, self._size = inner, places.size

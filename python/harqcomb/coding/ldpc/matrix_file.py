@@ -34,13 +34,18 @@ _PLAIN = str.maketrans(
 
 
 class Matrix(NamedTuple):
-    """punctured: (columns,) those that are never sent."""
+    """A parity-check matrix, as a file gives it.
+
+    punctured: (columns,) those that are never sent.
+    """
 
     checks: BaseMatrix | Checks
     punctured: Mask
 
 
 class _Line(NamedTuple):
+    """The numbers on one line of a file, with its line number for messages."""
+
     number: int
     values: list[int]
 

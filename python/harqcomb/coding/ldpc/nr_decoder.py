@@ -7,7 +7,7 @@ messages to every other bit are zero too, so leaving it out changes nothing for 
 import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
-from harqcomb.coding.ldpc.decoders import check_kind, matrix_decoder
+from harqcomb.coding.ldpc.choice import check_kind, matrix_decoder
 from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.mapped import FILLER, mapped
 from harqcomb.coding.ldpc.nr_encoder import CORE_ROWS
@@ -35,7 +35,10 @@ def _rows_heard(llrs: Floats, wanted: Mask, starts: Integers, z: int, sets: Inte
 
 
 class NrDecoder(Decoder):
-    """Parity of the rows left out is zero in the result. `places` is as for `mapped`."""
+    """An NR LDPC decoder that leaves out the rows whose parity was never heard.
+
+    Parity of those rows is zero in the result. places: (words, columns), as for `mapped`.
+    """
 
     def __init__(
         self,

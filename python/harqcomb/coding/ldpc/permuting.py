@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
-from harqcomb.coding.ldpc.int8 import answer, magnitude, quantise, shrink, write_out
+from harqcomb.coding.ldpc.int8 import answer, magnitude, shrink, to_steps, write_out
 from harqcomb.simd import (
     Bits,
     Floats,
@@ -37,7 +37,10 @@ _MOST_DEGREE = 24
 
 
 def suits(shifts: Integers, z: int) -> bool:
-    """Half a vector is faster without permuting."""
+    """Half a vector is faster without permuting.
+
+    shifts: (rows, columns), as for `build_graph`.
+    """
     degree = (shifts >= 0).sum(axis=1).max()
     return _WIDTH // 2 < z <= _WIDTH and degree <= _MOST_DEGREE and target_has("avx512vbmi")
 
@@ -66,6 +69,7 @@ def _decoder(most: int) -> Kernel:
 
     @inline
     def iterate(starts: Integers, columns: Integers, memory: tuple) -> None:
+        """starts: (rows + 1,) first edge of each row. columns: (edges,) where its beliefs lie."""
         _, beliefs, messages, orders, _ = memory
         held = scratch(room, np.int8)
         for row in range(len(starts) - 1):
@@ -101,13 +105,16 @@ def _decoder(most: int) -> Kernel:
         iterations: Integers,
         posterior: Floats,
     ) -> None:
+        """starts, columns: as for `iterate`. llrs: (count, n). wanted: (count,). bits, iterations,
+        posterior: as in `Decoded`.
+        """
         steps, beliefs, messages, orders, _ = memory
         edges, count, n = len(columns), len(beliefs), llrs.shape[1]
         z = n // count
         for word in range(len(llrs)):
             if not wanted[word]:
                 continue
-            quantise(llrs, word * n, n, steps)
+            to_steps(llrs, word * n, n, steps)
             for column in range(count):
                 belief = _fetch(steps, column * z, orders, (2 * edges + column) * _WIDTH)
                 store(beliefs, column * _WIDTH, belief)
@@ -127,7 +134,10 @@ def _decoder(most: int) -> Kernel:
 
 
 class PermutingDecoder(Decoder):
-    """For a matrix that it `suits`."""
+    """The fixed decoder with a column in a register, for a matrix that it `suits`.
+
+    shifts: (rows, columns), as for `build_graph`.
+    """
 
     def __init__(self, shifts: Integers, z: int, iterations: int) -> None:
         super().__init__(shifts.shape[1] * z, iterations)

@@ -29,7 +29,11 @@ def refilling_decoder(lanes: int, nats: float, fill: Kernel, iterate: Kernel) ->
 
     @inline
     def unsatisfied(starts: Integers, places: Integers, signs: Integers, idle: int) -> np.int64:
-        """A bit for each lane that is idle or has a failing check."""
+        """A bit for each lane that is idle or has a failing check.
+
+        starts: (checks + 1,) first edge of each check. places: (edges,) where its beliefs lie.
+        signs: (n, lanes).
+        """
         failing = np.int64(idle)
         for check in range(len(starts) - 1):
             parity = load_lanes(signs, 0, lanes) & 0
@@ -52,6 +56,9 @@ def refilling_decoder(lanes: int, nats: float, fill: Kernel, iterate: Kernel) ->
         iterations: Integers,
         posterior: Floats,
     ) -> None:
+        """starts, places: as for `unsatisfied`. llrs: (count, n). rows: (wanted,) those to decode.
+        bits, iterations, posterior: as in `Decoded`.
+        """
         beliefs, signs, started = memory[0], memory[1], memory[2]
         words, idle, taken = scratch(lanes, np.int64), every, 0
         while idle != every or taken < len(rows):

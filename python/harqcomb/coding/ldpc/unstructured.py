@@ -7,7 +7,7 @@ import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
 from harqcomb.coding.ldpc.graph import Checks
-from harqcomb.coding.ldpc.int8 import STEPS_PER_NAT, answer, magnitude, quantise, shrink
+from harqcomb.coding.ldpc.int8 import STEPS_PER_NAT, answer, magnitude, shrink, to_steps
 from harqcomb.coding.ldpc.refilling import refilling_decoder
 from harqcomb.simd import (
     Floats,
@@ -54,7 +54,7 @@ def _iterate(starts: Integers, places: Integers, memory: tuple) -> None:
 @inline
 def _fill(llrs: Floats, word: int, lane: int, memory: tuple) -> None:
     beliefs, _, _, _, steps = memory
-    quantise(llrs, word * len(steps), len(steps), steps)
+    to_steps(llrs, word * len(steps), len(steps), steps)
     for bit in range(len(steps)):
         beliefs[bit, lane] = steps[bit]
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from harqcomb.coding.base import Code, Decoder
-from harqcomb.coding.ldpc.decoders import matrix_decoder
+from harqcomb.coding.ldpc.choice import matrix_decoder
 from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
 from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store

@@ -184,7 +184,7 @@ def constituent_pass(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
 
     @inline
     def run(own: tuple, shared: tuple, slots: int) -> Lanes:
-        """Fill in the extrinsic and posterior metrics. The arrays are those of `TurboDecoder`.
+        """Fill in the extrinsic and posterior metrics. The arrays are those of `BcjrDecoder`.
 
         Gives each lane's margin: the least posterior LLR of a message bit, counted negative if it
         overturns what the channel and the other constituent said.

@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.coding.base import Code, Decoder
 from harqcomb.coding.turbo.bcjr import LOG_MAP, MAX_LOG
-from harqcomb.coding.turbo.decoder import TurboDecoder
+from harqcomb.coding.turbo.decoder import BcjrDecoder
 from harqcomb.coding.turbo.trellis import STATES, Trellis
 from harqcomb.settings import SettingsError
 from harqcomb.simd import Bits, Integers, Kernel, inline, kernel
@@ -15,7 +15,9 @@ _ARITHMETIC = {"fixed": MAX_LOG, "log-map": LOG_MAP}
 
 
 class TurboCode(Code):
-    """taps: (2, steps, 2 * width), for each constituent and step the places in the codeword of its
+    """Two copies of one convolutional code, on the message and on an interleaving of it.
+
+    taps: (2, steps, 2 * width), for each constituent and step the places in the codeword of its
     input bits and then of its parity bits. Steps past the message are the tail.
     """
 
@@ -34,7 +36,7 @@ class TurboCode(Code):
             )
         if iterations < 1:
             raise SettingsError(f"iterations = {iterations} must be at least 1.")
-        return TurboDecoder(self.trellis, self.taps, _ARITHMETIC[kind], iterations)
+        return BcjrDecoder(self.trellis, self.taps, _ARITHMETIC[kind], iterations)
 
 
 def _circulation_states(trellis: Trellis, steps: int) -> Integers:
@@ -57,6 +59,7 @@ def _encoder(trellis: Trellis) -> Kernel:
 
     @inline
     def move(word: Bits, taps: Integers, side: int, step: int, state: int) -> int:
+        """word: (n,). taps: (2, steps, 2 * width), as in `TurboCode`."""
         symbol = 0
         for bit in range(width):
             symbol |= (word[taps[side, step, bit]] & 1) << bit
@@ -64,6 +67,7 @@ def _encoder(trellis: Trellis) -> Kernel:
 
     @kernel
     def encode(taps: Integers, k: int, starts: Integers, codewords: Bits) -> None:
+        """taps: as for `move`. starts: (STATES,) circulation states. codewords: (count, n)."""
         for word in codewords:
             for side in range(2):
                 state = 0

@@ -62,6 +62,7 @@ def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
 
     @inline
     def quantise(llrs: Floats, word: int, values: Floats) -> None:
+        """One row of llrs: (count, n) into values: (n + 1,), the last being a known zero."""
         n = llrs.shape[1]
         for chunk in range(0, n, LANES):
             at = min(chunk, n - LANES)
@@ -75,13 +76,18 @@ def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
 
     @inline
     def clear(memory: Floats, slot: int, owners: Floats) -> None:
+        """Zero a slot's lanes of memory: (..., lanes). owners: (lanes,) the slot of each."""
         others = load_lanes(owners, 0, lanes) != slot
         for at in range(0, memory.size, lanes):
             store(memory, at, where(others, load_lanes(memory, at, lanes), 0))
 
     @inline
     def interleave(extrinsic: Floats, order: Integers, slots: int, prior: Floats) -> None:
-        """All slots move together. What a store overruns, the next one overwrites."""
+        """All slots move together. What a store overruns, the next one overwrites.
+
+        extrinsic, prior: (metrics * lanes,). order: (places,) where each place of `prior` comes
+        from.
+        """
         if slots <= 8:
             for i in range(len(order)):
                 store(prior, i * slots, load_lanes(extrinsic, order[i], 8))
@@ -91,6 +97,7 @@ def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
 
     @inline
     def report(values: Floats, llrs: Floats, word: int, bits: Bits, posterior: Floats) -> None:
+        """From values: (n + 1,) into one row of bits and posterior: (count, n), as llrs is."""
         n = llrs.shape[1]
         for chunk in range(0, n, LANES):
             at = min(chunk, n - LANES)
@@ -115,6 +122,7 @@ def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
         iterations: Integers,
         posterior: Floats,
     ) -> None:
+        """llrs: (count, n). wanted: (count,). bits, iterations, posterior: as in `Decoded`."""
         sources, orders, outputs, exempt, numbers, owners, slot_lanes = tables
         values, channel, edges, beliefs, prior, extrinsic, history = memory
         shared, slots = (prior, extrinsic, history, exempt, numbers), len(slot_lanes)
@@ -151,8 +159,10 @@ def _decoder(trellis: Trellis, arithmetic: Arithmetic) -> Kernel:
     return decode
 
 
-class TurboDecoder(Decoder):
-    """Stops a codeword once a pass confirms every message bit it was given, with a margin.
+class BcjrDecoder(Decoder):
+    """An iterative BCJR decoder of a turbo code.
+
+    Stops a codeword once a pass confirms every message bit it was given, with a margin.
 
     taps: (2, steps, bits of a step) places in the codeword, as in `TurboCode`.
     """
