@@ -1,12 +1,14 @@
 """Feedback between two network namespaces. The samples cross by a socket file, not by UHD."""
 
+import socket
 import subprocess
 from contextlib import ExitStack, suppress
 
 import pytest
 import zmq
 
-from gnuradio import gr, harqcomb, zeromq
+from gnuradio import blocks, gr, harqcomb, zeromq
+from gnuradio.harqcomb.zmq import sockets
 from gnuradio.harqcomb.zmq.keys import make_keys, read_keys
 from harqcomb.link.feedback import Feedback
 from support import flowgraphs as fg
@@ -97,6 +99,46 @@ def test_a_peer_without_the_key_is_ignored(tmp_path):
             peer.disable_monitor()
         fg.run(graph, got)
     assert [Feedback.unpack(each).frame for each in fg.payloads(got())] == [2]
+
+
+@pytest.mark.parametrize("wrong", ["no key", "another key", "a key too many"])
+def test_feedback_resumes_after_a_sender_with_the_wrong_key(wrong, tmp_path):
+    address, (ours, theirs) = f"ipc://{tmp_path}/back", make_keys(f"{tmp_path}/lab")
+    mistaken = {"no key": None, "another key": make_keys(f"{tmp_path}/other")[0]}.get(wrong, ours)
+    if wrong == "a key too many":
+        ours = theirs = None
+    sources = [harqcomb.FeedbackSource(address, key=mistaken)]
+    events = sources[0]._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+    graph, sink = gr.top_block(), harqcomb.FeedbackSink(address, key=theirs)
+    message = fg.pdu(Feedback(1, 0, b"\x83").pack())
+    graph.msg_connect(blocks.message_strobe(message, 5), "strobe", sink, "in")
+
+    def heard_by_the_right_sender():
+        if len(sources) == 1 and events.poll(0):
+            sources[0]._socket.disable_monitor()
+            events.close()
+            sources[0]._close()
+            sources.append(harqcomb.FeedbackSource(address, key=ours))
+        return len(sources) == 2 and sources[1]._socket.poll(0)
+
+    fg.run(graph, heard_by_the_right_sender)
+    assert Feedback.unpack(sources[1]._socket.recv(zmq.NOBLOCK)).session == 1
+    sources[1]._close()
+
+
+def test_a_host_name_is_bound(monkeypatch, capfd):
+    def look_up(name):
+        if name != "bench.test":
+            raise socket.gaierror
+        return "127.0.0.1"
+
+    monkeypatch.setattr(sockets, "gethostbyname", look_up)
+    source = harqcomb.FeedbackSource("tcp://bench.test:*", insecure=True)
+    source._close()
+    assert source.address.startswith("tcp://127.0.0.1:")
+    assert "no other host can reach" in capfd.readouterr().err
+    with pytest.raises(harqcomb.SettingsError, match="not a known host"):
+        harqcomb.FeedbackSource("tcp://absent.test:*", insecure=True)
 
 
 def test_a_key_file_is_checked(tmp_path):

@@ -1,5 +1,6 @@
 """The blocks that carry feedback over ZeroMQ, as plain bytes. No PMT is ever read from a socket."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from gnuradio.harqcomb._runtime import pdus, supervision
 from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.base import Block
 from gnuradio.harqcomb.zmq.keys import read_keys
-from gnuradio.harqcomb.zmq.sockets import close_socket, open_socket
+from gnuradio.harqcomb.zmq.sockets import checked_address, close_socket, open_socket, reconnect
 from harqcomb.files.transfer import Receipt
 from harqcomb.link.feedback import MAX_BYTES, Feedback, FeedbackError
 
@@ -23,6 +24,7 @@ _QUEUE = 1024
 _LARGEST = 2 * MAX_BYTES
 _POLL_MILLISECONDS = 20
 _LINGER_SECONDS = 0.2
+_RECONNECT_SECONDS = 0.1
 
 
 def _opener(key: str | Path | None, insecure: bool) -> Callable[..., zmq.Socket[bytes]]:
@@ -47,7 +49,7 @@ class FeedbackSink(Block):
         super().__init__("Feedback Sink")
         self._open_socket = _opener(key, insecure)
         self._address, self._sent, self._refused = address, 0, 0
-        self._socket = self._connect()
+        self._socket, self._reconnect_at = self._connect(), 0.0
         self._add_input("in", self._send)
 
     def counters(self) -> dict[str, Any]:
@@ -70,6 +72,11 @@ class FeedbackSink(Block):
             self._sent += 1
         except zmq.Again:
             self._refused += 1
+            # Either the queue is full of stale messages, or ZeroMQ has given the address up for
+            # good, as it does after a peer without the right key.
+            if (now := time.monotonic()) >= self._reconnect_at:
+                self._reconnect_at = now + _RECONNECT_SECONDS
+                reconnect(self._socket, checked_address(self._address, remote=True))
 
     def _close(self) -> None:
         close_socket(self._socket, _LINGER_SECONDS)

@@ -16,6 +16,8 @@ _LENGTH = 40
 
 
 class Keys(NamedTuple):
+    """One end's secret key, and the public key of its peer."""
+
     secret: bytes
     peer: bytes
 

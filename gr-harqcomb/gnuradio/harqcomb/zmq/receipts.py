@@ -8,7 +8,7 @@ from harqcomb.files.transfer import Receipt
 
 
 class ReceiptSink(FeedbackSink):
-    """receipt: gives the one to go ahead of each message."""
+    """A sink that puts a receipt ahead of each message. receipt: gives the current one."""
 
     def __init__(self, receipt: Callable[[], Receipt], **socket: Any) -> None:
         super().__init__(**socket)
@@ -19,7 +19,7 @@ class ReceiptSink(FeedbackSink):
 
 
 class ReceiptSource(FeedbackSource):
-    """receipt: takes each one that comes, before its feedback leaves."""
+    """A source that hands each receipt to `receipt`, before its feedback leaves."""
 
     def __init__(self, receipt: Callable[[Receipt], None], **socket: Any) -> None:
         super().__init__(**socket)

@@ -26,7 +26,7 @@ _POLL_MILLISECONDS = 20
 
 
 class _End:
-    """met: the other end has been heard from."""
+    """One end of a stream of samples. met: the other end has been heard from."""
 
     def __init__(self, kind: int, address: str, antennas: int) -> None:
         binds = kind == zmq.PUSH
@@ -51,6 +51,8 @@ class _End:
 
 
 class SampleSender(_End):
+    """The end that binds, and sends (samples,) for each antenna."""
+
     def __init__(self, address: str, antennas: int) -> None:
         super().__init__(zmq.PUSH, address, antennas)
 
@@ -76,6 +78,8 @@ class SampleSender(_End):
 
 
 class SampleReceiver(_End):
+    """The end that connects, and fills (samples,) for each antenna."""
+
     def __init__(self, address: str, antennas: int) -> None:
         super().__init__(zmq.PULL, address, antennas)
         self._rest = np.empty((0, antennas), SAMPLE)

@@ -3,11 +3,14 @@ delay an exit."""
 
 import ipaddress
 import re
+from contextlib import suppress
 from pathlib import Path
+from socket import gethostbyname, if_nameindex
 from typing import Any, cast
 
 import zmq
 
+from gnuradio.harqcomb._runtime.supervision import say
 from gnuradio.harqcomb.zmq.keys import Keys
 from harqcomb.settings import SettingsError
 
@@ -16,6 +19,8 @@ _DOMAIN = "harqcomb"
 
 
 class _Context(zmq.Context):
+    """A context that stops its authenticator as it ends."""
+
     authenticator: Any = None
 
     def term(self) -> None:
@@ -66,6 +71,8 @@ def open_socket(
         raise SettingsError(f"cannot bind {address}: {path} exists and is not a socket.")
     if not bind and address.endswith(":*"):
         raise SettingsError(f"cannot connect to {address}: give the port.")
+    if bind and address.startswith("tcp://"):
+        address = _resolved(address)
     socket = _Context().socket(kind)
     socket.linger, socket.hwm, socket.maxmsgsize = 0, queue, largest
     socket.reconnect_ivl, socket.ipv6 = _RECONNECT_MILLISECONDS, address.startswith("tcp://[")
@@ -78,6 +85,30 @@ def open_socket(
         verb = "bind" if bind else "connect to"
         raise SettingsError(f"cannot {verb} {address}: {zmq.strerror(error.errno)}.") from None
     return socket
+
+
+def _resolved(address: str) -> str:
+    """ZeroMQ connects to a host's name, but binds only numbers, `*` and interfaces."""
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    if re.fullmatch(r"\*|\[.*|[0-9.]+", host) or host in (name for _, name in if_nameindex()):
+        return address
+    try:
+        number = gethostbyname(host)
+    except (OSError, UnicodeError):
+        raise SettingsError(f"cannot bind {address}: {host} is not a known host.") from None
+    if ipaddress.ip_address(number).is_loopback:
+        say(
+            f"here {host} is {number}, which no other host can reach. For a receiver on another, "
+            "give this end the address of its network interface."
+        )
+    return f"tcp://{number}:{port}"
+
+
+def reconnect(socket: zmq.Socket[bytes], address: str) -> None:
+    """Drop what is queued, and connect afresh."""
+    with suppress(zmq.ZMQError):  # ZeroMQ may have forgotten the address
+        socket.disconnect(address)
+    socket.connect(address)
 
 
 def _secure(socket: zmq.Socket[bytes], keys: Keys, *, server: bool) -> None:
