@@ -51,6 +51,13 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: wire_format
+    label: Wire Format
+    dtype: enum
+    default: sc16
+    options: [sc16, sc12, sc8]
+    option_labels: [16 bits, 12 bits, 8 bits]
+    hide: part
 -   id: lead
     label: Lead (s)
     dtype: real
@@ -79,6 +86,7 @@ templates:
             clock_source='${clock_source}',
             time_source='${time_source}',
             lo_offset=${lo_offset},
+            wire_format='${wire_format}',
             lead=${lead},
         )
 
@@ -101,6 +109,9 @@ documentation: >-
 
 
     Subdevices: such as A:0 B:0.
+
+
+    Wire Format: bits of I and of Q between the host and the radio. Fewer let a B210 run faster.
 
 
     Lead: how long before its time a burst leaves the host. Raise it if bursts are late.

@@ -51,6 +51,13 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: wire_format
+    label: Wire Format
+    dtype: enum
+    default: sc16
+    options: [sc16, sc12, sc8]
+    option_labels: [16 bits, 12 bits, 8 bits]
+    hide: part
 
 outputs:
 -   domain: stream
@@ -74,6 +81,7 @@ templates:
             clock_source='${clock_source}',
             time_source='${time_source}',
             lo_offset=${lo_offset},
+            wire_format='${wire_format}',
         )
 
 documentation: >-
@@ -96,5 +104,8 @@ documentation: >-
 
 
     Subdevices: such as A:0 B:0.
+
+
+    Wire Format: bits of I and of Q between the host and the radio. Fewer let a B210 run faster.
 
 file_format: 1

@@ -21,7 +21,7 @@ import pytest
 import yaml
 
 from gnuradio import blocks, gr, harqcomb
-from gnuradio.harqcomb.radios import usrp
+from gnuradio.harqcomb.radios import soapy, usrp
 from gnuradio.harqcomb.radios.device import Device
 from harqcomb.settings.radio import Radio
 from support import flowgraphs as fg
@@ -84,6 +84,14 @@ BLOCKS = {
         "",
         "pdus_refused malformed",
     ),
+    "SoapySink": (SETTINGS, "", "", "settings described", "clipped peak_dbfs"),
+    "SoapySource": (
+        SETTINGS,
+        "",
+        "",
+        "settings described finish",
+        "overflows samples_lost samples_shed clipped peak_dbfs",
+    ),
     "UsrpSink": (
         SETTINGS,
         "",
@@ -142,7 +150,8 @@ def radios(monkeypatch):
         )
         return Device(block, rate, {})
 
-    monkeypatch.setattr(usrp, "open_device", open_device)
+    for module in (usrp, soapy):
+        monkeypatch.setattr(module, "open_device", open_device)
     monkeypatch.setattr(usrp.UsrpSink, "msg_connect", lambda *_: None, raising=False)
     return asked
 

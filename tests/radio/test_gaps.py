@@ -9,7 +9,7 @@ import pytest
 
 from gnuradio import blocks, gr, harqcomb
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
-from gnuradio.harqcomb.radios.intake import Intake
+from gnuradio.harqcomb.radios.overflows import OverflowTagger
 from support import flowgraphs as fg
 
 CLEAN = replace(fg.SHORT, rounds=1, channel="awgn", snr=30)
@@ -30,16 +30,16 @@ def stamp(offset, sample):
 
 
 def receive(samples, tags=(), backlog=1 << 20, stages=False, watcher=None):
-    graph, intake, heard = gr.top_block(), Intake(2, RATE, backlog), []
+    graph, tagger, heard = gr.top_block(), OverflowTagger(2, RATE, backlog), []
     end = ReceivingEnd(graph, CLEAN, None, stages=stages)
     end.watch(lambda arrival: heard.append(arrival.header.frame))
     if watcher:
-        end.watch(lambda _: watcher(intake))
+        end.watch(lambda _: watcher(tagger))
     for port, row in enumerate(samples):
         source = blocks.vector_source_c(row, tags=list(tags))
-        graph.connect(source, (intake, port), (end.first, port))
+        graph.connect(source, (tagger, port), (end.first, port))
     fg.run(graph)
-    return heard, end.counters() | intake.counters()
+    return heard, end.counters() | tagger.counters()
 
 
 @pytest.mark.parametrize("stages", [False, True])
@@ -58,8 +58,8 @@ def test_frames_cut_by_an_overflow_are_counted_apart_from_channel_errors(air, st
 def test_a_receiver_that_stalls_loses_whole_frames_and_does_not_hold_the_radio_up(air, capfd):
     samples, length = air
 
-    def stall(intake):
-        while intake.counters()["samples_shed"] < 10 * length and not intake._ended.is_set():
+    def stall(tagger):
+        while tagger.counters()["samples_shed"] < 10 * length and not tagger._ended.is_set():
             threading.Event().wait(0.01)
 
     heard, counters = receive(samples, backlog=8 * length, watcher=stall)

@@ -13,28 +13,12 @@ import zmq
 
 from support import virtual_radio
 from support.commands import command, outcome, random_file
-from support.hosts import Host, wait_for_line, wait_until
+from support.hosts import wait_for_line, wait_until
+from support.virtual_radio import check_commands
 
 # The radio divides 32 MHz, so it gives 500 kS/s. The lead and the FIFO allow for a busy machine.
 LINK = "--frequency 433M --sample-rate 502k --frame-symbols 6 --processes 16 --lead 0.2 --json"
 SLACK = {"fifo": 5}
-# Runs each line that it reads as a command, which saves starting a process for each.
-SHELL = """
-import contextlib, io, json, sys
-from harqcomb.cli.main import main
-for line in sys.stdin:
-    with contextlib.redirect_stdout(io.StringIO()) as out:
-        with contextlib.redirect_stderr(out):
-            status = main(line.split())
-    print(json.dumps([status, out.getvalue()]), flush=True)
-"""
-
-
-@pytest.fixture
-def host(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with Host(SOAPY_SDR_PLUGIN_PATH=virtual_radio.build()) as made:
-        yield made
 
 
 def radio(**options):
@@ -75,8 +59,8 @@ def test_a_file_arrives_despite_faults_and_late_feedback_and_replays_alike(host,
     file = random_file(tmp_path / "file", 40_000)
     with delayed("ipc://near", "ipc://far", 0.2):
         sender = host.harqcomb(
-            f"tx --send file {radio(late=7, underflow=11)} --feedback ipc://far {LINK} "
-            "--tx-gain 30 --lo-offset 1M"
+            f"tx --send file {radio(late=7, underflow=11, diary='diary')} {LINK} "
+            "--feedback ipc://far --tx-gain 30 --lo-offset 1M"
         )
         wait_for_line(sender, "waiting")
         receiver = host.harqcomb(
@@ -90,9 +74,10 @@ def test_a_file_arrives_despite_faults_and_late_feedback_and_replays_alike(host,
     assert "late" in sent.err and "overflowed" in got.err and "gives 0.500000 MS/s" in got.err
 
     sent, got = sent.result, got.result
-    bursts = sent["frames"] + sent["polls"]
-    # The sender may end with its last polls still on their way to the radio.
-    assert bursts // 7 - 3 <= sent["late_bursts"] < 2 * (bursts // 7) and sent["underflows"]
+    fates = [fate for fate, _ in virtual_radio.read_diary("diary")]
+    # The sender may end with its last reports still on their way from the radio.
+    for counter, fate in (("late_bursts", "late"), ("underflows", "underflow")):
+        assert 0 < fates[:-12].count(fate) <= sent[counter] <= fates.count(fate)
     assert not sent["malformed"]
     assert got["overflows"] >= got["frames_cut"] > 0 and got["samples_lost"] >= 1500
     assert sum(got["delivered_by_round"][1:]) > 0 and not got["clipped"]
@@ -129,7 +114,15 @@ def test_what_is_wrong_with_a_radio_is_named(host, tmp_path):
     random_file(tmp_path / "file", 10)
     tx, tuned = "tx --send file --feedback none --frame-symbols 6", f"{radio()} --frequency 433M"
     doctor = "doctor --frame-symbols 6 --sample-rate 500k --frequency 2.4G"
+    b210 = f"{radio(model='B210', master_clock_rate='32e6')} --frequency 1G"
+    n310 = f"{radio(model='n310')} --frequency 1G --sample-rate 500k"
     cases = [
+        (f"{tx} {b210}", 2, "cannot stream 2 channels"),
+        (f"{doctor} {b210}", 2, "over 30.72 MHz"),
+        (f"{tx} {radio(model='X310')} --frequency 1G --wire-format sc8", 2, "only wire-format"),
+        (f"{tx} {tuned} --bursts untimed", 2, "is for soapy"),
+        (f"{tx} {tuned} --sample-rate 500k --lo-offset -200k", 0, "leakage in the band"),
+        (f"{tx} {n310} --clock-source internal --time-source external", 0, "replaced clock-source"),
         (f"{tx} {radio()}", 2, "needs a frequency"),
         (f"{tx} {radio()} --preset x310", 2, "needs a frequency"),
         (f"{tx} {radio()} --frequency 433", 2, "out of its range"),
@@ -147,12 +140,14 @@ def test_what_is_wrong_with_a_radio_is_named(host, tmp_path):
         (f"{doctor} {radio(noise=-20)} --rx-gain 70", 1, "lower rx-gain"),
         (f"{doctor} {radio()} --find type=soapy,driver=virtual --sample-rate 100k", 0, "7.8 kHz"),
     ]
-    program = "from gnuradio.harqcomb import device; device._LOCK_SECONDS = 0.1" + SHELL
-    shell = host.python("-c", program, stdin=-1)
-    out, err = shell.communicate("\n".join(line for line, *_ in cases), timeout=240)
-    assert shell.returncode == 0, err
-    results = [
-        json.loads(line) for line in out.splitlines() if line.startswith("[") and '"' in line
-    ]
-    for (line, status, cause), result in zip(cases, results, strict=True):
-        assert result[0] == status and cause in result[1], f"{line}\n{result[1]}"
+    check_commands(host, cases)
+
+
+def test_every_burst_that_a_stall_makes_late_is_counted(host, tmp_path):
+    """The radio stamps all their reports with the time at which the stall ends."""
+    random_file(tmp_path / "file", 30_000)
+    flags = f"{radio(stall=0.8, diary='diary')} --feedback none {LINK} --rounds 2"
+    sent = outcome(host.harqcomb(f"tx --send file {flags}"))
+    fates = [fate for fate, _ in virtual_radio.read_diary("diary")]
+    assert sent.status == 0 and len(fates) == sent.result["frames"], sent.err
+    assert sent.result["late_bursts"] == fates.count("late") > 15

@@ -6,6 +6,7 @@ from gnuradio.harqcomb.blocks.logger import FrameLogger
 from gnuradio.harqcomb.blocks.modulator import OfdmModulator
 from gnuradio.harqcomb.blocks.receiver import HarqReceiver
 from gnuradio.harqcomb.blocks.transmitter import HarqTransmitter
+from gnuradio.harqcomb.radios.soapy import SoapySink, SoapySource
 from gnuradio.harqcomb.radios.usrp import UsrpSink, UsrpSource
 from gnuradio.harqcomb.stages.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.stages.decoders import LdpcDecoder, TurboDecoder
@@ -36,6 +37,8 @@ __all__ = [
     "QrCombiner",
     "Settings",
     "SettingsError",
+    "SoapySink",
+    "SoapySource",
     "TurboDecoder",
     "UsrpSink",
     "UsrpSource",

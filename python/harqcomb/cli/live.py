@@ -46,7 +46,7 @@ def add_timeout(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         type=checked_number(0.1, 1e6),
         help=f"give up when the other end is silent for this long (default {DEFAULT_TIMEOUT:g}, "
-        f"or {USRP_TIMEOUT:g} with a USRP, but no limit on waiting for it to start)",
+        f"or {USRP_TIMEOUT:g} with a radio, but no limit on waiting for it to start)",
     )
 
 

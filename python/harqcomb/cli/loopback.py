@@ -1,7 +1,8 @@
-"""`harqcomb loopback`: both ends and the emulated channel in one flowgraph."""
+"""`harqcomb loopback`: both ends in one flowgraph, with the emulated channel or one radio."""
 
 import argparse
 import io
+import secrets
 from contextlib import ExitStack
 from typing import BinaryIO
 
@@ -13,11 +14,12 @@ from gnuradio.harqcomb.blocks.base import live_settings
 from gnuradio.harqcomb.blocks.steering import SteeredTransmitter
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
 from gnuradio.harqcomb.radios.faults import FeedbackFaults
-from harqcomb.cli import live, outputs, report, trouble
+from harqcomb.cli import live, outputs, radio, report, sweep, trouble
 from harqcomb.cli.main import say
-from harqcomb.cli.options import add_settings, given_settings
+from harqcomb.cli.one_radio import OneRadio
+from harqcomb.cli.options import add_radio_settings, add_settings, given_radio_flags, given_settings
 from harqcomb.files.transfer import Assembler, Chunks, open_input
-from harqcomb.settings import Settings
+from harqcomb.settings import Settings, SettingsError
 
 _DEMONSTRATION_BYTES = 2_000_000
 _FAULTS = {"loss": "lose", "delay": "delay", "doubling": "double"}
@@ -30,6 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="by default 2 MB of random bytes, or with --gui an endless stream",
     )
     parser.add_argument("--receive", metavar="FILE", help="by default the copy is only verified")
+    parser.add_argument(
+        "--radio", help="uhd:ARGS or soapy:ARGS: send and receive through this one radio"
+    )
     outputs.add_outputs(parser)
     for name, verb in _FAULTS.items():
         parser.add_argument(
@@ -41,6 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
     live.add_stages(parser)
     live.add_timeout(parser)
+    sweep.add_arguments(parser)
+    add_radio_settings(parser)
     add_settings(parser)
 
 
@@ -57,7 +64,7 @@ def _connect_feedback(
     args: argparse.Namespace,
     settings: Settings,
     transmitter: SteeredTransmitter,
-    channel: blocks.MimoChannel,
+    channel: blocks.MimoChannel | None,
     receiver: ReceivingEnd,
 ) -> None:
     source = blocks.FeedbackSource("tcp://127.0.0.1:*")
@@ -70,6 +77,8 @@ def _connect_feedback(
     else:
         graph.msg_connect(receiver.last, "feedback", sink, "in")
     graph.msg_connect(source, "out", transmitter, "feedback")
+    if channel is None:
+        return
 
     def drained(sent: int, heard: int) -> bool:
         # In the order of the signal, so that nothing can slip behind the check.
@@ -85,39 +94,73 @@ def _connect_feedback(
     transmitter.poll_only_when(drained)
 
 
+def _open_radio(args: argparse.Namespace, settings: Settings) -> OneRadio | None:
+    if args.radio is None:
+        if names := given_radio_flags(args):
+            raise SettingsError(f"--{names[0]} is a setting of a radio, and needs --radio.")
+        return None
+    radio.wants_channel(args, given_settings(args), settings)
+    opened = OneRadio(args, settings)
+    radio.advise_on_processes(opened.sink)
+    return opened
+
+
+def _announce(size: int, settings: Settings, on_air: OneRadio | None) -> None:
+    modulation = "adaptive" if settings.adapt else settings.modulation
+    medium = "the air" if on_air else f"{settings.channel} at {settings.snr:g} dB"
+    say(
+        f"sending {size:,} random bytes: {settings.antennas} {modulation} over {medium}, "
+        f"combiner = {settings.combiner}."
+    )
+
+
 @live.reporting_failures
 def run(args: argparse.Namespace) -> int:
+    return sweep.run(args) if sweep.is_wanted(args) else _transfer(args)
+
+
+def _transfer(args: argparse.Namespace) -> int:
     settings = live_settings(None, given_settings(args))
     outputs.check_paths(args, settings, [args.send])
     with ExitStack() as stack:
         file = stack.enter_context(_input(args, settings))
+        on_air, described = _open_radio(args, settings), settings.to_mapping()
+        if on_air:
+            settings = on_air.settings
+            described = settings.to_mapping("link", "receiver", "waveform")
         assembler = stack.enter_context(Assembler(args.receive))
-        kept = outputs.open_outputs(args, stack, settings, settings.to_mapping())
+        kept = outputs.open_outputs(
+            args, stack, settings, described, on_air.described if on_air else None
+        )
         graph = gr.top_block("loopback")
         receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
         size, session = live.file_size(file), live.repeatable_session(file, settings)
+        if on_air:
+            session = secrets.randbits(32)  # a neighbour may run the same command
+        chunks = Chunks(file, session)
         transmitter = SteeredTransmitter(
             settings,
-            source=Chunks(file, session),
+            source=on_air.once_listening(chunks) if on_air else chunks,
             session=session,
             # The slider may take the link down for a while.
             timeout=args.timeout or (None if args.gui else live.DEFAULT_TIMEOUT),
         )
-        channel = blocks.MimoChannel(settings)
-        connect_streams(graph, transmitter, channel, settings.tx)
-        connect_streams(graph, channel, receiver.first, settings.rx)
+        channel = None if on_air else blocks.MimoChannel(settings)
+        if on_air:
+            on_air.connect(graph, transmitter, receiver.first)
+        else:
+            connect_streams(graph, transmitter, channel, settings.tx)
+            connect_streams(graph, channel, receiver.first, settings.rx)
         window = outputs.open_window(
-            args, settings, receiver, lambda: assembler.size, channel.set_snr
+            args, settings, receiver, lambda: assembler.size, channel.set_snr if channel else None
         )
-        outputs.connect_outputs(graph, settings, channel, receiver, kept)
+        samples = on_air.source if on_air else channel
+        outputs.connect_outputs(graph, settings, samples, receiver, kept)
         _connect_feedback(graph, args, settings, transmitter, channel, receiver)
         if args.send is None and size:
-            modulation = "adaptive" if settings.adapt else settings.modulation
-            say(
-                f"sending {size:,} random bytes: {settings.antennas} {modulation} over "
-                f"{settings.channel} at {settings.snr:g} dB, combiner = {settings.combiner}."
-            )
-        seconds = live.stream(graph, lambda: assembler.size, size, window=window)
+            _announce(size, settings, on_air)
+        stop = on_air.watch if on_air else lambda: False
+        seconds = live.stream(graph, lambda: assembler.size, size, stop, window)
 
     sent, heard = transmitter.counters(), receiver.counters()
     failure, findings = None, receiver.diagnose(failed=not assembler.complete)
@@ -133,4 +176,7 @@ def run(args: argparse.Namespace) -> int:
     counters = heard | {name: sent[name] for name in names.split()}
     counters |= receiver.monitor.summary()
     counters["bytes_delivered"] = assembler.size
+    if on_air:
+        # The air time is that of the bursts, as without a radio.
+        counters |= on_air.counters() | {"radio": on_air.described, "samples": sent["samples"]}
     return report.finish(args, settings, counters, seconds, failure, findings)

@@ -10,13 +10,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from harqcomb.installation import gnuradio_problem
+from harqcomb.installation import VersionError, gnuradio_problem
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import SettingsWarning, suggestion
 from harqcomb.version import __version__
 
 COMMANDS = {
-    "loopback": "send a file through both ends and an emulated channel in GNU Radio",
+    "loopback": "send a file through both ends, and an emulated channel or one radio",
     "tx": "the sending end",
     "rx": "the receiving end",
     "sim": "error rates and throughput, by Monte Carlo simulation",
@@ -32,6 +32,8 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that raises `SettingsError`, and suggests the flag that was meant."""
+
     def __init__(self, **keywords: Any) -> None:
         # An abbreviation that works today would break when a later release adds a flag.
         super().__init__(allow_abbrev=False, **keywords)
@@ -116,6 +118,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         say("interrupted.")
         return INTERRUPTED
+    except VersionError as error:
+        say(error)
+        return FAILED
     except MemoryError:
         say("out of memory. Use fewer antennas, processes or workers, or a shorter frame.")
         return FAILED

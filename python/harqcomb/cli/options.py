@@ -65,8 +65,13 @@ def given_settings(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def given_radio(args: argparse.Namespace) -> dict[str, Any]:
-    """The same for the settings of a USRP, which other commands pass over in a scenario."""
+    """The same for the settings of a radio, which other commands pass over in a scenario."""
     return _given(args)[0]
+
+
+def given_radio_flags(args: argparse.Namespace) -> list[str]:
+    names = (each.name for each in fields(Radio))
+    return [flag(name) for name in names if getattr(args, _PREFIX + name) is not None]
 
 
 def _given(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -89,6 +94,22 @@ def _given(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
         except SettingsError as error:
             raise SettingsError(f"{source}: {error}") from None
     return radio, link
+
+
+def differences(text: str) -> dict[str, str]:
+    """`a=1,b=x,y` as a mapping. A piece with no `=` goes on the value before it."""
+    found: dict[str, str] = {}
+    for piece in text.split(","):
+        name, equals, value = piece.partition("=")
+        if equals and name in found:
+            raise SettingsError(f"--compare {text!r:.60} gives {name:.60} twice.")
+        if equals:
+            found[name] = value
+        elif found:
+            found[next(reversed(found))] += f",{piece}"
+        else:
+            raise SettingsError(f"--compare {text!r:.60} must be NAME=VALUE, such as combiner=llr.")
+    return found
 
 
 def print_json(result: Any) -> None:

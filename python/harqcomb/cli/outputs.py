@@ -28,8 +28,11 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--gui", action="store_true", help="show the link in a window")
 
 
-class Outputs(NamedTuple):
-    """recording: a `RecordingWriter`, or None. The others are names for the logger to write to."""
+class OutputFiles(NamedTuple):
+    """What a run keeps of the signal.
+
+    recording: a `RecordingWriter`, or None. The others are names for the logger to write to.
+    """
 
     recording: Any
     log: str | Path | None
@@ -56,19 +59,19 @@ def open_outputs(
     settings: Settings,
     described: Mapping[str, Any],
     radio: Mapping[str, Any] | None = None,
-) -> Outputs:
+) -> OutputFiles:
     """They replace earlier files only when the stack closes."""
     logs = [stack.enter_context(held_back(path)) for path in (args.log, args.log_channel)]
     if args.record is None:
-        return Outputs(None, *logs)
+        return OutputFiles(None, *logs)
     from harqcomb.files.recording import RecordingWriter
 
     writer = RecordingWriter(args.record, settings.rx, described, radio)
-    return Outputs(stack.enter_context(writer), *logs)
+    return OutputFiles(stack.enter_context(writer), *logs)
 
 
 def connect_outputs(
-    graph: gr.top_block, settings: Settings, source: Any, receiver: ReceivingEnd, kept: Outputs
+    graph: gr.top_block, settings: Settings, source: Any, receiver: ReceivingEnd, kept: OutputFiles
 ) -> None:
     note = None
     if recording := kept.recording:

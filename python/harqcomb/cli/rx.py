@@ -8,11 +8,11 @@ from contextlib import ExitStack, closing
 from typing import Any, cast
 
 from gnuradio import gr
-from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.blocks.base import live_settings
 from gnuradio.harqcomb.blocks.pacing import LONGEST_WAIT
 from gnuradio.harqcomb.blocks.samples import SampleSource
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
+from gnuradio.harqcomb.radios.ends import RadioSource
 from gnuradio.harqcomb.zmq.receipts import ReceiptSink
 from gnuradio.harqcomb.zmq.sample_sockets import SampleReceiver
 from harqcomb.cli import live, outputs, radio, report, trouble
@@ -49,18 +49,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
 
 
-class _Vigil:
+class _Watchdog:
     """A radio's samples never end. This ends them once the sender has fallen silent, and until
     then says from time to time why no frame is heard."""
 
     def __init__(
         self,
-        usrp: blocks.UsrpSource,
+        device: RadioSource,
         receiver: ReceivingEnd,
         assembler: Assembler,
         timeout: float | None,
     ) -> None:
-        self._usrp, self._receiver, self._assembler = usrp, receiver, assembler
+        self._device, self._receiver, self._assembler = device, receiver, assembler
         self._timeout, self._answered, self._finished_at = timeout, 0, math.inf
         self._heard_at = self._advised_at = time.monotonic()
 
@@ -71,13 +71,13 @@ class _Vigil:
             self._answered, self._heard_at, self._advised_at = receiver.answered, now, now
         limit = self._timeout or (live.USRP_TIMEOUT if self._answered else math.inf)
         if now - self._heard_at > (_LINGER_SECONDS if self._assembler.complete else limit):
-            self._usrp.finish()
+            self._device.finish()
             self._finished_at = min(self._finished_at, now)
         elif now - self._advised_at > _ADVICE_SECONDS:
             self._advised_at, cause = now, "the sender has fallen silent."
             if not self._answered:
                 cause = trouble.in_words(receiver.diagnose(failed=True)) or "no frame is heard."
-            say(f"waiting: {cause} Peaks reach {self._usrp.counters()['peak_dbfs']:.0f} dBFS.")
+            say(f"waiting: {cause} Peaks reach {self._device.counters()['peak_dbfs']:.0f} dBFS.")
         return now - self._finished_at > _LINGER_SECONDS
 
 
@@ -108,9 +108,9 @@ def _diagnose(receiver: ReceivingEnd, assembler: Assembler, stored: Stored | Non
 def run(args: argparse.Namespace) -> int:
     given, feedback = given_settings(args), radio.feedback_socket(args)
     with ExitStack() as stack:
-        usrp = socket = replay = None
+        device = socket = replay = None
         ending = "the sender stopped before the end, or frames were lost."
-        if not (radio.is_usrp(args) or radio.is_socket(args)):
+        if not (radio.is_radio(args) or radio.is_socket(args)):
             from harqcomb.files.replay import RecordingReader
 
             replay = RecordingReader(args.radio, args.sample_format, args.recorded_rate)
@@ -130,14 +130,14 @@ def run(args: argparse.Namespace) -> int:
         elif radio.is_socket(args):
             socket = stack.enter_context(closing(SampleReceiver(args.radio, settings.rx)))
         else:
-            usrp = radio.open_usrp(blocks.UsrpSource, args, settings)
-            settings = usrp.settings
+            device = radio.open_source(args, settings)
+            settings = device.settings
         assembler = stack.enter_context(Assembler(args.receive))
         described = settings.to_mapping("link", "receiver", "waveform")
         kept = outputs.open_outputs(
-            args, stack, settings, described, usrp.described if usrp else None
+            args, stack, settings, described, device.described if device else None
         )
-        graph, source = gr.top_block("rx"), cast(Any, usrp)
+        graph, source = gr.top_block("rx"), cast(Any, device)
         receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
         if replay:
             source = SampleSource("Sample Source", settings.rx, replay.read, replay.gaps)
@@ -151,14 +151,14 @@ def run(args: argparse.Namespace) -> int:
             graph.msg_connect(receiver.last, "feedback", sink, "in")
         if not replay:
             say(f"waiting for a sender at {args.radio}.")
-        stop = _Vigil(usrp, receiver, assembler, args.timeout) if usrp else lambda: False
+        stop = _Watchdog(device, receiver, assembler, args.timeout) if device else lambda: False
         seconds = live.stream(graph, lambda: assembler.size, None, stop, window)
         findings = _diagnose(receiver, assembler, replay.stored if replay else None)
 
     counters, failure = receiver.counters() | {"bytes_delivered": assembler.size}, None
     counters |= receiver.monitor.summary()
-    if usrp:
-        counters |= usrp.counters() | {"radio": usrp.described}
+    if device:
+        counters |= device.counters() | {"radio": device.described}
     if replay and replay.cut:
         say(f"the recording is incomplete: {replay.cut}.")
     if socket and not socket.met:

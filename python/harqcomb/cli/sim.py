@@ -9,7 +9,13 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from harqcomb.cli.options import add_axis_flag, add_settings, given_settings, print_json
+from harqcomb.cli.options import (
+    add_axis_flag,
+    add_settings,
+    differences,
+    given_settings,
+    print_json,
+)
 from harqcomb.files.distinct import check_distinct
 from harqcomb.settings import SettingsError
 from harqcomb.sim.axes import checked_axis
@@ -57,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
         raise SettingsError("give the SNRs to simulate, such as --snr 0:10:0.5.")
     check_distinct([args.config], stored_paths(args.out))
     names = "packets", "errors", "seconds", "workers", "scheduler", "out", "overwrite", "axis"
-    compare = {text: _differences(text) for text in args.compare or ()}
+    compare = {text: differences(text) for text in args.compare or ()}
     options = {name: getattr(args, name) for name in names}
     results = simulate(snr, compare=compare, progress=True, **options, **settings)
     if args.json:
@@ -65,22 +71,6 @@ def run(args: argparse.Namespace) -> int:
     else:
         _print_table(results, checked_axis(args.axis))
     return 0
-
-
-def _differences(text: str) -> dict[str, str]:
-    """`a=1,b=x,y` as a mapping. A piece with no `=` goes on the value before it."""
-    differences: dict[str, str] = {}
-    for piece in text.split(","):
-        name, equals, value = piece.partition("=")
-        if equals and name in differences:
-            raise SettingsError(f"--compare {text!r:.60} gives {name:.60} twice.")
-        if equals:
-            differences[name] = value
-        elif differences:
-            differences[next(reversed(differences))] += f",{piece}"
-        else:
-            raise SettingsError(f"--compare {text!r:.60} must be NAME=VALUE, such as combiner=llr.")
-    return differences
 
 
 def _print_table(results: Results, axis: str) -> None:

@@ -8,7 +8,7 @@ from harqcomb.files.transfer import Assembler
 from harqcomb.link import feedback
 from harqcomb.link.diagnosis import Finding
 
-_RADIO_FAULTS = {
+RADIO_FAULTS = {
     "late_bursts": "late bursts",
     "underflows": "underflows",
     "sequence_errors": "sequence errors",
@@ -16,6 +16,7 @@ _RADIO_FAULTS = {
     "samples_shed": "samples shed",
     "frames_cut": "frames cut by gaps",
     "clipped": "values clipped",
+    "tx_clipped": "values clipped before sending",
 }
 
 
@@ -43,8 +44,8 @@ def receiver_trouble(findings: Iterable[Finding], counters: Mapping[str, Any]) -
 
 
 def radio_trouble(counters: Mapping[str, Any]) -> str:
-    """What went wrong between the host and a USRP, and so not on the air."""
-    found = [f"{counters[key]} {name}" for key, name in _RADIO_FAULTS.items() if counters.get(key)]
+    """What went wrong between the host and a radio, and so not on the air."""
+    found = [f"{counters[key]} {name}" for key, name in RADIO_FAULTS.items() if counters.get(key)]
     return ", ".join(found)
 
 

@@ -22,7 +22,6 @@ from harqcomb.files.transfer import open_input
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.code_names import code_path
 from harqcomb.settings.groups.channel import channel_paths
-from harqcomb.settings.link import keywords
 from harqcomb.settings.pairings import check_open_loop
 
 
@@ -30,10 +29,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--send", metavar="FILE", required=True, help="the file to send")
     radio.add_radio(parser)
     add_settings(parser)
-
-
-def _wants_channel(given: Mapping[str, Any], settings: Settings) -> bool:
-    return bool(given.keys() & keywords(settings.to_mapping("channel")).keys() - {"seed"})
 
 
 def _recording(args: argparse.Namespace, settings: Settings, emulated: bool) -> Any:
@@ -70,22 +65,21 @@ def run(args: argparse.Namespace) -> int:
     settings = live_settings(None, given)
     if not feedback:
         check_open_loop(settings)
-    on_air = radio.is_usrp(args)
-    emulated = _wants_channel(given, settings)
-    if emulated and on_air:
-        say("passing over the channel settings: a USRP has a real channel.")
-        emulated = False
+    on_air = radio.is_radio(args)
+    emulated = radio.wants_channel(args, given, settings)
     timeout = args.timeout or (live.USRP_TIMEOUT if on_air else live.DEFAULT_TIMEOUT)
     streams = settings.rx if emulated else settings.tx
     if feedback and not (on_air or radio.is_socket(args)):
         raise SettingsError("a recording gives no feedback: use --feedback none.")
     with ExitStack() as stack:
-        file, socket, usrp = stack.enter_context(open_input(args.send)), None, None
+        file, socket, device = stack.enter_context(open_input(args.send)), None, None
         # A receiver must be able to tell a sender that starts again from the one before.
         session = secrets.randbits(32)
         if on_air:
-            usrp = radio.open_usrp(blocks.UsrpSink, args, settings)
-            settings = usrp.settings
+            device = radio.open_sink(args, settings)
+            settings = device.settings
+            if feedback:
+                radio.advise_on_processes(device)
         elif radio.is_socket(args):
             socket = output = stack.enter_context(closing(SampleSender(args.radio, streams)))
         else:
@@ -96,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
             file, settings, session, open_loop=not feedback, timeout=timeout, patient=patient
         )
         transmitter = upload.transmitter
-        sink = usrp or SampleSink("Sample Sink", streams, output.write)
+        sink = device or SampleSink("Sample Sink", streams, output.write)
         if emulated:
             say(f"emulating channel = {settings.channel} at snr = {settings.snr:g} dB.")
             channel = blocks.MimoChannel(settings)
@@ -105,7 +99,7 @@ def run(args: argparse.Namespace) -> int:
         if feedback:
             answers = ReceiptSource(upload.hear, **feedback)
             graph.msg_connect(answers, "out", transmitter, "feedback")
-        if socket or (usrp and feedback):
+        if socket or (device and feedback):
             say(f"waiting for a receiver at {args.radio if socket else args.feedback}.")
 
         def progress() -> int:
@@ -129,7 +123,7 @@ def run(args: argparse.Namespace) -> int:
         counters["packets_delivered"] = counters["packets_acknowledged"]
     else:
         counters["bytes_sent"] = upload.chunks.size
-    if usrp:
-        counters |= usrp.counters() | {"radio": usrp.described}
+    if device:
+        counters |= device.counters() | {"radio": device.described}
     del counters["bytes_acknowledged"], counters["packets_acknowledged"]
     return report.finish(args, settings, counters, seconds, failure)

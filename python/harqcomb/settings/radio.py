@@ -1,4 +1,4 @@
-"""How one end sets up its USRP. One definition serves flags, files and the blocks."""
+"""How one end sets up its radio. One definition serves flags, files and the blocks."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -9,8 +9,14 @@ from harqcomb.settings.link import flag, keywords, parse_fields
 from harqcomb.settings.values import Parser, SettingsError, number
 
 
-def _option(default: Any, parse: Parser, text: str) -> Any:
-    about = {"group": "radio", "parse": parse, "choices": (), "help": text}
+class StreamRefusedError(SettingsError):
+    """A radio took each setting, but cannot stream with all of them together."""
+
+
+def _option(default: Any, parse: Parser | tuple[str, ...], text: str) -> Any:
+    choices = parse if isinstance(parse, tuple) else ()
+    parser = values.choice(*choices) if choices else parse
+    about = {"group": "radio", "parse": parser, "choices": choices, "help": text}
     return field(default=default, metadata=about)
 
 
@@ -25,10 +31,10 @@ _GAINS, _NAMES = values.listed(number(-100, 200)), values.listed(_text)
 
 @dataclass(frozen=True, kw_only=True)
 class Radio:
-    """A list has one value for all channels, or one for each. What is empty is left to UHD."""
+    """A list has one value for all channels, or one for each. An empty one is the driver's."""
 
-    device: str = _option("", _text, "UHD's device arguments, to which those after uhd: are added")
-    frequency: float = _option(0.0, number(0, 1e12), "carrier in Hz; a USRP needs it")
+    device: str = _option("", _text, "device arguments, to which those of --radio are added")
+    frequency: float = _option(0.0, number(0, 1e12), "carrier in Hz; a radio needs it")
     tx_gain: tuple[float, ...] = _option((), _GAINS, "dB; by default the lowest")
     rx_gain: tuple[float, ...] = _option((), _GAINS, "dB; by default the middle of the range")
     tx_antenna: tuple[str, ...] = _option((), _NAMES, "connector, such as TX/RX")
@@ -41,6 +47,14 @@ class Radio:
     lo_offset: float = _option(0.0, number(-1e9, 1e9), "Hz from the carrier to the oscillator")
     lead: float = _option(
         0.05, number(1e-4, 2), "seconds by which a burst leaves the host ahead of its time"
+    )
+    wire_format: str = _option(
+        "sc16", ("sc16", "sc12", "sc8"), "bits of I and of Q between the host and a USRP"
+    )
+    bursts: str = _option(
+        "auto",
+        ("auto", "timed", "untimed", "continuous"),
+        "how a SoapySDR device is fed; continuous sends zeros between the bursts",
     )
 
     def __post_init__(self) -> None:
@@ -69,8 +83,14 @@ def split_radio(given: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any
     return radio, keywords(rest, known)
 
 
+def arguments(text: str) -> dict[str, str]:
+    """A device's `key=value,...` list."""
+    pairs = (each.partition("=") for each in text.split(","))
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
 def join_arguments(*texts: str) -> str:
-    """UHD's `key=value,...` lists as one. A later value replaces an earlier one."""
+    """Devices' `key=value,...` lists as one. A later value replaces an earlier one."""
     pairs = (each.partition("=") for text in texts for each in text.split(",") if each.strip())
     merged = {key.strip(): sign + value.strip() for key, sign, value in pairs}
     return ",".join(key + value for key, value in merged.items())

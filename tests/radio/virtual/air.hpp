@@ -29,6 +29,9 @@ inline int16_t to_converter(float value) {
 
 inline float from_converter(int16_t value) { return value / 32768.0f; }
 
+// What is left of a converter's value on a link that carries only so many bits.
+inline int16_t on_wire(int16_t value, int bits) { return value & -(1 << (16 - bits)); }
+
 struct Page {
     std::atomic<Tick> number;
     int antennas;

@@ -1,26 +1,36 @@
-// A SoapySDR driver that UHD opens as a USRP, through uhd-soapysdr: type=soapy,driver=virtual.
-// It runs in real time. Two processes that name the same `air` and have the same rate hear each other.
+// A SoapySDR driver, driver=virtual. UHD opens it as a USRP through uhd-soapysdr, with type=soapy.
+// It runs in real time. Radios that name the same `air` and have the same rate hear each other.
 //
 //   air=PATH             the file that carries the signal
+//   model=NAME           whose limits it has; see models.hpp
+//   serial=TEXT          one process at a time can open it. Without this, each has its own radio
 //   master_clock_rate=HZ the sample rate is this over a whole number (32e6)
 //   noise=DB             noise power against full scale, at the middle receive gain (-50)
 //   doppler=HZ, cfo=HZ   of the fading (2); the error of this receiver's oscillator (0)
 //   fifo=SECONDS         how far the reader may fall behind before an overflow (0.05)
+//   turn_on=SECONDS      time constant of the amplifier at the start of a burst (5e-6)
+//   diary=PATH           gets a line for each burst: sent, late or underflow, and its samples
 // uhd-soapysdr fixes the subdevices as 0:0 1:1 2:2 3:3.
 // Faults:
 //   late=N, underflow=N  every Nth burst comes too late; runs dry after its first packet
+//   stall=SECONDS        the link to the radio halts for so long before its third burst
 //   overflow=N           samples are dropped after every N that carried a signal
 //   unlocked=ref|lo|pps  that reference never locks, or never comes
+#include <sys/file.h>
+
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <chrono>
+#include <climits>
 #include <condition_variable>
 #include <deque>
+#include <fstream>
 #include <map>
 #include <mutex>
 #include <thread>
 
+#include "models.hpp"
 #include "propagation.hpp"
 
 namespace {
@@ -30,13 +40,14 @@ using SoapySDR::RangeList;
 using SoapySDR::Stream;
 using std::string;
 using Names = std::vector<string>;
+using Sample = std::complex<float>;
 using std::chrono::microseconds;
 using std::chrono::nanoseconds;
 
 constexpr long long kSecond = 1000000000;
 constexpr size_t kPacket = 2048;
 constexpr double kMiddleGain = 38, kMostGain = 76;  // the middle gain neither adds nor takes
-constexpr Tick kInjectedLoss = 1500;
+constexpr Tick kInjectedLoss = 1500, kInjectedDelay = 100;
 
 long long host_time() { return nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count(); }
 
@@ -56,22 +67,27 @@ struct Chain {
 struct Flow {
     int direction;
     int channels;
+    int bits;  // of I and of Q on the wire
     Tick position = 0;
-    bool running = false;     // a receive stream is on, or a burst is under way
-    bool discarding = false;  // the rest of this burst is lost
+    Tick start = 0;        // of the burst
+    bool running = false;  // a receive stream is on, or a burst is under way
+    bool timed = false;
+    int fault = 0;  // the rest of this burst is lost
+    std::vector<Sample> gathered;  // of a chunk that is not yet full
 };
 
 // Everything that UHD sets or asks about. `VirtualRadio` adds the streams.
 class Controls : public SoapySDR::Device {
 public:
     explicit Controls(const Kwargs& args)
-        : clock_rate_(std::stod(argument(args, "master_clock_rate", "32e6"))),
+        : model_(model_named(argument(args, "model", "virtual"))),
+          clock_rate_(std::stod(argument(args, "master_clock_rate", "32e6"))),
           unlocked_(argument(args, "unlocked", "")) {}
 
     string getDriverKey() const override { return "virtual"; }
-    string getHardwareKey() const override { return "virtual"; }
+    string getHardwareKey() const override { return model_.name; }
     Kwargs getHardwareInfo() const override { return {{"name", "virtual"}, {"serial", "0"}}; }
-    size_t getNumChannels(int) const override { return kAntennas; }
+    size_t getNumChannels(int) const override { return model_.channels; }
 
     Names listAntennas(int way, size_t) const override {
         return way == SOAPY_SDR_TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"};
@@ -108,7 +124,10 @@ public:
     void setClockSource(const string& source) override { clock_source_ = source; }
     string getClockSource() const override { return clock_source_; }
     Names listTimeSources() const override { return {"internal", "external"}; }
-    void setTimeSource(const string& source) override { time_source_ = source; }
+    void setTimeSource(const string& source) override {
+        time_source_ = source;
+        if (model_.name == "n310" && source == "external") clock_source_ = source;
+    }
     string getTimeSource() const override { return time_source_; }
 
     Names listSensors() const override { return {"ref_locked"}; }
@@ -124,7 +143,7 @@ public:
     string readSensor(int, size_t, const string& name) const override { return readSensor(name); }
 
     // A PPS edge comes at each whole second of the host's clock.
-    bool hasHardwareTime(const string&) const override { return true; }
+    bool hasHardwareTime(const string&) const override { return model_.has_time; }
     long long getHardwareTime(const string& what) const override {
         if (what != "PPS") return host_time() - epoch_;
         return unlocked_ == "pps" ? 0 : host_time() / kSecond * kSecond - epoch_;
@@ -147,47 +166,80 @@ protected:
     Tick on_air(long long device_time) const { return ticks(device_time) + ticks(epoch_); }
     long long on_device(Tick time) const { return duration(time - ticks(epoch_)); }
 
+    const Model model_;
+    const double clock_rate_;
     double rate_ = 1e6;
 
 private:
-    const double clock_rate_;
     const string unlocked_;
     Chain chains_[2][kAntennas];
     string clock_source_ = "internal", time_source_ = "internal";
     long long epoch_ = host_time();
 };
 
+// A device belongs to the process that has opened it.
+class Claim {
+public:
+    explicit Claim(const Kwargs& args) {
+        const string serial = argument(args, "serial", "own");
+        if (serial == "own") return;
+        file_ = open((argument(args, "air", "") + "." + serial).c_str(), O_RDWR | O_CREAT, 0600);
+        if (flock(file_, LOCK_EX | LOCK_NB) == 0) return;
+        close(file_);
+        throw std::runtime_error("the device is claimed by another process");
+    }
+    Claim(const Claim&) = delete;
+    ~Claim() { close(file_); }
+
+private:
+    int file_ = -1;
+};
+
 class VirtualRadio : public Controls {
 public:
     explicit VirtualRadio(const Kwargs& args)
         : Controls(args),
+          claim_(args),
           air_(argument(args, "air", "")),
           propagation_(std::stod(argument(args, "doppler", "2")), std::stod(argument(args, "noise", "-50"))),
           cfo_(std::stod(argument(args, "cfo", "0"))),
           fifo_(std::stod(argument(args, "fifo", "0.05"))),
+          turn_on_(std::stod(argument(args, "turn_on", "5e-6"))),
+          stall_(std::stod(argument(args, "stall", "0"))),
+          diary_(argument(args, "diary", "/dev/null")),
           late_(std::stoll(argument(args, "late", "0"))),
           underflow_(std::stoll(argument(args, "underflow", "0"))),
           overflow_(std::stoll(argument(args, "overflow", "0"))) {}
 
     Names getStreamFormats(int, size_t) const override { return {SOAPY_SDR_CF32}; }
     size_t getStreamMTU(Stream*) const override { return kPacket; }
-    Stream* setupStream(int way, const string& format, const std::vector<size_t>& channels, const Kwargs&) override {
+    Stream* setupStream(int way, const string& format, const std::vector<size_t>& channels,
+                        const Kwargs& args) override {
         if (format != SOAPY_SDR_CF32) throw std::runtime_error("the virtual radio takes fc32 only");
-        return reinterpret_cast<Stream*>(new Flow{way, int(channels.size())});
+        const int count = channels.size();
+        std::lock_guard lock(mutex_);
+        check_stream(model_, clock_rate_, count, streaming_[!way]);
+        streaming_[way] = count;
+        return reinterpret_cast<Stream*>(new Flow{way, count, std::stoi(argument(args, "WIRE", "sc16").substr(2))});
     }
-    void closeStream(Stream* stream) override { delete &flow_of(stream); }
+    void closeStream(Stream* stream) override {
+        std::lock_guard lock(mutex_);
+        streaming_[flow_of(stream).direction] = 0;
+        delete &flow_of(stream);
+    }
 
     int activateStream(Stream* stream, int flags, long long time, size_t) override {
         Flow& flow = flow_of(stream);
         if (flow.direction == SOAPY_SDR_TX) return 0;
         // As on a USRP, nothing else would align the channels.
-        if (flow.channels > 1 && !(flags & SOAPY_SDR_HAS_TIME)) return SOAPY_SDR_NOT_SUPPORTED;
+        if (model_.is_usrp && flow.channels > 1 && !(flags & SOAPY_SDR_HAS_TIME)) return SOAPY_SDR_NOT_SUPPORTED;
         flow.position = flags & SOAPY_SDR_HAS_TIME ? on_air(time) : now();
         flow.running = true;
         return 0;
     }
     int deactivateStream(Stream* stream, int, long long) override {
         flow_of(stream).running = false;
+        flow_of(stream).gathered.clear();
         return 0;
     }
 
@@ -196,18 +248,16 @@ public:
         Flow& flow = flow_of(stream);
         if (!buffers[0]) return wanted;  // gr-uhd ends its stream with a packet of no samples
         const int count = std::min(wanted, kPacket);
-        if (!flow.running) {
-            flow.position = flags & SOAPY_SDR_HAS_TIME ? on_air(time) : now() + kPacket;
-            flow.running = true, flow.discarding = false;
-            if (is_nth(++bursts_, late_) || flow.position < now()) lose_burst(flow, SOAPY_SDR_TIME_ERROR);
-        } else if (!flow.discarding && (is_nth(bursts_, underflow_) || flow.position < now())) {
-            lose_burst(flow, SOAPY_SDR_UNDERFLOW);
+        if (!wait_for_room(count, timeout)) return SOAPY_SDR_TIMEOUT;
+        if (model_.chunk) return gather(flow, static_cast<const Sample*>(buffers[0]), count);
+        const bool first = !flow.running;
+        if (first) begin_burst(flow, flags & SOAPY_SDR_HAS_TIME, time);
+        if (!wait_for(flow.position + count - Tick(kPages) * kPage / 2, timeout)) {
+            if (first) flow.running = false, bursts_--;
+            return SOAPY_SDR_TIMEOUT;
         }
-        if (!flow.discarding) {
-            if (!wait_for(flow.position + count - Tick(kPages) * kPage / 2, timeout)) return SOAPY_SDR_TIMEOUT;
-            transmit(flow, buffers, count);
-        }
-        if (size_t(count) == wanted && flags & SOAPY_SDR_END_BURST) flow.running = false;
+        send_packet(flow, buffers, count);
+        if (size_t(count) == wanted && flags & SOAPY_SDR_END_BURST) end_burst(flow);
         return count;
     }
 
@@ -224,25 +274,30 @@ public:
             heard_ = 0, flow.position += kInjectedLoss;
             return SOAPY_SDR_OVERFLOW;
         }
-        flags = SOAPY_SDR_HAS_TIME, time = on_device(flow.position);
+        if (model_.has_time) flags = SOAPY_SDR_HAS_TIME, time = on_device(flow.position);
         receive(flow, buffers, count);
         return count;
     }
 
     int readStreamStatus(Stream*, size_t& channels, int& flags, long long& time, long timeout) override {
         std::unique_lock lock(mutex_);
-        if (!reported_.wait_for(lock, microseconds(timeout), [&] { return !reports_.empty(); }))
-            return SOAPY_SDR_TIMEOUT;
+        const long long deadline = host_time() + 1000LL * timeout;
+        const auto due = [&] { return reports_.empty() ? LLONG_MAX : duration(reports_.front().time); };
+        while (due() > host_time()) {
+            if (host_time() >= deadline) return SOAPY_SDR_TIMEOUT;
+            reported_.wait_for(lock, nanoseconds(std::min(due(), deadline) - host_time()));
+        }
         const Report report = reports_.front();
         reports_.pop_front();
-        channels = 1 << report.channel, flags = SOAPY_SDR_HAS_TIME, time = report.time;
+        channels = 1 << report.channel, time = on_device(report.time);
+        flags = SOAPY_SDR_HAS_TIME | (report.code ? 0 : SOAPY_SDR_END_BURST);
         return report.code;
     }
 
 private:
     struct Report {
-        int code, channel;
-        long long time;
+        int code, channel;  // a code of 0 acknowledges a burst
+        Tick time;
     };
 
     static Flow& flow_of(Stream* stream) { return *reinterpret_cast<Flow*>(stream); }
@@ -254,22 +309,81 @@ private:
         return left <= most;
     }
 
-    // Each channel reports for itself, as on a USRP.
-    void lose_burst(Flow& flow, int code) {
-        flow.discarding = true;
+    // True once the radio's buffer has room for so many samples.
+    bool wait_for_room(int count, long timeout) {
+        while (!queued_.empty() && (queued_.front().first <= now() || held_ + count > model_.buffer)) {
+            if (!wait_for(queued_.front().first, timeout)) return false;
+            held_ -= queued_.front().second;
+            queued_.pop_front();
+        }
+        return true;
+    }
+
+    // Each channel reports for itself, and with the time at which the radio noticed.
+    void report(const Flow& flow, int code, Tick time) {
         std::lock_guard lock(mutex_);
-        for (int c = 0; c < flow.channels; c++) reports_.push_back({code, c, on_device(flow.position)});
+        for (int c = 0; c < flow.channels && reports_.size() < 1000; c++) reports_.push_back({code, c, time});
         reported_.notify_one();
     }
 
+    void begin_burst(Flow& flow, bool timed, long long time) {
+        if (++bursts_ == 3) std::this_thread::sleep_for(std::chrono::duration<double>(stall_));
+        flow.start = flow.position = timed ? on_air(time) : std::max<Tick>(now() + kPacket, busy_until_);
+        flow.running = true, flow.timed = timed, flow.fault = 0;
+    }
+
+    void end_burst(Flow& flow) {
+        flow.running = false;
+        if (!flow.fault) report(flow, 0, flow.position - 1);
+        const char* fate = !flow.fault ? "sent" : flow.fault == SOAPY_SDR_TIME_ERROR ? "late" : "underflow";
+        diary_ << fate << ' ' << flow.position - flow.start << std::endl;
+    }
+
+    void send_packet(Flow& flow, const void* const* buffers, int count) {
+        const bool first = flow.position == flow.start;
+        if (!flow.timed) {
+            if (flow.position < now()) flow.position = now() + kPacket;  // it goes on after a gap
+        } else if (flow.fault) {
+            report(flow, SOAPY_SDR_TIME_ERROR, busy_until_ = std::max(now(), busy_until_));
+        } else if (flow.position < now() || is_nth(bursts_, first ? late_ : underflow_)) {
+            flow.fault = first ? SOAPY_SDR_TIME_ERROR : SOAPY_SDR_UNDERFLOW;
+            busy_until_ = first ? std::max(now(), flow.position + kInjectedDelay) : flow.position;
+            report(flow, flow.fault, busy_until_);
+        }
+        if (flow.fault) {
+            flow.position += count;
+            return;
+        }
+        transmit(flow, buffers, count);
+        queued_.push_back({busy_until_ = flow.position, count});
+        held_ += count;
+    }
+
+    // For a driver that sends only whole chunks, and pays no heed to the end of a burst.
+    int gather(Flow& flow, const Sample* samples, int count) {
+        count = std::min<int>(count, model_.chunk - flow.gathered.size());
+        flow.gathered.insert(flow.gathered.end(), samples, samples + count);
+        if (int(flow.gathered.size()) < model_.chunk) return count;
+        if (!flow.running) begin_burst(flow, false, 0);
+        const void* chunk = flow.gathered.data();
+        send_packet(flow, &chunk, model_.chunk);
+        flow.gathered.clear();
+        return count;
+    }
+
     void transmit(Flow& flow, const void* const* buffers, int count) {
+        const double settling = turn_on_ * rate_;
         for (int done = 0, step; done < count; done += step, flow.position += step) {
             const int first = flow.position % kPage;
+            const Tick age = flow.position - flow.start;
             step = std::min(count - done, kPage - first);
             Page& page = air_.claim(flow.position, flow.channels, carrier(SOAPY_SDR_TX, 0), gain(SOAPY_SDR_TX, 0));
             for (int c = 0; c < flow.channels; c++) {
                 const float* parts = static_cast<const float*>(buffers[c]) + 2 * done;
-                for (int i = 0; i < 2 * step; i++) page.samples[c][2 * first + i] = to_converter(parts[i]);
+                int16_t* out = &page.samples[c][2 * first];
+                for (int i = 0; i < 2 * step; i++) out[i] = on_wire(to_converter(parts[i]), flow.bits);
+                for (int i = 0; i < 2 * step && age + i / 2 < 10 * settling; i++)
+                    out[i] *= 1 - std::exp(-(age + i / 2) / settling);
             }
         }
     }
@@ -281,24 +395,34 @@ private:
             heard_ += page ? step : 0;
             for (int c = 0; c < flow.channels; c++) {
                 const double offset = page ? page->frequency - carrier(SOAPY_SDR_RX, c) + cfo_ : 0;
-                propagation_.receive(page, c, flow.position, step, rate_, offset, gain(SOAPY_SDR_RX, c),
-                                     static_cast<float*>(buffers[c]) + 2 * done);
+                float* out = static_cast<float*>(buffers[c]) + 2 * done;
+                propagation_.receive(page, c, flow.position, step, rate_, offset, gain(SOAPY_SDR_RX, c), out);
+                for (int i = 0; flow.bits < 16 && i < 2 * step; i++)
+                    out[i] = from_converter(on_wire(to_converter(out[i]), flow.bits));
             }
         }
     }
 
+    Claim claim_;
     Air air_;
     Propagation propagation_;
-    const double cfo_, fifo_;
+    const double cfo_, fifo_, turn_on_, stall_;
+    std::ofstream diary_;
     const long long late_, underflow_, overflow_;
     long long bursts_ = 0, heard_ = 0;
+    int streaming_[2] = {0, 0};  // channels, in each direction
+    std::deque<std::pair<Tick, int>> queued_;  // the end and length of each packet that waits
+    Tick held_ = 0, busy_until_ = 0;           // their samples; the end of the last
     std::mutex mutex_;
     std::condition_variable reported_;
     std::deque<Report> reports_;
 };
 
 SoapySDR::KwargsList find(const Kwargs& args) {
-    return argument(args, "driver", "") == "virtual" ? SoapySDR::KwargsList{args} : SoapySDR::KwargsList{};
+    if (argument(args, "driver", "") != "virtual") return {};
+    Kwargs found = args;
+    found.emplace("serial", "own");
+    return {found};
 }
 
 SoapySDR::Device* make(const Kwargs& args) { return new VirtualRadio(args); }

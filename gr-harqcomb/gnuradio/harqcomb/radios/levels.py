@@ -11,12 +11,13 @@ _FULL_SCALE = 0.99
 
 
 class Meter:
-    """clipped: values of I or Q at full scale, on all antennas together."""
+    """A peak meter. clipped: values of I or Q at full scale, on all antennas together."""
 
     def __init__(self) -> None:
         self.clipped, self._peak = 0, 0.0
 
     def add(self, rows: Iterable[Complex]) -> None:
+        """rows: (samples,) for each antenna."""
         for row in rows:
             parts = row.view(np.float32)
             peak = float(max(parts.max(initial=0), -parts.min(initial=0)))

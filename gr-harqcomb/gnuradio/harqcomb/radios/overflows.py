@@ -1,34 +1,47 @@
-"""The block behind a USRP source, which never keeps the radio waiting."""
+"""The block behind a radio's source, which never keeps the radio waiting."""
 
+import threading
 from collections.abc import Sequence
+from typing import Any
 
 import pmt
 
+from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.base import WORK_DONE, Block
 from gnuradio.harqcomb.blocks.gaps import mark_gap
+from gnuradio.harqcomb.radios.buffers import keep_for_restart
 from gnuradio.harqcomb.radios.levels import Meter
 from harqcomb.simd import Complex
 
-_TIME = pmt.intern("rx_time")
-_BACKLOG_SECONDS = 0.25
+_TIME, _RATE = pmt.intern("rx_time"), pmt.intern("rx_rate")
 
 
-def backlog_samples(rate: float, burst: int) -> int:
-    """How far a receiver may fall behind."""
-    return max(min(round(_BACKLOG_SECONDS * rate), 1 << 22), 8 * burst)
-
-
-class Intake(Block):
+class OverflowTagger(Block):
     """Passes samples on, and puts a `gap` tag wherever some are missing.
 
     A jump in `rx_time` is an overflow. If the receiver falls behind by `backlog` samples, this
     sheds samples until it has made room for several frames. Overflows would instead take a little
     out of every frame.
+
+    stamped: the radio tells the time. Otherwise gr-soapy marks an overflow only by repeating its
+    `rx_rate` tag, and the gap counts as one sample.
+    source: the driver's block in front, whose buffers are the radio's margin.
+    flowing: set once samples have come.
     """
 
-    def __init__(self, antennas: int, rate: float, backlog: int) -> None:
-        super().__init__("USRP Source", antennas, antennas, backlog)
+    def __init__(
+        self,
+        antennas: int,
+        rate: float,
+        backlog: int,
+        name: str = "USRP Source",
+        *,
+        stamped: bool = True,
+        source: Any = None,
+    ) -> None:
         step = backlog // 16
+        super().__init__(name, antennas, antennas, 16 * step)
+        self._stamped, self._source, self.flowing = stamped, source, threading.Event()
         self._offer_room_in(step)
         # The scheduler offers at most half a buffer, and calls no block that has less than a step.
         self._rate, self._enough_room, self._reserve = rate, 5 * step, 3 * step // 2
@@ -48,9 +61,16 @@ class Intake(Block):
     def _open(self) -> None:
         self._origin, self._finishing = None, False
 
+    def _close(self) -> None:
+        self.flowing.clear()
+        if self._source:
+            keep_for_restart(self._source)
+
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
         if self._finishing:
             return WORK_DONE
+        if self._origin is None:
+            self.flowing.set()
         count = self._follow_time(min(map(len, inputs)))
         room = min(map(len, outputs)) - self._reserve
         was_shedding = self._shedding
@@ -78,16 +98,21 @@ class Intake(Block):
 
     def _follow_time(self, count: int) -> int:
         """Note a jump in time at the first sample. Gives how many come before the next stamp."""
-        start = self.nitems_read(0)
-        for tag in self.get_tags_in_range(0, start, start + count, _TIME):
+        start, key = self.nitems_read(0), _TIME if self._stamped else _RATE
+        for tag in self.get_tags_in_range(0, start, start + count, key):
             if tag.offset > start:
                 count = min(count, tag.offset - start)
                 continue
-            origin = round(sum(pmt.to_python(tag.value)) * self._rate) - start
-            jump = 0 if self._origin is None else abs(origin - self._origin)
-            self._origin = origin
-            if jump > 1:
-                self._overflows, self._lost = self._overflows + 1, self._lost + jump
-                self._missing += jump
+            if lost := self._lost_before(start, tag.value):
+                self._overflows, self._lost = self._overflows + 1, self._lost + lost
+                self._missing += lost
                 self._warn("the radio overflowed. If that goes on, lower sample-rate.")
         return count
+
+    def _lost_before(self, start: int, stamp: Pmt) -> int:
+        before = self._origin
+        self._origin = round(sum(pmt.to_python(stamp)) * self._rate) - start if self._stamped else 0
+        if before is None:
+            return 0
+        jump = abs(self._origin - before)
+        return (jump if jump > 1 else 0) if self._stamped else 1

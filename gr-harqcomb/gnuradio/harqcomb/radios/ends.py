@@ -1,0 +1,97 @@
+"""What the sinks and sources of all radios share."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from gnuradio import gr
+from gnuradio.harqcomb.blocks.base import Block, live_settings
+from gnuradio.harqcomb.flowgraphs import connect_streams
+from gnuradio.harqcomb.radios.buffers import backlog_samples
+from gnuradio.harqcomb.radios.device import Device
+from gnuradio.harqcomb.radios.overflows import OverflowTagger
+from gnuradio.harqcomb.radios.timing import BurstTimer
+from harqcomb.settings import Settings
+from harqcomb.settings.radio import Radio, split_radio
+from harqcomb.waveform import make_waveform
+
+#: Takes the radio's settings, tx or rx, the number of channels and the sample rate.
+Opener = Callable[[Radio, str, int, float], Device]
+_PIECE_SECONDS = 0.005
+
+
+class RadioEnd(gr.hier_block2):
+    """A driver's block, and ours beside it.
+
+    settings: with the sample rate that the radio gave. described: what was read back from it.
+    """
+
+    _inner: Block
+
+    def __init__(
+        self, opener: Opener, side: str, settings: Settings | None, changes: dict[str, Any]
+    ) -> None:
+        options, rest = split_radio(changes)
+        settings, radio = live_settings(settings, rest), Radio(**options)
+        count = getattr(settings, side)
+        device = opener(radio, side, count, settings.sample_rate)
+        ends = gr.io_signature(count, count, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        super().__init__(type(self).__name__, *(ends if side == "tx" else reversed(ends)))
+        self.settings, self.described = replace(settings, sample_rate=device.rate), device.described
+        self._device, self._radio, self._channels = device, radio, count
+
+    def _wire(self, first: Any, inner: Block, last: Any, outlet: Block | None = None) -> None:
+        """outlet: the block that gives the inner one's output, if that is another."""
+        # The inner block is kept alive once it is connected, and this keeps its owner alive too.
+        self._inner, inner._owner = inner, self
+        self._outlet = outlet or inner
+        connect_streams(self, first, inner, self._channels)
+        connect_streams(self, self._outlet, last, self._channels)
+
+    def counters(self) -> dict[str, float]:
+        return self._inner.counters()
+
+
+class RadioSink(RadioEnd):
+    """A stream of bursts in for each antenna."""
+
+    def _set_gain(self, gain: float) -> None:
+        self.described["tx-gain"] = [self._device.set_gain(gain)] * self._channels
+
+    def _has_ended(self) -> bool:
+        """Its input has ended, and the radio has had all of it."""
+        return self._outlet._ended.is_set()
+
+    def _send_timed(self, name: str) -> None:
+        usrp, rate, lead = self._device.block, self.settings.sample_rate, self._radio.lead
+        timer = BurstTimer(
+            self._channels, rate, lead, lambda: usrp.get_time_now().get_real_secs(), name
+        )
+        self._wire(self, timer, usrp)
+        self.msg_connect(usrp, "async_msgs", timer, "status")
+
+
+class RadioSource(RadioEnd):
+    """A stream out for each antenna, with a `gap` tag after each loss."""
+
+    def _receive(self, name: str) -> None:
+        block, rate = self._device.block, self.settings.sample_rate
+        longest_burst = make_waveform(self.settings).samples
+        backlog = backlog_samples(rate, longest_burst)
+        if hasattr(block, "set_recv_timeout"):
+            # gr-uhd starts several channels by a timed command, 0.1 s ahead. With its usual
+            # time-out it would give up waiting, and the scheduler would sleep through the start.
+            block.set_recv_timeout(1.0, False)
+        # A call to Python for each of the radio's packets would cost more than the receiver.
+        # A piece of more than a frame would hold its feedback up.
+        block.set_max_noutput_items(max(min(round(_PIECE_SECONDS * rate), longest_burst), 2048))
+        for port in range(self._channels):
+            block.set_min_output_buffer(port, backlog)
+        self._tagger = OverflowTagger(
+            self._channels, rate, backlog, name, stamped=self._device.stamped, source=block
+        )
+        self._wire(block, self._tagger, self)
+
+    def finish(self) -> None:
+        """End the streams, so that the receiver delivers what it holds and the flowgraph ends."""
+        self._tagger.finish()
