@@ -182,6 +182,22 @@ def test_advice_recovers_from_a_change_of_channel(change):
     assert max(losses[2:]) < np.mean([air.loss(air.burst(0)) for _ in range(4)]) + 0.7
 
 
+@pytest.mark.parametrize("lost", [0, np.nan])
+def test_a_burst_whose_body_was_lost_advises_the_safest_code(lost):
+    air = Air(snr=60)
+    sent = air.waveform.modulate(bytes(30), air.symbols, LEANEST)
+    sent[:, 3584:] = lost
+    assert [each.advice() for each in air.waveform.demodulator().push(sent)] == [0]
+
+
+def test_a_fast_channel_lowers_the_snr_and_an_interferer_only_the_sinr():
+    bursts = "noise:level=5:duration=200e-6:period=1.3e-3"
+    fast, hit = ElasticAir(snr=15, doppler=1000), ElasticAir(snr=15, interferer=bursts)
+    snr, sinr = np.mean([(each.snr, each.sinr) for each in fast.advised(8)], axis=0)
+    assert sinr <= snr < min(sinr + 1, 3)
+    assert all(each.snr > max(each.sinr + 5, 8) for each in hit.advised(8))
+
+
 def test_the_safest_code_has_the_safest_of_each_part():
     codes = [Overhead(2, 3).pack(), None, Overhead(7, 1).pack()]
     assert safest_overhead(codes) == Overhead(2, 1).pack()

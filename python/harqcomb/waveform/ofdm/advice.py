@@ -14,6 +14,7 @@ from harqcomb.waveform.sync.lock import Lock
 
 # Losses are predicted from one burst and for later ones, so they count this many times.
 _CAUTION = 6.0
+_LEAST_SNR = -12.0  # in dB. No header is read below it, so the body of such a burst was lost.
 _DOPPLER_MARGIN = 1.2
 _DOPPLER_STEPS = 4  # in an octave, for which interpolation errors are worked out
 # If the pilots hold this much more noise than the training foretold, it missed some change.
@@ -63,6 +64,8 @@ class Adviser:
         self, segments: Sequence[Spreads], lock: Lock, lead: int, snr: float, drift: float
     ) -> int:
         """lead: how early the FFT window opened. snr: in dB. drift: of the clock, as a ratio."""
+        if snr < _LEAST_SNR:
+            return Overhead().pack()
         ratio = 10 ** (snr / 10)
         by_interval = self._estimation_errors(segments, ratio, drift)
         by_prefix = np.mean([self._spill(each, lock, lead) for each in segments], axis=0)

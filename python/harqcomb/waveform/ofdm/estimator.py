@@ -142,7 +142,7 @@ class Estimator:
         ):
             return None
         self.fill(spectra, fit, fit.noise, received, gains)
-        return self.report(fit, 2 * float((fit.noise / most).mean()))
+        return self.report(fit, 2 * sum((fit.noise / most).tolist()) / self.rx)
 
     def fit_teeth(self, raw: Complex) -> Fit:
         """Estimate the channel from its raw values at the teeth: (rx, slots, tx * teeth)."""

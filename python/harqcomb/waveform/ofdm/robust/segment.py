@@ -22,10 +22,8 @@ from harqcomb.waveform.ofdm.robust.whitening import (
 
 # If excision takes more than this share of the subcarriers for good, nulling may do better.
 _MUCH = 0.15
-# Errors are the channel's own if what they take from the expected pilots is this share of their
-# power, and so many standard deviations of what another signal would take by chance.
-_MISSING, _SURE = 0.15, 4.0
-# So they are if it moves by so many cycles between trainings, and this share of symbols has them.
+# What is left of the pilots is the channel's own doing if it moves by more than so many cycles
+# between trainings, and more than this share of the symbols is hit. An interferer comes and goes.
 _FAST, _MOST = 0.2, 0.6
 
 
@@ -132,7 +130,7 @@ class RobustReceiver:
         spectra, steady = mix(training.basis, spectra), steady_noise(training)
         lost, covariances = erased.take(self._pilot_places), steady.covariances
         factors = cholesky(covariances[self._pilot_cells])
-        errors, expected = self._follow_pilots(spectra, lost, training, steady)
+        errors = self._follow_pilots(spectra, lost, training, steady)
         inverses = np.linalg.inv(factors).astype(np.complex64)[self._pattern]
         passing = passing_noise(np.einsum("spij,spj->spi", inverses, errors), lost)
 
@@ -160,11 +158,7 @@ class RobustReceiver:
         usual = back @ steady.usual @ back.conj().T * passing.scale
         noise = np.maximum(white_part(usual, bands, self._conditioner.gain), 1e-12)
         interference = np.maximum(in_steady + in_passing - noise, 0)
-        kept = hit[:, None] & ~lost
-        too_fast = training.fit.doppler * self._interval > _FAST and hit.mean() > _MOST
-        moved = too_fast or _takes_from(errors[kept] @ back.T, expected[kept] @ back.T)
-        # What a moving channel leaves unexplained is no interference, but the harm of excision is.
-        if moved and np.sum(removed) < in_passing.sum():
+        if training.fit.doppler * self._interval > _FAST and hit.mean() > _MOST:
             noise, interference = noise + in_passing, np.maximum(in_steady - noise, 0)
         interference *= self._grid.used / self._grid.size
         report = estimator.report(training.fit, np.inf, back)
@@ -177,9 +171,8 @@ class RobustReceiver:
 
     def _follow_pilots(
         self, spectra: Complex, erased: Mask, training: TrainingFit, steady: SteadyNoise
-    ) -> tuple[Complex, Complex]:
-        """Correct each symbol's phase by its pilots. Gives their errors and what was expected of
-        them, each (symbols, pilots, rx).
+    ) -> Complex:
+        """Correct each symbol's phase by its pilots. Gives their (symbols, pilots, rx) errors.
 
         spectra: (rx, symbols, size). erased: (symbols, pilots).
         """
@@ -195,18 +188,7 @@ class RobustReceiver:
         angles *= wander / (wander + variances)
         self._estimator.motion[1] += angles / (2 * np.pi)
         errors = heard * np.exp(-1j * angles).astype(np.complex64)[:, None, None] - expected
-        return errors, expected
-
-
-def _takes_from(errors: Complex, expected: Complex) -> bool:
-    """Whether the errors of some (pilots, rx) weaken what was expected of them.
-
-    Another signal only adds its power. A channel that has moved keeps its own, so half its error
-    is missing from what was expected.
-    """
-    missing = -float(np.vdot(expected, errors).real)
-    chance = float((powers(errors) * powers(expected)).sum() / 2) ** 0.5
-    return missing > max(_MISSING * float(powers(errors).sum()), _SURE * chance)
+        return errors
 
 
 def _information(gains: Floats) -> float:
