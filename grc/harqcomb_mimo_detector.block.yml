@@ -13,14 +13,16 @@ parameters:
 inputs:
 -   domain: message
     id: in
+-   domain: message
+    id: verdict
+    optional: true
 
 outputs:
 -   domain: message
     id: out
 
 asserts:
-- ${ settings.cancel not in ('cshic', 'cihic', 'soft') and not settings.refine and settings.combiner != 'stacked' }
-- ${ settings.waveform == 'ofdm' and not settings.adapt }
+- ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 
@@ -30,7 +32,8 @@ templates:
 
 documentation: >-
     Gives the LLRs of a frame's bits, as a PDU of kind `llrs`. It takes a combiner's `belief`
-    or, with combiner = llr or none, the demodulator's `observation`.
+    or, with combiner = llr or none, the demodulator's `observation`. In that case it does the
+    cancelling and refining itself, for which `verdict` must come from the decoder.
 
 
     Settings: the ID of a HARQ Settings block.

@@ -23,8 +23,7 @@ outputs:
     optional: true
 
 asserts:
-- ${ settings.cancel not in ('cshic', 'cihic', 'soft') and not settings.refine and settings.combiner != 'stacked' }
-- ${ settings.waveform == 'ofdm' and not settings.adapt }
+- ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 - ${ settings.code.startswith(('umts', 'ctc')) }

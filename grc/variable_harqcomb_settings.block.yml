@@ -334,6 +334,15 @@ parameters:
   - full
   - pusc
   hide: ${ 'part' if allocation == 'full' else 'none' }
+- id: band
+  label: band
+  category: Waveform
+  dtype: enum
+  default: standard
+  options:
+  - standard
+  - wide
+  hide: ${ 'part' if band == 'standard' else 'none' }
 - id: frame_symbols
   label: frame-symbols
   category: Waveform
@@ -498,11 +507,11 @@ value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code,
   ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate,
   passes=passes, refine=refine, gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale,
   csi=csi, waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
-  frame_symbols=frame_symbols, backoff=backoff, lead_in=lead_in, channel=channel, snr=snr, doppler=doppler,
-  k_factor=k_factor, round_correlation=round_correlation, tx_correlation=tx_correlation, rx_correlation=rx_correlation,
-  pilots=pilots, csi_error=csi_error, interferer=interferer, cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise,
-  antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase,
-  clip=clip, feedback_noise=feedback_noise, seed=seed) }
+  band=band, frame_symbols=frame_symbols, backoff=backoff, lead_in=lead_in, channel=channel, snr=snr,
+  doppler=doppler, k_factor=k_factor, round_correlation=round_correlation, tx_correlation=tx_correlation,
+  rx_correlation=rx_correlation, pilots=pilots, csi_error=csi_error, interferer=interferer, cfo=cfo, clock_offset=clock_offset,
+  phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset,
+  iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed) }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -550,6 +559,7 @@ templates:
         fft_size=${fft_size},
         prefix=${prefix},
         allocation='${allocation}',
+        band='${band}',
         frame_symbols=${frame_symbols},
         backoff=${backoff},
         lead_in=${lead_in},
@@ -625,6 +635,7 @@ documentation: |
   fft-size: OFDM FFT size, a power of two
   prefix: cyclic prefix in samples; by default FFT size / 8
   allocation: OFDM subcarriers; pusc needs an FFT size of 1024
+  band: OFDM data fills 13/16 of the sample rate, or 7/8 if wide
   frame-symbols: OFDM symbols or single-carrier blocks in a frame
   backoff: mean transmit power in dB below full scale
   lead-in: samples of filler ahead of each burst, for an amplifier that is slow to turn on; a receiver need not know it

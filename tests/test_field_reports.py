@@ -15,7 +15,7 @@ from harqcomb.coding import blocks
 from harqcomb.coding.codes import find_code
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from support import flowgraphs as fg
 
@@ -85,17 +85,17 @@ def closed_loop(settings, sender, pdus, spoil, hear=lambda _: True):
     """With the real receiver. spoil: changes a frame's burst in place. hear: which feedback comes
     in time; the rest comes after the next. Gives the PDUs delivered, and the receiver's counts."""
     framing = Framing(settings)
-    listener, got, late = Listener(framing), [], []
+    listener, got, late = LinkReceiver(framing), [], []
     sender.segmenter.draw_from(pdus)
     while not sender.finished:
         frame = sender.next_frame() or sender.poll()
         burst = framing.modulate(frame)
-        if not frame.header.is_poll:
-            spoil(frame.header, burst)
+        if not frame.grant.is_poll:
+            spoil(frame.grant, burst)
         for heard in [*listener.push(fg.through_channel(settings, [burst])), *listener.flush()]:
             got += heard.outcome.pdus
             late.insert(0, heard.outcome.feedback)
-            while late and hear(heard.arrival.header):
+            while late and hear(heard.slot.grant):
                 sender.hear(late.pop(0))
         assert sender.counters.frames + sender.counters.polls < 500
     return got, listener.counters()
@@ -162,13 +162,13 @@ def test_a_wrong_packet_that_passes_its_crc_is_counted_and_is_no_throughput(monk
         unpack(bits, keys, wanted, payloads, passed)
         payloads[:, 0] ^= 1
 
-    monkeypatch.setattr(blocks, "unpack", with_a_wrong_bit)
+    monkeypatch.setattr("harqcomb.harq.rx.state.unpack", with_a_wrong_bit)
     (point,) = simulate(30, channel="awgn", packets=20, workers=1).points
     assert point["undetected"] == point["packets"] and point["throughput"] == 0
 
 
 def test_llrs_of_zero_deliver_nothing():
-    layout, graph, got = Framing(ONCE).layout, gr.top_block(), []
+    layout, graph, got = Framing(ONCE).transport.widest, gr.top_block(), []
     decoder, last = harqcomb.LdpcDecoder(ONCE), harqcomb.HarqFeedback(ONCE, deliver=got.append)
     graph.msg_connect(decoder, "out", last, "in")
     zeros = pmt.make_f32vector(int(np.prod(layout.shape)) * layout.code.n, 0)

@@ -134,11 +134,11 @@ def test_a_weak_link_warns_and_recovers_when_the_channel_does(capfd):
 
     def mend_once_warned():
         printed.append(capfd.readouterr().err)
-        if "too weak" in printed[-1]:
+        if "Still trying" in printed[-1]:
             channel.set_snr(25)
 
     fg.run(graph, mend_once_warned)
-    assert got == sent and "".join(printed).count("too weak") == 1
+    assert got == sent and "".join(printed).count("Still trying") == 1
 
 
 def test_the_largest_frame_passes_default_buffers():

@@ -174,6 +174,7 @@ class Link:
             ("demodulator", "verdict"): ("decoder", "verdict"),
             ("logger", "measurements"): ("demodulator", "measurements"),
             ("logger", "channel"): ("demodulator", "channel"),
+            ("detector", "verdict"): ("decoder", "verdict"),
             **({("combiner", "verdict"): ("decoder", "verdict")} if combiner else {}),
         }
         for first, second in pairwise(list(blocks)[2:-3]):

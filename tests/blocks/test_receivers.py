@@ -11,7 +11,7 @@ from gnuradio import gr, harqcomb, pdu
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
 from gnuradio.harqcomb.stages import demodulator
 from harqcomb.link.framing import Framing
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from support import flowgraphs as fg
 from support.flowgraphs import SHORT
 
@@ -56,6 +56,12 @@ def stages_for(graph, settings, middle=None, **options):
         {"combiner": "qr", "detector": "qrm", "rearrange": "ssa,ssc"},
         {"combiner": "qr", "code": "umts:768", "coded_bits": 1500},
         {"combiner": "llr", "rearrange": "bsi"},
+        {"combiner": "llr", "cancel": "crc", "snr": 7},
+        {"combiner": "llr", "cancel": "none", "refine": 1},
+        {"combiner": "llr", "refine": 2, "retransmit": "ir", "coded_bits": 1536, "snr": 7},
+        {"combiner": "llr", "cancel": "cshic"},
+        {"cancel": "cshic", "regenerate": "message"},
+        {"waveform": "single-carrier", "modulation": "qpsk", "frame_symbols": 24, "snr": 1},
     ],
     ids=str,
 )
@@ -77,10 +83,10 @@ def test_staged_llrs_are_those_of_the_core_to_the_bit(combiner, detector):
         SHORT, snr=6, processes=2, cancel="none", combiner=combiner, detector=detector
     )
     samples = fg.through_channel(settings, fg.open_loop_bursts(settings, fg.user_pdus(8)))
-    listener, expected = Listener(Framing(settings)), []
+    listener, expected = LinkReceiver(Framing(settings)), []
     for heard in listener.push(samples):
-        process = listener._receiver._processes[heard.arrival.header.process]
-        expected.append(process.soft.llrs().copy())
+        peer = listener.delivery.peers.get(heard.slot.grant.session)
+        expected.append(peer.processes[heard.slot.grant.process].llrs.of(4).copy())
     graph = gr.top_block()
     chain = stages_for(graph, settings)
     fg.play(graph, samples, chain[0])
@@ -158,14 +164,14 @@ def test_a_stage_that_spoils_frames_does_not_stall_the_rest(monkeypatch, capfd):
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"cancel": "cshic"}, "cancel = cshic"),
-        ({"combiner": "llr", "refine": 1}, "refine = 1"),
+        ({"cancel": "soft"}, "cancel = soft"),
+        ({"adapt": True}, "adapt"),
         ({"combiner": "stacked", "arq": "single"}, "combiner = stacked"),
         ({"combiner": "qr", "detector": "qrm", "rearrange": "bsi"}, "rearrange = bsi"),
-        ({"waveform": "single-carrier"}, "waveform = single-carrier"),
+        ({"retransmit": "linear-feedback"}, "linear-feedback"),
     ],
 )
-def test_stages_refuse_receivers_that_loop(changes, reason):
+def test_stages_refuse_what_no_pdu_can_hold(changes, reason):
     for stage in (harqcomb.OfdmDemodulator, harqcomb.MimoDetector, harqcomb.LdpcDecoder):
         with pytest.raises(harqcomb.SettingsError, match=f"{reason}.*one-block"):
             stage(**changes)

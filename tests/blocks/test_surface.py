@@ -70,7 +70,7 @@ BLOCKS = {
     ),
     "KalmanCombiner": (SETTINGS, "in verdict", "out", "", "malformed"),
     "QrCombiner": (SETTINGS, "in verdict", "out", "", "malformed"),
-    "MimoDetector": (SETTINGS, "in", "out", "", "malformed"),
+    "MimoDetector": (SETTINGS, "in verdict", "out", "", "malformed"),
     "LlrCombiner": (SETTINGS, "in", "out", "", "malformed"),
     "LdpcDecoder": (SETTINGS, "in", "out verdict", "", "malformed"),
     "TurboDecoder": (SETTINGS, "in", "out verdict", "", "malformed"),

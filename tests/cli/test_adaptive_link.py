@@ -15,7 +15,7 @@ import gc
 from numba.core.dispatcher import Dispatcher
 from gnuradio.harqcomb.blocks import warm_up
 from harqcomb import Settings
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from harqcomb.channel.emulator import Emulator
 
@@ -25,7 +25,7 @@ def loaded():
 
 settings = Settings(adapt=True, frame_symbols=6, processes=1, cancel="crc", combiner="llr")
 framing = warm_up.receiving(settings)
-sender, listener = Sender(framing, 1), Listener(framing)
+sender, listener = Sender(framing, 1), LinkReceiver(framing)
 sender.segmenter.submit(bytes(1 << 20))
 power, period = framing.waveform.reference_power, framing.waveform.samples
 airs = [Emulator(Settings(snr=db), reference_power=power, period=period) for db in (0, 12, 22, 40)]

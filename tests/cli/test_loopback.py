@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from harqcomb.files.transfer import Assembler
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from support.commands import SHORT, command, outcome, process, random_file
 from support.hosts import wait_until
 
@@ -55,9 +55,11 @@ def test_an_empty_file_and_a_device_as_output(loopback, tmp_path):
 def test_faulty_feedback_gives_the_same_counts_at_any_speed(loopback, tmp_path, monkeypatch):
     flags = f"--snr 8 --processes 2 {FAULTS}"
     results = [loopback(flags, 30_000).result, loopback(f"{flags} --stages", 30_000).result]
-    push, delays = Listener.push, [0.3, 0, 0, 0.3]
+    push, delays = LinkReceiver.push, [0.3, 0, 0, 0.3]
     monkeypatch.setattr(
-        Listener, "push", lambda *given: time.sleep(delays.pop() if delays else 0) or push(*given)
+        LinkReceiver,
+        "push",
+        lambda *given: time.sleep(delays.pop() if delays else 0) or push(*given),
     )
     results.append(loopback(flags, 30_000).result)
     counts = [{key: each[key] for key in KEYS.split() if key != "seconds"} for each in results]

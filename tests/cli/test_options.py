@@ -80,7 +80,7 @@ def test_json_is_strict(capsys):
         ("loopback --send file --receive absent/copy", "cannot write absent/copy"),
         ("loopback --send file --receive copy --record absent/x", "cannot write absent/x"),
         ("loopback --send file --receive x.sigmf-data --record x", "overwritten"),
-        ("loopback --send file --receive copy --record x --stages --cancel cshic", "one-block"),
+        ("loopback --send file --receive copy --record x --stages --cancel soft", "one-block"),
         ("tx --radio x", "--send"),
         ("tx --send file --radio ipc://a", "needs --feedback"),
         ("tx --send file --radio ipc://a --feedback ipc://a", "different addresses"),

@@ -11,7 +11,8 @@ from harqcomb.coding.codes import find_code, link_code
 from harqcomb.coding.ldpc.derived_encoder import DerivedEncoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, expand
 from harqcomb.coding.ldpc.matrix_file import read_matrix
-from harqcomb.link.header import Header, HeaderFormat
+from harqcomb.harq.grant import Grant
+from harqcomb.link.header import HeaderFormat
 from harqcomb.sim.simulate import simulate
 from support.ldpc import alist, dense, layers, plain_decode, table
 
@@ -223,7 +224,7 @@ def test_settings_hold_the_file_wherever_they_go_and_notice_a_change(saved, tmp_
 def test_the_header_follows_the_matrix_and_not_the_file(saved):
     texts = alist(MATRIX), "# a copy\n" + alist(MATRIX, padded=False), alist(MATRIX[:, ::-1])
     forms = [HeaderFormat(Settings(code=saved(text, str(i)))) for i, text in enumerate(texts)]
-    same, copy, other = (form.pack(Header(1, 1, 0, (1, 1), (0, 0))) for form in forms)
+    same, copy, other = (form.pack(Grant(1, 1, 0, (1, 1), (0, 0))) for form in forms)
     assert same == copy != other
 
 

@@ -49,9 +49,7 @@ def test_ep_and_soft_cancellation_equal_their_numpy_twin(refits, informed):
     extrinsic, posterior = rng.normal(0, informed, (2, 4, vectors, 4)).astype(np.float32)
     priors = Priors(extrinsic.reshape(1, 4, -1), posterior.reshape(1, 4, -1)) if informed else None
     llrs, every = np.zeros((1, 4, vectors * 4), np.float32), np.ones((1, 4), bool)
-    LinearDetector(vectors, 4, refits).detect_parts(
-        belief, [Part(4, every, llrs, 0 * every, priors)]
-    )
+    LinearDetector(vectors, 4, refits).detect(belief, [Part(4, every, llrs, 0 * every, priors)])
     expected = [
         plain_llrs(y[i], h[i], refits, posterior[:, i], extrinsic[:, i]) for i in range(vectors)
     ]

@@ -12,8 +12,10 @@ from harqcomb.detection.search.joint.gibbs import sample
 from harqcomb.detection.search.joint.groups import Grouping, from_groups
 from harqcomb.detection.tiles import WantedTiles
 from harqcomb.harq.grant import Transmission
-from harqcomb.harq.layout import Layout
+from harqcomb.harq.history import History
+from harqcomb.harq.layout import vectors_per_block
 from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
+from harqcomb.harq.transport import Transport
 from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import group_span
 from harqcomb.observation import Observation
@@ -32,8 +34,13 @@ class Exchange:
 
     def __init__(self, settings, history, seed=0):
         self.settings, self.rng = settings, np.random.default_rng(seed)
-        self.layout = layout = Layout(settings, len(history[0]))
-        self.buffer, self.heard = SymbolBuffer(settings, layout), []
+        self.transport = Transport(settings, len(history[0]) * vectors_per_block(settings))
+        self.layout = layout = self.transport.widest
+        self.buffer, self.history, self.heard = (
+            SymbolBuffer(self.transport),
+            History(layout.shape),
+            [],
+        )
         self.words = np.zeros((*layout.shape, layout.code.n), np.uint8)
         self.keys, self.rounds = np.zeros(layout.shape, np.uint64), np.full(layout.shape, 99)
         self.known = np.zeros(layout.shape, bool)
@@ -45,7 +52,8 @@ class Exchange:
         new = (rounds <= self.rounds) | (self.rounds < 0)
         self.words[new] = rng.integers(0, 2, self.words[new].shape)
         self.keys, self.rounds, self.known = self.keys + new, rounds, self.known & ~new
-        symbols = layout.modulate(self.words, rounds)[:, : layout.vectors]
+        sent = Transmission(self.keys, rounds)
+        symbols = self.transport.modulate(sent, {0: self.words}, sent.active)[:, : layout.vectors]
         channel = gaussian(rng, layout.vectors, settings.rx, settings.tx) * 10 ** (
             settings.snr / 20
         )
@@ -53,13 +61,13 @@ class Exchange:
             (rounds >= 0).repeat(settings.layers_per_packet, 1).repeat(layout.length, 0)[:, None]
         )
         received = np.einsum("vrt,tv->vr", channel, symbols) + gaussian(rng, *channel.shape[:2])
-        self.buffer.combine(
-            Transmission(self.keys, rounds), Observation.whiten(received, channel, 1)
-        )
+        earlier = self.history.earlier(sent)
+        self.history.record(sent, earlier)
+        self.buffer.combine(sent, earlier, Observation.whiten(received, channel, 1))
         self.heard.append((self.keys, rounds, received, channel, symbols, self.known.copy()))
 
     def cancel(self, blocks):
-        self.buffer.cancel(np.array(blocks), self.words)
+        self.buffer.cancel(np.array(blocks), {0: self.words})
         self.known = self.known | blocks
         for keys, *_, known in self.heard:
             known |= self.known & (keys == self.keys)
@@ -81,7 +89,7 @@ class Exchange:
     def detect(self, priors=None, wanted=None, **changes):
         detector = make_detector(replace(self.settings, **changes), self.layout.vectors)
         part = self.part(priors, wanted)
-        detector.detect_parts(self.buffer.belief, [part])
+        detector.detect(self.buffer.belief, [part])
         return part.llrs
 
     def brute_force(self, priors=None, exact=False):

@@ -74,7 +74,7 @@ class Frame:
         found = np.full(self.priors.shape, np.nan)
         for part in self.parts:
             part.llrs[:] = np.nan
-        self.detector(**settings).detect_parts(self.belief, self.parts)
+        self.detector(**settings).detect(self.belief, self.parts)
         for bits, wanted, llrs, *_ in self.parts:
             assert np.isnan(llrs[~wanted]).all()
             by_vector = llrs.reshape(*wanted.shape, -1, bits).swapaxes(1, 2)
@@ -244,7 +244,7 @@ def test_memory_goes_with_the_wanted_blocks(detector):
     for blocks in (78, 78, 2):
         frame.parts[0].wanted[blocks:] = False
         tracemalloc.start()
-        search.detect_parts(frame.belief, frame.parts)
+        search.detect(frame.belief, frame.parts)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 0.04 * peaks[1]

@@ -64,7 +64,7 @@ class Scene:
             priors = Priors(blocks.astype(np.float32), llrs.copy())
         wanted = self.rounds >= 0 if wanted is None else wanted
         part = Part(self.bits, wanted, llrs, self.rounds, priors)
-        self.detector(**settings).detect_parts(self.belief, [part])
+        self.detector(**settings).detect(self.belief, [part])
         return llrs.reshape(BLOCKS, tx, LENGTH, -1).swapaxes(1, 2).reshape(VECTORS, tx, -1)
 
     def tree(self, **settings):
@@ -260,4 +260,4 @@ def test_llrs_that_do_not_fit_the_belief_are_refused():
     scene = Scene(2, 2, "16qam")
     llrs, detector = np.zeros((BLOCKS, 2, 400), np.float32), scene.detector(detector="qrm")
     with pytest.raises(ValueError, match="do not fit"):
-        detector.detect_parts(scene.belief, [Part(4, scene.rounds >= 0, llrs, scene.rounds)])
+        detector.detect(scene.belief, [Part(4, scene.rounds >= 0, llrs, scene.rounds)])

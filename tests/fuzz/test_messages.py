@@ -69,7 +69,6 @@ def test_a_header_is_refused_or_within_the_link(entry, data):
     assert 0 <= header.process < settings.processes
     assert len(header.packets) == len(header.rounds) == settings.streams
     assert all(-1 <= each < settings.rounds for each in header.rounds)
-    assert header.transmission(2).keys.shape == (2, settings.streams)
 
 
 @pytest.mark.parametrize("kinds", [(Segmenter, Reassembler), (PieceSegmenter, PieceReassembler)])

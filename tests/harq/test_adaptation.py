@@ -8,21 +8,21 @@ from scipy.special import logsumexp
 
 from harqcomb import Settings, SettingsError
 from harqcomb.harq import cqi as quality
-from harqcomb.harq.adaptation.ladder import Ladder
-from harqcomb.harq.adaptation.receiver import AdaptiveReceiver
-from harqcomb.harq.mcs import CHOICES
-from harqcomb.harq.receiver import Receiver
-from harqcomb.harq.tx.adaptation import Policy
-from harqcomb.link.header import Header
+from harqcomb.harq.grant import Grant, Slot
+from harqcomb.harq.mcs import WIMAX_RATES, mcs_table
+from harqcomb.harq.rx.process import HarqProcess
+from harqcomb.harq.rx.workspace import Workspace
+from harqcomb.harq.transport import Transport
+from harqcomb.harq.tx.adaptation import LinkAdaptation
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 
-NAMES = list(map(str, CHOICES))
+NAMES = [mcs.name for mcs in mcs_table(Settings(adapt=True))]
 
 
 @cache
-def ladder(**changes):
-    return Ladder(Settings(adapt=True, code="wimax:576:1/2", **changes), 900)
+def transport(**changes):
+    return Transport(Settings(adapt=True, code="wimax:576:1/2", **changes), 900)
 
 
 def gaussian(rng, *shape):
@@ -41,15 +41,15 @@ def test_the_information_is_that_of_sampled_llrs(bits, snr):
 
 
 def test_the_quality_is_the_snr_of_a_streams_worst_block():
-    sinr = np.full(ladder().widest.grid, 10**0.8, np.float32)
+    sinr = np.full(transport().widest.grid, 10**0.8, np.float32)
     sinr[1, 288:576] = 10**0.2
-    measured = quality.read(quality.measure(sinr, ladder()))
+    measured = quality.read(quality.measure(sinr, transport()))
     assert measured == pytest.approx(np.array([[8] * 4, [2] * 4]), abs=0.26)
 
 
 @pytest.mark.parametrize("arq", ["single", "per-antenna"])
 def test_the_quality_of_a_fading_channel_is_that_of_its_mean_information(arq):
-    link = ladder(arq=arq)
+    link = transport(arq=arq)
     sinr = np.random.default_rng(0).exponential(20, link.widest.grid).astype(np.float32)
     measured = quality.read(quality.measure(sinr, link))
     for column, layout in zip(measured.T, link.layouts[::4], strict=True):
@@ -62,8 +62,8 @@ def test_the_quality_of_a_fading_channel_is_that_of_its_mean_information(arq):
 def goodput(draw, frames, *, handicap=0.0, gain=1.0):
     """One stream and process on a model channel. Gives the policy, and for each frame the choice
     and the bits a symbol that it delivered."""
-    link = ladder(antennas="1x1")
-    policy, sent, log = Policy(link), 0, []
+    link = transport(antennas="1x1")
+    policy, sent, log = LinkAdaptation(link), 0, []
     needs = {"1/2": 0.66, "2/3A": 0.81, "3/4A": 0.87, "5/6": 0.93}
     for frame in range(frames):
         if not sent:
@@ -71,8 +71,8 @@ def goodput(draw, frames, *, handicap=0.0, gain=1.0):
         total += 10 ** (draw(frame) / 10) * (gain if sent else 1)
         snr, layout = 10 * np.log10(total), link.layouts[choice]
         bits = layout.bits_per_symbol
-        passed = quality.information(snr - handicap, bits) > needs[CHOICES[choice].rate]
-        policy.learn(0, [sent], [passed], bytes([round(4 * (snr + 20))]) * 4)
+        passed = quality.information(snr - handicap, bits) > needs[WIMAX_RATES[choice % 4]]
+        policy.learn(0, [[sent]], [[passed]], bytes([round(4 * (snr + 20))]) * 4)
         log.append((choice, passed * bits * layout.code.k / layout.code.n))
         sent = 0 if passed or sent == 3 else sent + 1
     return policy, *np.array(log).T
@@ -104,60 +104,95 @@ def test_slow_fading_is_followed_and_fast_fading_is_not():
     assert followed[100:].mean() > 1.2 * blind[100:].mean()
 
 
-def exchange(link, choices, snrs, rounds, seed=0):
-    """Each round's header and observation, and the payloads. snrs: for each layer."""
-    rng, vectors = np.random.default_rng(seed), link.widest.vectors
-    payloads = rng.integers(256, size=link.shape, dtype=np.uint8)
-    for stream, choice in enumerate(choices):
-        payloads[0, stream, link.packet_bytes[choice] :] = 0
-    frames = []
+def exchange(link, rows, snrs, rounds, seed=0):
+    """Each round's slot, and the payloads. rows: of the MCS table. snrs: for each layer."""
+    rng, vectors = np.random.default_rng(seed), link.vectors
+    payloads = np.zeros((*link.shape, link.payload_size), np.uint8)
+    for stream, mcs in enumerate(rows):
+        packet = link.packet(payloads, 0, stream, mcs)
+        packet[:] = rng.integers(256, size=packet.shape)
+    slots = []
     for sent in range(rounds):
-        header = Header(1, sent, 0, (0,) * len(choices), (sent,) * len(choices), choices=choices)
+        grant = Grant(1, sent, 0, (0,) * len(rows), (sent,) * len(rows), mcs=rows)
+        transmission = link.transmission(grant)
         channel = gaussian(rng, vectors, 2, 2) * 10 ** (np.array(snrs) / 20)
-        clean = np.einsum("vrt,tv->vr", channel, link.encode(header, payloads))
-        frames.append((header, Observation.whiten(clean + gaussian(rng, vectors, 2), channel, 1)))
-    return frames, payloads
+        clean = np.einsum("vrt,tv->vr", channel, link.encode(transmission, payloads))
+        seen = Observation.whiten(clean + gaussian(rng, vectors, 2), channel, 1)
+        slots.append(Slot(grant, transmission, seen))
+    return slots, payloads
+
+
+def receive(link, slots):
+    """The verdicts of one process, and the work that they took."""
+    process, workspace = HarqProcess(link), Workspace(link)
+    return [process.receive(slot, workspace) for slot in slots], workspace.work
+
+
+def decoded(link, slot, verdict):
+    return link.decoded(slot.transmission, verdict.passed).tolist()
 
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"combiner": "qr"}, {"combiner": "llr"}, {"detector": "zf"}, {"arq": "single"}],
+    [
+        {},
+        {"combiner": "qr"},
+        {"combiner": "llr"},
+        {"combiner": "llr", "refine": 1},
+        {"detector": "zf"},
+        {"detector": "ep"},
+        {"detector": "qrm"},
+        {"cancel": "soft"},
+        {"arq": "single"},
+    ],
     ids=str,
 )
-def test_with_one_choice_it_decodes_just_what_the_fixed_receiver_does(changes):
-    link, choice = ladder(**changes), NAMES.index("64qam 2/3A")
-    layout, verdicts = link.layouts[choice], []
-    ours, fixed = AdaptiveReceiver(link, 1), Receiver(link.links[choice], layout, 1)
-    for header, seen in exchange(link, (choice,) * layout.shape[1], [12, 12], 4)[0]:
-        packets = ours.receive(header, seen)
-        blocks = fixed.receive(0, header.transmission(layout.shape[0]), seen.head(layout.vectors))
-        expected = blocks.payloads.swapaxes(0, 1).reshape(layout.shape[1], -1)
-        assert np.array_equal(packets.payloads[0, :, : expected.shape[1]], expected)
-        verdicts.append(packets.passed.all())
-    assert not verdicts[0] and verdicts[-1] and ours.work == fixed.work
+def test_with_one_mcs_it_decodes_just_what_a_fixed_link_does(changes):
+    link, mcs = transport(**{"cancel": "none"} | changes), NAMES.index("64qam 2/3A")
+    fixed = Transport(link.table[mcs].link, 900)
+    (blocks, streams), size = fixed.shape, fixed.payload_size
+    slots, _ = exchange(link, (mcs,) * streams, [12, 12], 4)
+    same = [
+        Slot(
+            grant,
+            sent._replace(keys=sent.keys[:blocks], rounds=sent.rounds[:blocks], mcs=None),
+            seen.head(fixed.vectors),
+        )
+        for grant, sent, seen, _ in slots
+    ]
+    (ours, work), (theirs, fixed_work) = receive(link, slots), receive(fixed, same)
+    for adaptive, plain in zip(ours, theirs, strict=True):
+        assert np.array_equal(adaptive.payloads[:blocks, :, :size], plain.payloads)
+    assert not theirs[0].passed.all() and theirs[-1].passed.all() and work == fixed_work
 
 
-@pytest.mark.parametrize("combiner", ["kalman", "llr"])
-def test_streams_with_different_choices_arrive_and_their_quality_grows(combiner):
-    link = ladder(combiner=combiner)
-    choices = NAMES.index("qpsk 1/2"), NAMES.index("256qam 3/4A")
-    frames, payloads = exchange(link, choices, [10, 19], 4)
-    receiver = AdaptiveReceiver(link, 1)
-    results = [receiver.receive(*frame) for frame in frames]
-    assert results[0].passed.tolist() == [[True, False]] and results[-1].passed.all()
-    assert np.array_equal(results[-1].payloads, payloads)
-    assert (np.diff([quality.read(each.qualities)[1, -1] for each in results]) > 0.5).all()
-
-
-def test_cancelling_a_packet_of_another_choice_rescues_one_in_the_same_frame():
-    choices = NAMES.index("qpsk 1/2"), NAMES.index("64qam 2/3A")
-    (frame,), payloads = exchange(ladder(), choices, [16, 16], 1)
-    plain, cancelling = (
-        AdaptiveReceiver(link, 1).receive(*frame)
-        for link in (ladder(cancel="none"), ladder(cancel="crc"))
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"combiner": "llr"}, {"detector": "ep"}, {"detector": "ml"}, {"cancel": "soft"}],
+    ids=str,
+)
+def test_streams_with_different_mcs_arrive_and_their_cqi_grows(changes):
+    link = transport(**changes)
+    slots, payloads = exchange(
+        link, (NAMES.index("qpsk 1/2"), NAMES.index("256qam 3/4A")), [10, 17], 4
     )
-    assert plain.passed.tolist() == [[True, False]]
-    assert cancelling.passed.all() and np.array_equal(cancelling.payloads, payloads)
+    verdicts, _ = receive(link, slots)
+    assert decoded(link, slots[0], verdicts[0]) == [[True, False]]
+    assert decoded(link, slots[-1], verdicts[-1]) == [[True, True]]
+    assert np.array_equal(verdicts[-1].payloads, payloads)
+    assert (np.diff([quality.read(each.cqi)[1, -1] for each in verdicts]) > 0.5).all()
+
+
+@pytest.mark.parametrize(
+    "better", [{"cancel": "crc"}, {"cancel": "soft"}, {"detector": "ml"}], ids=str
+)
+def test_a_packet_is_rescued_from_one_of_another_mcs_in_the_same_frame(better):
+    rows = NAMES.index("qpsk 1/2"), NAMES.index("64qam 2/3A")
+    slots, payloads = exchange(transport(), rows, [16, 16], 1)
+    (plain,), _ = receive(transport(cancel="none"), slots)
+    (rescuing,), _ = receive(transport(**{"cancel": "none"} | better), slots)
+    assert decoded(transport(), slots[0], plain) == [[True, False]]
+    assert np.array_equal(rescuing.payloads, payloads)
 
 
 @pytest.mark.parametrize(
@@ -169,11 +204,6 @@ def test_cancelling_a_packet_of_another_choice_rescues_one_in_the_same_frame():
         {"retransmit": "ir"},
         {"rearrange": "ssa"},
         {"precoding": "svd"},
-        {"combiner": "none"},
-        {"detector": "qrm"},
-        {"cancel": "soft"},
-        {"combiner": "llr", "refine": 1},
-        {"waveform": "single-carrier"},
     ],
     ids=str,
 )

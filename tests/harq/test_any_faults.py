@@ -10,10 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harqcomb import Settings
+from harqcomb.link.delivery import Delivery
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS
-from harqcomb.link.peer import SESSIONS_REMEMBERED, Delivery
+from harqcomb.link.peer import MOST_PEERS
 from harqcomb.link.sender import Sender
+from support.protocol import accept
 
 EXAMPLES = int(os.environ.get("HARQCOMB_EXAMPLES", "100"))
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=EXAMPLES)
@@ -94,7 +96,7 @@ class World:
             if frame is None and sender.awaiting_feedback:
                 frame = sender.poll()
             if frame:
-                self.forward.send((self.link.headers.pack(frame.header), frame.payloads.copy()))
+                self.forward.send((self.link.headers.pack(frame.grant), frame.payloads.copy()))
         for header, payloads in self.forward.arrivals():
             self.receive(self.link.headers.unpack(header), payloads)
         for message in self.back.arrivals():
@@ -108,10 +110,10 @@ class World:
             failures = np.flatnonzero(self.random.random(passed.shape[1]) < self.failed)
             passed[self.random.integers(len(passed)), failures] = False
             blocks = passed, np.where(passed[..., None], payloads, ~payloads)
-            if header.choices:
+            if header.mcs:
                 snr = self.random.choice([4, 12, 20, 40])
                 qualities = bytes([4 * (snr + 20)]) * 4 * len(header.rounds)
-        outcome = self.delivery.accept(header, *blocks, qualities=qualities)
+        outcome = accept(self.link, self.delivery, header, *blocks, qualities)
         self.lives[-1] += outcome.pdus
         self.back.send(outcome.feedback)
 
@@ -176,7 +178,7 @@ def test_stray_frames_of_a_second_sender_cost_neither_a_pdu(world, first, share)
 
 
 @settings(seeded, max_examples=EXAMPLES // 4)
-@given(links.filter(lambda link: not link.ladder), paths, shares, seeds)
+@given(links.filter(lambda link: link.transport.is_fixed), paths, shares, seeds)
 def test_without_feedback_every_loss_before_the_last_pdu_is_counted(link, forward, failed, seed):
     world = World(link, forward, (1, 0, 0, 1), failed, seed)
     world.start_sender(0, open_loop=True)
@@ -189,7 +191,7 @@ def test_without_feedback_every_loss_before_the_last_pdu_is_counted(link, forwar
 
 def test_sessions_set_aside_are_bounded_and_what_they_held_is_counted():
     world = World(framing(arq="single"), (0, 0, 0, 1), (0, 0, 0, 1), 0, 0)
-    sessions = SESSIONS_REMEMBERED + 4
+    sessions = MOST_PEERS + 3
     for _ in range(sessions):
         world.start_sender(0)
         world.submit(20)
@@ -197,4 +199,4 @@ def test_sessions_set_aside_are_bounded_and_what_they_held_is_counted():
         world.step(world.senders[-1])
     assert not world.lives[0] and world.delivery.counters.segments_lost == 3 * 2
     world.delivery.flush()
-    assert world.delivery.counters.segments_lost == (sessions - 1) * 2 + 1
+    assert world.delivery.counters.segments_lost == 3 * 2 + MOST_PEERS

@@ -8,7 +8,7 @@ import pytest
 from harqcomb import Settings
 from harqcomb.channel import Emulator
 from harqcomb.link.framing import Framing
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from harqcomb.waveform.sync.format import HEAD_SAMPLES
 
@@ -63,7 +63,7 @@ def transfer(framing, fault, span):
     emulator = Emulator(
         framing.settings, reference_power=waveform.reference_power, period=waveform.samples
     )
-    sender, listener, delivered, failed = Sender(framing, 7), Listener(framing), [], []
+    sender, listener, delivered, failed = Sender(framing, 7), LinkReceiver(framing), [], []
     sender.segmenter.draw_from(pdus)
     for index in range(40):
         frame = sender.next_frame()
@@ -76,8 +76,8 @@ def transfer(framing, fault, span):
         for _, _, outcome in heard:
             delivered += outcome.pdus
             sender.hear(outcome.feedback)
-        active = np.array(frame.header.rounds) >= 0 if frame else None
-        if frame and not (heard and heard[0].passed[:, active].all()):
+        active = np.array(frame.grant.rounds) >= 0 if frame else None
+        if frame and not (heard and heard[0].verdict.passed[:, active].all()):
             failed.append(index)
     assert delivered == pdus and index >= 4
     return failed

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings
+from harqcomb.harq.grant import Grant
 from harqcomb.harq.layout import Layout
-from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
+from harqcomb.link.header import ForeignHeaderError, HeaderFormat
 from harqcomb.sim.batch import run_batch
 
 IR = {"retransmit": "ir", "coded_bits": 384}
@@ -56,6 +57,6 @@ def test_on_independent_fades_a_link_does_as_well_with_it_as_without(changes):
 
 
 def test_a_receiver_that_does_not_interleave_says_so():
-    sent = HeaderFormat(link()).pack(Header(0, 0, 0, (0, 1), (0, 0)))
+    sent = HeaderFormat(link()).pack(Grant(0, 0, 0, (0, 1), (0, 0)))
     with pytest.raises(ForeignHeaderError, match="interleave differs"):
         HeaderFormat(link(interleave=False)).unpack(sent)

@@ -9,16 +9,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harqcomb import Settings, SettingsError
-from harqcomb.harq.mcs import CHOICES
+from harqcomb.harq.grant import Grant
+from harqcomb.harq.mcs import mcs_table
+from harqcomb.link.delivery import Delivery
 from harqcomb.link.feedback import Feedback, FeedbackError
 from harqcomb.link.framing import Framing
-from harqcomb.link.header import NUMBERS, ForeignHeaderError, Header, HeaderFormat
-from harqcomb.link.peer import Delivery
+from harqcomb.link.header import NUMBERS, ForeignHeaderError, HeaderFormat
 from harqcomb.link.pieces import PieceReassembler
 from harqcomb.link.segmentation import MAX_PDU_BYTES, Reassembler, Segmenter
 from harqcomb.link.sender import Sender
+from support.protocol import accept
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=60)
+TABLE = mcs_table(Settings(adapt=True))
 shares = st.sampled_from([0, 0.2, 0.6])
 
 
@@ -56,12 +59,12 @@ class Air:
         fate = self.faults if heard.is_poll else self.rng
         self.headers += [] if heard.is_poll else [header]
         if fate.random() >= self.missed:
-            passed = np.tile(fate.random(len(heard.rounds)) >= self.failed, (self.link.blocks, 1))
+            passed = fate.random((1, len(heard.rounds))) >= self.failed
             qualities = b""
-            if heard.choices and not heard.is_poll:
-                passed, qualities = passed[:1] & self.carries(heard), self.qualities(heard)
+            if heard.mcs and not heard.is_poll:
+                passed, qualities = passed & self.carries(heard), self.qualities(heard)
             blocks = (None, None) if heard.is_poll else (passed, payloads * passed[..., None])
-            pdus, feedback = self.delivery.accept(heard, *blocks, qualities=qualities)
+            pdus, feedback = accept(self.link, self.delivery, heard, *blocks, qualities)
             self.pdus += pdus
             copies = (self.faults.random() >= self.lost) * (
                 1 + (self.faults.random() < self.doubled)
@@ -74,7 +77,7 @@ class Air:
     def carries(self, header):
         if self.swings and self.rng.random() < 0.2:
             self.snr = int(self.rng.choice([4, 12, 20, 40]))
-        layouts = [self.link.ladder.layouts[choice] for choice in header.choices]
+        layouts = [self.link.transport.layouts[mcs] for mcs in header.mcs]
         rates = [each.bits_per_symbol * each.code.k / each.code.n for each in layouts]
         return np.array(rates) < np.log2(1 + 10 ** (self.snr / 10))
 
@@ -116,7 +119,7 @@ def test_what_was_given_up_on_arrives_in_smaller_packets_when_the_channel_drops(
         sender.segmenter.submit(pdu)
     while len(air.headers) < 20:
         air.step(sender)
-    assert air.headers[-1].choices == (len(CHOICES) - 1,) * 2
+    assert air.headers[-1].mcs == (len(TABLE) - 1,) * 2
     air.snr = 3
     while not sender.finished:
         air.step(sender)
@@ -142,17 +145,17 @@ def test_pieces_may_overlap_and_come_in_any_order_and_false_ones_are_ignored():
 def test_the_header_tells_every_choice_whatever_the_receiver_would_start_from():
     theirs = HeaderFormat(Settings(adapt=True))
     ours = HeaderFormat(Settings(adapt=True, modulation="qpsk", code="wimax:2304:5/6"))
-    for index, choice in enumerate(CHOICES):
-        header = Header(1, 9, 0, (9, 8), (0, 1), choices=(index, 3))
+    for index, choice in enumerate(TABLE):
+        header = Grant(1, 9, 0, (9, 8), (0, 1), mcs=(index, 3))
         data = theirs.pack(header)
         assert ours.unpack(data) == header
         assert data[12] >> 4 == ["bpsk", "qpsk", "16qam", "64qam", "256qam"].index(
-            choice.modulation
+            choice.link.modulation
         )
         with pytest.raises(ForeignHeaderError, match="adapt"):
             HeaderFormat(Settings()).unpack(data)
     with pytest.raises(ForeignHeaderError, match="adapt"):
-        ours.unpack(HeaderFormat(Settings()).pack(header._replace(choices=())))
+        ours.unpack(HeaderFormat(Settings()).pack(header._replace(mcs=())))
 
 
 def test_an_adaptive_sender_needs_feedback_with_the_qualities_of_its_link():
@@ -204,7 +207,7 @@ def test_the_queue_is_bounded_and_says_so():
 )
 def test_a_header_of_another_link_names_the_difference(theirs, cause):
     other = Settings(**theirs)
-    header = Header(
+    header = Grant(
         1, 9, other.processes - 1, (9,) * other.streams, (other.rounds - 1,) * other.streams
     )
     with pytest.raises(ForeignHeaderError, match=cause):
@@ -213,7 +216,7 @@ def test_a_header_of_another_link_names_the_difference(theirs, cause):
 
 def test_every_cut_or_damaged_feedback_message_is_refused():
     message = Feedback(7, 9, b"\x81\x00\x83").pack()
-    assert Feedback.unpack(message) == (7, 9, b"\x81\x00\x83", b"", b"")
+    assert Feedback.unpack(message) == (7, 9, b"\x81\x00\x83", b"", b"", 1)
     damaged = [
         message[:i] + bytes([message[i] ^ 1]) + message[i + 1 :] for i in range(len(message))
     ]

@@ -7,10 +7,11 @@ from scipy.special import logsumexp
 from harqcomb import Settings, SettingsError
 from harqcomb.coding.blocks import pack
 from harqcomb.combining.base import NEW, REPEATED, SILENT
-from harqcomb.harq.block_decoder import BlockDecoder
-from harqcomb.harq.grant import Transmission
-from harqcomb.harq.layout import Layout
-from harqcomb.harq.receiver import Receiver
+from harqcomb.harq.grant import Slot, Transmission
+from harqcomb.harq.layout import Layout, vectors_per_block
+from harqcomb.harq.rx.process import HarqProcess
+from harqcomb.harq.rx.workspace import Workspace
+from harqcomb.harq.transport import Transport
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 from support.linear_algebra import gaussian
@@ -22,23 +23,27 @@ class Bench:
     def __init__(self, **changes):
         given = {"code": "wimax:576:1/2", "modulation": "qpsk", "waveform": "none"} | changes
         self.settings, self.rng = Settings(**given), np.random.default_rng(0)
-        self.layout = Layout(self.settings, 1)
-        self.receiver, self.heard = Receiver(self.settings, self.layout, 1), []
+        self.transport = Transport(self.settings, vectors_per_block(self.settings))
+        self.process, self.workspace = HarqProcess(self.transport), Workspace(self.transport)
+        self.layout, self.heard = self.transport.widest, []
 
     def send(self, keys, rounds, gains=1.0, noise=10.0):
         layout, rx = self.layout, self.settings.rx
         transmission = Transmission(np.array([keys], np.uint64), np.array([rounds]))
         payloads = np.array([[[key] * layout.payload_size for key in keys]], np.uint8)
-        x = layout.encode(payloads, transmission).T
+        x = self.transport.encode(transmission, payloads).T
         h = gaussian(self.rng, layout.vectors, rx, layout.layers) * gains / noise**0.5
         y = (h @ x[..., None])[..., 0] + gaussian(self.rng, layout.vectors, rx)
         self.heard.append((y, h, x))
-        return self.receiver.receive(0, transmission, Observation.whiten(y, h, 1))
+        return self.process.receive(
+            Slot(None, transmission, Observation.whiten(y, h, 1)), self.workspace
+        )
 
     def decoder_input(self, stream):
-        return self.receiver._processes[0].soft.combined(np.ones(self.layout.shape, bool))[
-            0, stream
-        ]
+        (every,) = self.transport.select(
+            self.process.transmission, np.ones(self.layout.shape, bool)
+        )
+        return self.process.llrs.combined(every, self.process.history.heard)[0, stream]
 
 
 def lmmse_llrs(y, h, layer):
@@ -140,7 +145,7 @@ def test_a_block_that_passed_is_not_decoded_again_and_no_signal_delivers_nothing
     assert not bench.send([0, 0], [0, 0], gains=0).passed.any()
     bench.send([1, 2], [0, 0], gains=[30, 1])
     blocks = bench.send([1, 2], [1, 1], gains=[0, 30])
-    assert blocks.passed.all() and bench.receiver.work["decodings"] == 5
+    assert blocks.passed.all() and bench.workspace.work["decodings"] == 5
     assert (blocks.payloads[0].T == [1, 2]).all()
 
 
@@ -154,14 +159,15 @@ def test_coded_bits_that_cannot_work_are_refused(changes, cause):
 
 
 def test_a_block_passes_on_its_crc_even_if_its_parity_is_wrong():
-    layout = Layout(Settings(code="wimax:576:1/2", arq="single"), 1)
+    bench = Bench(arq="single", iterations=1, cancel="none")
+    layout, process = bench.layout, bench.process
     transmission = Transmission(np.ones((1, 1), np.uint64), np.zeros((1, 1), int))
     word = layout.code.encode(pack(np.ones((1, 32), np.uint8), [1], 288))
     llrs = np.concatenate([100 * (1.0 - 2 * word[:, :288]), np.zeros((1, 288))], axis=1)
-    blocks = BlockDecoder(layout, layout.code.decoder("fixed", 1))
-    blocks.advance(transmission)
-    blocks.decode(llrs[None], blocks.pending)
-    assert blocks.passed.all() and (blocks.bits != word).any()
+    process.advance(transmission)
+    (chosen,) = bench.transport.select(transmission, process.pending)
+    process.decode_llrs(chosen, llrs[None], bench.workspace)
+    assert process.passed.all() and (bench.workspace.decoder(0).decode(llrs).bits != word).any()
 
 
 def test_the_printed_eq_17_gives_worse_16qam_llrs_than_ours():

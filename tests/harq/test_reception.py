@@ -5,6 +5,7 @@ import pytest
 
 from harqcomb import Settings
 from harqcomb.harq.rx.schemes import SCHEMES
+from harqcomb.harq.rx.state import Pass
 from harqcomb.sim.batch import run_batch
 
 
@@ -15,16 +16,18 @@ from harqcomb.sim.batch import run_batch
 def test_priors_are_the_decoders_output_in_the_order_sent(changes, monkeypatch):
     checked = []
 
-    def check(reception):
-        wanted, layout = reception.blocks.pending, reception.layout
-        reception.detect(reception.symbols.belief, wanted)
-        priors = reception.decode_softly(wanted)
-        failed, total = reception.blocks.pending, reception.soft.combined(wanted)
-        rounds, clipped = reception.transmission.rounds[failed], total[failed].clip(-11, 11)
+    def check(state):
+        layout = state.transport.widest
+        yield Pass(state.symbols, state.pending, soft=True)
+        failed, priors = state.pending, state._priors[layout.bits_per_symbol]
+        (chosen,) = state.transport.select(state.transmission, failed)
+        total = state.llrs.combined(chosen, state.history.heard)
+        rounds, clipped = state.transmission.rounds[failed], total[failed].clip(-11, 11)
         decoded = layout.code.decoder("fixed", 20, 0.75).decode(clipped, soft=True).posterior
         outside = layout.as_sent(decoded - clipped + total[failed], rounds)
+        detected = state.llrs.of(layout.bits_per_symbol)
         assert np.array_equal(priors.posterior[failed], layout.as_sent(decoded, rounds))
-        assert np.array_equal(priors.extrinsic[failed], outside - reception.soft.llrs()[failed])
+        assert np.array_equal(priors.extrinsic[failed], outside - detected[failed])
         assert not np.array(priors)[:, ~failed].any()
         checked.append((rounds.max(), failed.all()))
 

@@ -1,14 +1,15 @@
-"""Channel-output feedback between a real Sender and Listener, over OFDM with estimated channels."""
+"""Channel-output feedback between the real ends of a link, over OFDM with estimated channels."""
 
 import numpy as np
 import pytest
 
 from harqcomb import Settings, SettingsError
 from harqcomb.channel import Emulator
+from harqcomb.harq.grant import Grant
 from harqcomb.link.feedback import MAX_BYTES, Feedback
 from harqcomb.link.framing import Framing
-from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
-from harqcomb.link.receiver import Listener
+from harqcomb.link.header import ForeignHeaderError, HeaderFormat
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 
 LINK = {"retransmit": "linear-feedback", "frame_symbols": 6, "snr": 3, "processes": 2}
@@ -27,22 +28,20 @@ class Air:
         self.listen()
 
     def listen(self):
-        self.listener = Listener(self.framing)
-        receive = self.listener._receiver.receive
+        self.listener = LinkReceiver(self.framing)
 
-        def spy(process, transmission, seen):
-            symbols = self.framing.layout.encode(self.frames[-1].payloads, transmission)
-            y, h = seen.arrays()
-            self.noises.append(np.mean(abs(y - np.einsum("vij,jv->vi", h, symbols)) ** 2))
-            return receive(process, transmission, seen)
-
-        self.listener._receiver.receive = spy
+    def measure(self, slot):
+        symbols = self.framing.transport.encode(slot.transmission, self.frames[-1].payloads)
+        y, h = slot.observation.arrays()
+        self.noises.append(np.mean(abs(y - np.einsum("vij,jv->vi", h, symbols)) ** 2))
 
     def step(self, missed=False):
         """Send one frame, and give the answer to it."""
         self.frames.append(self.sender.next_frame() or self.sender.poll())
         self.burst = self.framing.modulate(self.frames[-1])
         for heard in self.listener.push(self.emulator.process(self.burst * (not missed))):
+            if heard.verdict:
+                self.measure(heard.slot)
             self.pdus += heard.outcome.pdus
             return heard.outcome.feedback
         return None
@@ -93,8 +92,8 @@ def test_a_late_report_is_stale_and_its_round_goes_by_chase():
     air.sender.hear(first)
     air.step(), air.step()
     fallen, informed = air.frames[2:]
-    assert fallen.header.rounds == informed.header.rounds == (1, 1)
-    assert not fallen.header.informed and informed.header.informed and fallen.shaped is None
+    assert fallen.grant.rounds == informed.grant.rounds == (1, 1)
+    assert not fallen.grant.informed and informed.grant.informed and fallen.shaped is None
     assert air.sender.counters.feedback_stale == air.sender.counters.frames_fallen_back == 1
 
 
@@ -114,17 +113,17 @@ def test_bad_messages_are_counted_and_ignored(bits):
     assert (counters.feedback_malformed, counters.feedback_stale) == (len(bad), 2)
     assert air.sender.next_frame() is None and not counters.feedback_cost_bits
     air.sender.hear(message)
-    assert air.sender.next_frame().header.informed
+    assert air.sender.next_frame().grant.informed
     assert counters.feedback_cost_bits == 8 * len(report)
 
 
 @pytest.mark.parametrize(("level", "informed"), [(0x99, True), (0xFF, False)])
 def test_a_false_report_cannot_raise_power_or_peaks(level, informed):
     air = Air(snr=0, processes=1)
-    sound, count = Feedback.unpack(air.step()), 2 * air.framing.layout.vectors
+    sound, count = Feedback.unpack(air.step()), 2 * air.framing.transport.widest.vectors
     air.sender.hear(sound._replace(report=sound.report[:-count] + bytes([level]) * count).pack())
     air.step()
-    assert air.frames[-1].header.informed == informed != air.sender.counters.reports_refused
+    assert air.frames[-1].grant.informed == informed != air.sender.counters.reports_refused
     assert abs(air.burst.view(np.float32)).max() <= 1.003
     assert np.mean(abs(air.burst) ** 2) < 1.05 * 10**-1.4
 
@@ -135,20 +134,20 @@ def test_a_receiver_that_starts_again_skips_frames_built_on_reports_of_the_last(
     air.listen()
     air.sender.hear(air.step())
     air.step()
-    assert [frame.header.informed for frame in air.frames] == [False, True, False]
+    assert [frame.grant.informed for frame in air.frames] == [False, True, False]
     assert air.sender.counters.frames_missed == 1 and len(air.noises) == 2
 
 
 @pytest.mark.parametrize("bits", range(1, 9))
 def test_a_report_has_its_documented_size(bits):
     air = Air(snr=-3, feedback_bits=bits)
-    report, vectors = Feedback.unpack(air.step()).report, air.framing.layout.vectors
+    report, vectors = Feedback.unpack(air.step()).report, air.framing.transport.widest.vectors
     assert len(report) == 1 + 2 * 416 * 4 + 2 * vectors * 2 * bits // 8
 
 
 def test_the_header_flags_an_informed_frame_in_one_bit_a_layer():
     ours, chase = HeaderFormat(Settings(**LINK)), HeaderFormat(Settings())
-    plain = Header(1, 2, 1, (2, 1), (0, 1))
+    plain = Grant(1, 2, 1, (2, 1), (0, 1))
     informed = plain._replace(informed=True)
     changed = np.frombuffer(ours.pack(plain), "u1") ^ np.frombuffer(ours.pack(informed), "u1")
     assert changed.tolist() == [0] * 10 + [0, 0, 0x80, 0] * 2
@@ -161,7 +160,7 @@ def test_the_header_flags_an_informed_frame_in_one_bit_a_layer():
 
 
 def test_chase_keeps_the_bytes_of_its_header_and_feedback():
-    header = HeaderFormat(Settings()).pack(Header(1, 2, 1, (2, 1), (0, 1)))
+    header = HeaderFormat(Settings()).pack(Grant(1, 2, 1, (2, 1), (0, 1)))
     assert header.hex() == "010101000000020000000200210801002208"
     assert Feedback(7, 9, b"\x81").pack().hex() == "4851010007000000090000000100000081cf737cdb"
 

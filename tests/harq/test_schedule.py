@@ -17,7 +17,7 @@ ACKS = [[1, 0], [0, 0], [0, 1], [0, 0], [0, 0]]
     ],
 )
 def test_rounds_follow_the_acknowledgements(rule, expected):
-    schedule, sent = Schedule(Settings(rounds=3, **rule), links=1), []
+    schedule, sent = Schedule(Settings(rounds=3, **rule), groups=1), []
     for acks in ACKS:
         schedule.start(schedule.vacant())
         sent.append(schedule.rounds[0].tolist())

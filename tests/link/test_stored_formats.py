@@ -8,32 +8,38 @@ import pytest
 
 from harqcomb import Settings
 from harqcomb.files.transfer import Assembler, Receipt
+from harqcomb.harq.grant import Frame, Grant
 from harqcomb.harq.reports.ends import Shaper
 from harqcomb.link.feedback import Feedback, FeedbackError
 from harqcomb.link.framing import Framing
-from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
+from harqcomb.link.header import ForeignHeaderError, HeaderFormat
 from support.released import SAMPLES, ids, stored
 
 
 def counting_payloads(framing):
-    return (np.arange(np.prod(framing.shape)) % 251).astype(np.uint8).reshape(framing.shape)
+    """On an adaptive link, the count runs through the largest packet of each stream in turn."""
+    transport = framing.transport
+    payloads = np.zeros((*transport.shape, transport.payload_size), np.uint8)
+    if transport.is_fixed:
+        payloads.flat = np.arange(payloads.size) % 251
+    for stream, mcs in enumerate(header_of(framing, 0).mcs):
+        packet = transport.packet(payloads, 0, stream, mcs)
+        packet.flat = (stream * framing.packet_bytes + np.arange(packet.size)) % 251
+    return payloads
 
 
 def header_of(framing, sent):
     streams = framing.settings.streams
     choices = (5,) * streams if framing.settings.adapt else ()
-    return Header(0xA1B2C3D4, 70_002, 1, (70_000,) * streams, (sent,) * streams, False, choices)
+    return Grant(0xA1B2C3D4, 70_002, 1, (70_000,) * streams, (sent,) * streams, False, choices)
 
 
 def symbols_checksum(framing):
     """Of every round of a packet. The rounding leaves only which point was sent where."""
     payloads, checksum = counting_payloads(framing), 0
     for sent in range(framing.settings.rounds):
-        header = header_of(framing, sent)
-        if framing.ladder:
-            symbols = framing.ladder.encode(header, payloads)
-        else:
-            symbols = framing.layout.encode(payloads, header.transmission(framing.blocks))
+        transmission = framing.transport.transmission(header_of(framing, sent))
+        symbols = framing.transport.encode(transmission, payloads)
         points = np.rint(20 * np.stack([symbols.real, symbols.imag])).astype(np.int8)
         checksum = zlib.crc32(points.tobytes(), checksum)
     return checksum
@@ -50,7 +56,7 @@ def test_every_code_and_scheme_sends_the_same_header_and_symbols(entry):
 def test_a_header_is_as_documented():
     code = zlib.crc32(b"wimax:2304:1/2 2304 2 chase") & 0xFF
     data = struct.pack("<BBII HBB HBB", 1, 3, 77, 0x10002, 0xFFFF, 0x22, code, 2, 0x20, code)
-    header = Header(77, 0x10002, 3, (0xFFFF, 0x10002), (1, -1))
+    header = Grant(77, 0x10002, 3, (0xFFFF, 0x10002), (1, -1))
     assert HeaderFormat(Settings()).unpack(data) == header
 
 
@@ -74,7 +80,8 @@ def built_on(framing, message):
     """A few projections of the second round that a sender builds on a report."""
     shaper = Shaper(framing.reports)
     shaper.report = framing.reports.read(Feedback.unpack(message).report)
-    signal = shaper.shape(header_of(framing, 1), counting_payloads(framing)).signal.ravel()
+    frame = shaper.shape(Frame(header_of(framing, 1), counting_payloads(framing)))
+    signal = frame.shaped.signal.ravel()
     chirps = np.exp(1j * np.outer([0.1, 0.2, 0.3], np.arange(signal.size) ** 2))
     return (chirps @ signal).view(float)
 

@@ -5,9 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
+from harqcomb.harq.grant import Grant
 from harqcomb.link.framing import Framing
-from harqcomb.link.header import ForeignHeaderError, Header, HeaderFormat
-from harqcomb.link.receiver import Listener
+from harqcomb.link.header import ForeignHeaderError, HeaderFormat
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from harqcomb.modem.hopping import STEPS, Hop, Hopper
 from harqcomb.observation import Observation
@@ -78,7 +79,8 @@ def test_a_hop_moves_every_vector_by_its_share_of_the_band(size):
         ({"antennas": "1x2"}, ("subcarriers",)),
         ({"waveform": "single-carrier"}, ("phases", "antennas")),
         ({"adapt": True}, ("phases", "subcarriers")),
-        ({"retransmit": "linear-feedback"}, ()),
+        ({"retransmit": "linear-feedback"}, HOP_KINDS),
+        ({"precoding": "svd"}, ()),
         ({"retransmit": "full-ir", "code": "nr:1000"}, ("phases", "subcarriers")),
         ({"rearrange": "ssa"}, ()),
         ({"hopping": "Subcarriers, phases"}, ("phases", "subcarriers")),
@@ -96,7 +98,7 @@ def test_a_header_carries_the_hop_and_a_packet_of_any_age(antennas):
     settings = Settings(antennas=antennas, arq="single", rounds=15, processes=256)
     form, mixes = HeaderFormat(settings), MIXES if settings.tx > 1 else [("subcarriers",)]
     for kinds, step in itertools.product(mixes, range(STEPS)):
-        header = Header(7, 100, 3, ((100 - 14 * 256) % 2**32,), (14,), hop=Hop(kinds, step))
+        header = Grant(7, 100, 3, ((100 - 14 * 256) % 2**32,), (14,), hop=Hop(kinds, step))
         assert form.unpack(form.pack(header)) == header and form.pack(header)[0] == 2
     with pytest.raises(ForeignHeaderError, match="hops in a way"):
         form.unpack(form.pack(header._replace(hop=Hop(kinds, STEPS))))
@@ -107,7 +109,7 @@ def run_link(wiring, frames, receiver=None, **given):
     given = {"frame_symbols": 4, "code": "wimax:576:1/2"} | given
     framing, rng = Framing(Settings(**given)), np.random.default_rng(1)
     sender = Sender(framing, 1)
-    listener = Listener(Framing(Settings(**given | (receiver or {}))))
+    listener = LinkReceiver(Framing(Settings(**given | (receiver or {}))))
     sender.segmenter.draw_from(rng.bytes(200) for _ in range(10**6))
     deviation, delivered = (framing.waveform.reference_power * 10**-2.5) ** 0.5, []
     for _ in range(frames):
@@ -115,7 +117,7 @@ def run_link(wiring, frames, receiver=None, **given):
         (heard,) = listener.push(clean + deviation * gaussian(rng, *clean.shape))
         sender.hear(heard.outcome.feedback)
         delivered.append(len(heard.outcome.pdus))
-    return listener.counters(), delivered, heard.arrival.burst
+    return listener.counters(), delivered, heard.slot.burst
 
 
 FAULTS = {

@@ -7,7 +7,8 @@ from scipy.sparse.csgraph import connected_components
 
 from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.rx.llr_buffer import SoftBuffer
+from harqcomb.harq.rx.llr_buffer import LlrBuffer
+from harqcomb.harq.transport import Transport
 from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import group_span, pick_vectors, rearrange_bits
 from harqcomb.observation import Observation
@@ -85,21 +86,24 @@ def test_a_round_sends_every_bit_once_and_groups_stay_small(chosen):
 def test_the_soft_buffer_puts_sent_bits_back(modulation, chosen, retransmit):
     common = {"modulation": modulation, "retransmit": retransmit, "coded_bits": 480}
     settings, plain = link(rearrange=chosen, **common), Layout(link(**common), 2)
-    layout, bits = Layout(settings, 2), settings.bits_per_symbol
+    transport, bits = Transport(settings, plain.vectors), settings.bits_per_symbol
+    layout, every = transport.widest, np.ones((2, 1), bool)
     words = np.random.default_rng(1).integers(0, 2, (2, 1, 576), np.uint8)
-    soft, expected = SoftBuffer(settings, layout), np.zeros(words.shape)
+    soft, expected = LlrBuffer(transport), np.zeros(words.shape)
     for number in (0, 1, 3):
         rounds = np.full((2, 1), number)
-        symbols = layout.modulate(words, rounds)[:, : layout.vectors]
+        transmission = Transmission(np.ones((2, 1), np.uint64), rounds)
+        symbols = transport.modulate(transmission, {0: words}, every)[:, : layout.vectors]
         labels = abs(symbols[..., None] - points(bits)).argmin(axis=2).reshape(2, 2, -1)
         sent = (labels.transpose(1, 0, 2)[..., None] >> np.arange(bits) & 1).reshape(2, 1, -1)
-        soft.advance(Transmission(np.ones((2, 1), np.uint64), rounds))
-        soft.llrs()[:] = 1 - 2 * sent
+        soft.advance(transmission)
+        soft.of(bits)[:] = 1 - 2 * sent
         expected[..., plain.positions[number]] += 1
         assert np.array_equal(
-            layout.as_sent(1 - 2.0 * words[:, 0], rounds[:, 0]), soft.llrs()[:, 0]
+            layout.as_sent(1 - 2.0 * words[:, 0], rounds[:, 0]), soft.of(bits)[:, 0]
         )
-    assert np.array_equal(soft.combined(np.ones((2, 1), bool)), expected * (1 - 2.0 * words))
+    (chosen,) = transport.select(transmission, every)
+    assert np.array_equal(soft.combined(chosen, 3 * every), expected * (1 - 2.0 * words))
 
 
 def test_a_shifted_symbol_keeps_its_slot_whatever_the_packets_rounds():
@@ -122,7 +126,7 @@ def test_a_shifted_symbol_keeps_its_slot_whatever_the_packets_rounds():
     ("changes", "reason"),
     [
         ({"rearrange": "bsi", "modulation": "qpsk"}, "reliability"),
-        ({"rearrange": "bsc", "modulation": "bpsk"}, "use ssc"),
+        ({"rearrange": "bsc", "modulation": "bpsk"}, "use ssa or ssc"),
         ({"rearrange": "ssa", "antennas": "1x2"}, "two or more"),
         ({"rearrange": "bsa", "arq": "per-antenna"}, "arq = single"),
         ({"rearrange": "ssc", "waveform": "single-carrier"}, "has none"),

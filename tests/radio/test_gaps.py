@@ -32,7 +32,7 @@ def stamp(offset, sample):
 def receive(samples, tags=(), backlog=1 << 20, stages=False, watcher=None):
     graph, tagger, heard = gr.top_block(), OverflowTagger(2, RATE, backlog), []
     end = ReceivingEnd(graph, CLEAN, None, stages=stages)
-    end.watch(lambda arrival: heard.append(arrival.header.frame))
+    end.watch(lambda arrival: heard.append(arrival.grant.frame))
     if watcher:
         end.watch(lambda _: watcher(tagger))
     for port, row in enumerate(samples):

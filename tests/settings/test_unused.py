@@ -40,6 +40,8 @@ OTHER_VALUES = {
     "fft_size": 1024,
     "allocation": "pusc",
     "prefix": 16,
+    "band": "wide",
+    "lead_in": 100,
     "processes": 2,
     "frame_symbols": 12,
     "backoff": 30,

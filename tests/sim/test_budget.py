@@ -100,12 +100,12 @@ def test_a_receiver_takes_no_more_memory_than_was_reckoned(changes):
     run_batch(settings, 0, Budget(True))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < receiver_bytes(settings, open_medium(settings, SEED, True).layout, 1) < 3 * peak
+    assert peak < receiver_bytes(open_medium(settings, SEED, True).transport, 1) < 3 * peak
 
 
 def test_links_that_do_not_fit_together_run_alone_or_are_refused():
     large = {"antennas": "64x1", "modulation": "bpsk", "detector": "qrm"}
-    medium = open_medium(settings := link(code="nr:8000", **large), SEED)
-    assert medium.links == 1 and receiver_bytes(settings, medium.layout, 1) < MAX_BYTES
+    medium = open_medium(link(code="nr:8000", **large), SEED)
+    assert medium.links == 1 and receiver_bytes(medium.transport, 1) < MAX_BYTES
     with pytest.raises(SettingsError, match="limit is 2048 MB"):
         simulate(0, code="nr:16000", **large)

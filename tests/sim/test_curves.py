@@ -12,7 +12,7 @@ SHORT = {"antennas": "4x4", "code": "wimax:576:1/2", "arq": "single", "rounds": 
 def threshold(snr, round, tolerance, packets=2000, **settings):
     """The SNR of 10% errors, or NaN if it is further than the tolerance from `snr`."""
     results = simulate([snr - tolerance, snr + tolerance], packets=packets, **settings)
-    return snr_at(results, "default", "undecoded", 0.1, round)
+    return snr_at(results, "default", "undecoded", 0.1, round).value
 
 
 # From an independent float32 implementation: normalised min-sum 0.75, 20 iterations, exact LLRs.
@@ -82,7 +82,7 @@ def test_block_fading_follows_the_outage_probability():
         "workers": 1,
     }
     awgn = simulate("0.8:1.6:0.2", packets=500, channel="awgn", **link)
-    need = 10 ** ((snr_at(awgn, "default", "undecoded", 0.5, 1) - 4) / 10)
+    need = 10 ** ((snr_at(awgn, "default", "undecoded", 0.5, 1).value - 4) / 10)
     (point,) = simulate(4, packets=6000, channel="block", **link).points
     outage = [1 - np.exp(-need), 1 - np.exp(-need) * (1 + need)]
     np.testing.assert_allclose(point["undecoded"], outage, atol=0.015)

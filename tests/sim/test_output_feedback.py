@@ -1,5 +1,7 @@
 """Linear feedback and precoding through the simulator's own sender, reports and receiver."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -7,9 +9,11 @@ from harqcomb import Settings, SettingsError
 from harqcomb.coding.blocks import payload_size
 from harqcomb.combining.linear_feedback.noisy import combined_snr
 from harqcomb.experiments.output_feedback_uncoded import beam_gains
-from harqcomb.harq.receiver import Receiver
+from harqcomb.harq.grant import Frame, Grant
+from harqcomb.harq.rx.process import HarqProcess
+from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.sim.batch import run_batch
-from harqcomb.sim.closed_loop import BareLoop
+from harqcomb.sim.media.vectors import VectorMedium
 
 LINK = {"antennas": "1x1", "code": "wimax:576:1/2", "arq": "single", "channel": "block"}
 LINK |= {"retransmit": "linear-feedback", "snr": 10 * np.log10(3)}
@@ -23,24 +27,27 @@ class Rounds:
     """Four rounds of one packet a link, whether it decodes or not. Lists have an entry a round."""
 
     def __init__(self, settings):
-        loop = BareLoop(settings, np.random.SeedSequence(0))
-        layout, receiver = loop.layout, Receiver(settings, loop.layout, 1)
+        medium = VectorMedium(settings, np.random.SeedSequence(0))
+        transport, layout = medium.transport, medium.transport.widest
+        process, workspace = HarqProcess(transport), Workspace(transport)
         shape = *layout.shape, payload_size(layout.code.k)
         payloads = np.random.default_rng(0).integers(256, size=shape, dtype=np.uint8)
         self.raw, self.channels, self.noises, self.sent, self.bits = [], [], [], [], []
         for sent in range(4):
             rounds = np.full(layout.shape, sent)
-            transmission, seen = loop.carry(0, 0 * rounds, rounds, payloads)
+            slot = medium.carry(
+                Frame(Grant(0, sent, 0, (0,) * rounds.size, (sent,) * rounds.size), payloads)
+            )
             if settings.feedback_share < 1:
-                receiver.receive(0, transmission, seen)
-            self.symbols = layout.encode(payloads, transmission)
-            y, h = seen.arrays()
-            self.raw.append(loop._channel._observation.arrays()[1].astype(complex))
+                process.receive(slot, workspace)
+            self.symbols = transport.encode(slot.transmission, payloads)
+            y, h = slot.observation.arrays()
+            self.raw.append(medium._channel._observation.arrays()[1].astype(complex))
             self.channels.append(h.astype(complex))
             self.noises.append(y - np.einsum("vij,jv->vi", h, self.symbols))
-            self.sent.append(loop.sent)
-            llrs = lambda new, rounds=rounds: receiver.posteriors(0, rounds, new)  # noqa: E731
-            self.bits.append(loop.answer(0, rounds >= 0, llrs) / loop.links)
+            self.sent.append(medium.ideal_reports.sent)
+            bits = medium.answer(rounds >= 0, partial(process.posteriors, workspace))
+            self.bits.append(bits / medium.links)
 
     def snrs(self, channels):
         return np.array([abs(h[:, 0, 0]) ** 2 for h in channels])
@@ -171,12 +178,11 @@ def test_a_beam_on_the_air_loses_its_gain_with_age():
     [
         ({"feedback_bits": 9}, "1 to 8, or 32"),
         ({"precoding": "svd"}, "two or more"),
-        ({"rearrange": "bsi", "combiner": "llr"}, "keep its place"),
+        ({"rearrange": "bsi", "combiner": "llr"}, "makes new ones"),
         ({"waveform": "single-carrier"}, "has none"),
         ({"feedback_noise": 0.1, "waveform": "ofdm"}, "analogue"),
         ({"feedback_noise": 0.1, "feedback_bits": 4}, "analogue"),
         ({"feedback_noise": 0.1, "antennas": "2x2", "arq": "per-antenna"}, "arq = single"),
-        ({"antennas": "4x2", "precoding": "svd", "detector": "qrm"}, "lmmse or zf"),
     ],
 )
 def test_what_cannot_work_is_refused(changes, cause):

@@ -7,7 +7,9 @@ from harqcomb import simulate
 from harqcomb.combining.base import NEW, REPEATED
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
+from harqcomb.detection.base import Part
 from harqcomb.detection.choice import make_detector
+from harqcomb.detection.tiles import WantedTiles
 from harqcomb.experiments.recursive_qr_cases import forced_batch
 from harqcomb.link.framing import Framing
 from harqcomb.observation import Observation
@@ -57,7 +59,8 @@ def test_case_2_ordering_is_the_qr_of_the_new_slot_stacked_above_the_old():
     belief.condition(second, np.full(belief.grid, decoded, np.complex64))
     belief.update(second * NEW, Observation.whiten(y[1:], h[1:], 1))
     settings = Settings(detector="qrm", ordering="most-retransmitted")
-    tree = make_detector(settings, 1).tree(belief, np.ones((1, 2), bool), np.array([[1, 0]]))
+    part = Part(4, np.ones((1, 2), bool), np.zeros((1, 2, 4), np.float32), np.array([[1, 0]]))
+    tree = make_detector(settings, 1).factorised(WantedTiles(belief, [part]))
     assert tree.order[0, :, 0].tolist() == [1, 0]
     q, r = np.linalg.qr(np.vstack([h[1][:, ::-1], h[0][:, ::-1] * [0, 1], np.eye(2)]))
     old = y[0] - h[0][:, 1] * decoded
@@ -67,7 +70,7 @@ def test_case_2_ordering_is_the_qr_of_the_new_slot_stacked_above_the_old():
 
 
 def test_a_packet_is_1024_coded_bits_of_768_in_four_blocks():
-    layout = Framing(paper()).layout
+    layout = Framing(paper()).transport.widest
     assert (layout.coded_bits, layout.code.k, layout.vectors, layout.shape) == (
         1024,
         768,

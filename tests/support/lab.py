@@ -6,7 +6,7 @@ import numpy as np
 
 from harqcomb.link.diagnosis import Monitor, diagnose
 from harqcomb.link.framing import Framing
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from harqcomb.settings import Settings
 
@@ -50,12 +50,12 @@ def tone(length, cycles, db):
 def findings(samples, failed=True, scale=0.1, **changes):
     """Those of a receiver with these settings."""
     settings = link(**changes)
-    listener, monitor = Listener(Framing(settings)), Monitor(settings)
+    listener, monitor = LinkReceiver(Framing(settings)), Monitor(settings)
     samples = (scale * samples).astype(np.complex64)
     for first in range(0, samples.shape[1], 50_000):
         piece = samples[:, first : first + 50_000]
         for heard in listener.push(piece):
-            monitor.add_burst(heard.arrival.burst)
+            monitor.add_burst(heard.slot.burst)
         monitor.add_samples(piece)
     listener.delivery.flush()
     found = diagnose(monitor, listener.counters(), failed=failed, mismatch=listener.finder.mismatch)

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import signal
 
 from harqcomb import Settings
+from harqcomb.link.finder import SlotFinder
 from harqcomb.link.framing import Framing
-from harqcomb.link.receiver import FrameFinder, Listener
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from support.linear_algebra import gaussian
 
@@ -25,8 +26,8 @@ class Lab:
         for _ in range(frames):
             frame = sender.next_frame()
             bursts.append(framing.modulate(frame))
-            transmission = frame.header.transmission(framing.blocks)
-            self.symbols.append(framing.layout.encode(frame.payloads, transmission))
+            transmission = framing.transport.transmission(frame.grant)
+            self.symbols.append(framing.transport.encode(transmission, frame.payloads))
         sent = np.hstack(bursts)
         self.sent = np.pad(sent / sent[sent != 0].std(), ((0, 0), (QUIET, QUIET)))
         self.packets = sender.counters.transmissions // framing.settings.rounds
@@ -68,21 +69,21 @@ class Lab:
 
     def observations(self, samples):
         """Received and channel of each frame heard."""
-        arrivals = FrameFinder(self.framing).push((0.1 * samples).astype(np.complex64))
+        arrivals = SlotFinder(self.framing).push((0.1 * samples).astype(np.complex64))
         return [arrival.observation.arrays() for arrival in arrivals]
 
     def receive(self, samples, piece=None):
         """The share of packets delivered. Leaves, for each frame heard: `found`, its burst;
         `passed`, its blocks; and `errors`, (vectors,) the power of y - Hx, which should be 1."""
-        listener, piece = Listener(self.framing), piece or self.length
+        listener, piece = LinkReceiver(self.framing), piece or self.length
         samples = (0.1 * samples).astype(np.complex64)
         self.found, self.passed, self.errors = [], [], []
         for at in range(0, samples.shape[1], piece):
-            for (header, seen, burst), passed, _ in listener.push(samples[:, at : at + piece]):
+            for (grant, _, seen, burst), verdict, _ in listener.push(samples[:, at : at + piece]):
                 received, channel = seen.arrays()
-                expected = np.einsum("vrt,tv->vr", channel, self.symbols[header.frame])
+                expected = np.einsum("vrt,tv->vr", channel, self.symbols[grant.frame])
                 self.errors.append(np.mean(abs(received - expected) ** 2, axis=1))
                 self.found.append(burst)
-                self.passed.append(passed.copy())
+                self.passed.append(verdict.passed)
         self.counters = listener.counters()
         return self.counters["packets_delivered"] / self.packets

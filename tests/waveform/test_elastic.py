@@ -60,7 +60,7 @@ def test_headers_of_all_sizes_are_read_in_any_order(link):
     nothing = np.zeros((air.settings.layers, 0))
     sent = np.hstack([waveform.modulate(header, nothing) for header in headers])
     demodulator = waveform.demodulator()
-    assert [each.header for each in demodulator.push(air.emulator.process(sent))] == headers
+    assert [each.grant for each in demodulator.push(air.emulator.process(sent))] == headers
     assert demodulator.header_errors == 0
 
 
@@ -216,7 +216,7 @@ def test_a_burst_too_long_for_this_end_gives_its_header_alone():
     air = Air(snr=20, frame_symbols=20)
     sent = np.tile(air.waveform.modulate(bytes(range(30)), air.symbols, 0), 2)
     bursts = make_waveform(Settings(frame_symbols=8)).demodulator().push(air.emulator.process(sent))
-    assert [(each.header, each.observation.vectors) for each in bursts] == [
+    assert [(each.grant, each.observation.vectors) for each in bursts] == [
         (bytes(range(30)), 0)
     ] * 2
 

@@ -10,12 +10,10 @@ from gnuradio.harqcomb.radios.soapy import SoapySink, SoapySource
 from gnuradio.harqcomb.radios.usrp import UsrpSink, UsrpSource
 from gnuradio.harqcomb.stages.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.stages.decoders import LdpcDecoder, TurboDecoder
+from gnuradio.harqcomb.stages.delivery import HarqFeedback
 from gnuradio.harqcomb.stages.demodulator import OfdmDemodulator
-from gnuradio.harqcomb.stages.detector import (
-    HarqFeedback,
-    LlrCombiner,
-    MimoDetector,
-)
+from gnuradio.harqcomb.stages.detector import MimoDetector
+from gnuradio.harqcomb.stages.llr_combiner import LlrCombiner
 from gnuradio.harqcomb.zmq.feedback import FeedbackSink, FeedbackSource
 from harqcomb.settings import Settings, SettingsError
 

@@ -10,11 +10,13 @@ from gnuradio.harqcomb.blocks.outputs import Deliver
 from gnuradio.harqcomb.blocks.receiver import HarqReceiver
 from gnuradio.harqcomb.stages.combiners import KalmanCombiner, QrCombiner
 from gnuradio.harqcomb.stages.decoders import decoder_for
+from gnuradio.harqcomb.stages.delivery import HarqFeedback
 from gnuradio.harqcomb.stages.demodulator import OfdmDemodulator
-from gnuradio.harqcomb.stages.detector import HarqFeedback, LlrCombiner, MimoDetector
+from gnuradio.harqcomb.stages.detector import MimoDetector
+from gnuradio.harqcomb.stages.llr_combiner import LlrCombiner
+from harqcomb.harq.grant import Slot
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
 from harqcomb.link.diagnosis import Finding, Monitor, Stored, diagnose
-from harqcomb.link.receiver import Arrival
 from harqcomb.settings import Settings
 
 
@@ -41,7 +43,7 @@ class ReceivingEnd:
             self.first = self.last = HarqReceiver(settings, deliver=deliver)
             self._chain: list[Block] = [self.first]
         self.monitor = monitor = Monitor(settings)
-        self.watch(lambda arrival: monitor.add_burst(arrival.burst))
+        self.watch(lambda slot: monitor.add_burst(slot.measured))
         self.first._sample_watchers.append(monitor.add_samples)
 
     def _add_stages(self, graph: gr.top_block, settings: Settings, deliver: Deliver | None) -> None:
@@ -51,7 +53,7 @@ class ReceivingEnd:
         if combines_symbols(settings):
             combiner = QrCombiner if settings.combiner == "qr" else KalmanCombiner
             chain.insert(1, combiner(settings))
-            graph.msg_connect(decoder, "verdict", chain[1], "verdict")
+        graph.msg_connect(decoder, "verdict", chain[1], "verdict")
         for source, sink in pairwise(chain):
             graph.msg_connect(source, "out", sink, "in")
         graph.msg_connect(self.last, "verdict", self.first, "verdict")
@@ -66,7 +68,7 @@ class ReceivingEnd:
     def mismatch(self) -> str:
         return self.first.mismatch
 
-    def watch(self, watcher: Callable[[Arrival], None]) -> None:
+    def watch(self, watcher: Callable[[Slot], None]) -> None:
         """Have a function shown each frame, in the thread of the first block."""
         self.first._watchers.append(watcher)
 

@@ -73,7 +73,7 @@ def detect(settings: Settings, work: Work) -> tuple[Floats, float]:
         observations, llrs = given
         for sent, observation in enumerate(observations):
             belief.update(changes[sent > 0], observation)
-            detector.detect_parts(belief, [Part(bits, wanted, llrs, rounds[sent])])
+            detector.detect(belief, [Part(bits, wanted, llrs, rounds[sent])])
         return llrs
 
     llrs, seconds = time_calls(call, inputs())

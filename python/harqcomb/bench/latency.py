@@ -18,8 +18,8 @@ from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_graph
 from harqcomb.link.feedback import MAX_BYTES
+from harqcomb.link.finder import SlotFinder
 from harqcomb.link.framing import Framing
-from harqcomb.link.receiver import FrameFinder
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex, Floats
 
@@ -57,9 +57,9 @@ class _PacedSource:
 
 
 def _frame_starts(samples: Complex, framing: Framing) -> list[int]:
-    finder = FrameFinder(framing)
-    starts = [frame.burst.start for frame in finder.push(samples)]
-    return starts + [frame.burst.start for frame in finder.flush()]
+    finder = SlotFinder(framing)
+    starts = [frame.measured.start for frame in finder.push(samples)]
+    return starts + [frame.measured.start for frame in finder.flush()]
 
 
 def _answer_times(samples: Complex, settings: Settings, rate: float) -> Floats:

@@ -11,16 +11,16 @@ from harqcomb.bench import recordings
 from harqcomb.bench.recordings import Recording
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
-from harqcomb.coding import blocks
 from harqcomb.coding.base import Decoder
 from harqcomb.files.replay import RecordingReader
-from harqcomb.harq.reception import Reception
-from harqcomb.harq.rx.llr_buffer import SoftBuffer
+from harqcomb.harq.rx import state
+from harqcomb.harq.rx.llr_buffer import LlrBuffer
+from harqcomb.harq.rx.state import SoftState
 from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
+from harqcomb.link.delivery import Delivery
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import HeaderFormat
-from harqcomb.link.peer import Delivery
-from harqcomb.link.receiver import Listener
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.waveform import stream
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.fourier import Transform
@@ -48,11 +48,11 @@ _STAGES: dict[str, list[tuple[Any, str]]] = {
     ],
     "pilot tracking": [(tracking, "track")],
     "interpolation and whitening": [(tracking, "observe")],
-    "combining": [(SymbolBuffer, "combine_slots")],
-    "detection and LLRs": [(Reception, "detect")],
-    "LLR buffer": [(SoftBuffer, "advance"), (SoftBuffer, "combined")],
+    "combining": [(SymbolBuffer, "combine")],
+    "detection and LLRs": [(SoftState, "detect")],
+    "LLR buffer": [(LlrBuffer, "advance"), (LlrBuffer, "combined")],
     "decoding": [(Decoder, "decode")],
-    "descrambling and CRC": [(blocks, "unpack")],
+    "descrambling and CRC": [(state, "unpack")],
     "delivery and feedback": [(Delivery, "accept")],
 }
 
@@ -77,14 +77,14 @@ class _Timers:
 
     @contextmanager
     def installed(self) -> Iterator[None]:
-        plan = Transform.__init__
+        plan = Transform._plan
 
-        def plan_timed(transform: Transform, *shape: int, **keywords: Any) -> None:
-            plan(transform, *shape, **keywords)
+        def plan_timed(transform: Transform, *arguments: Any) -> None:
+            plan(transform, *arguments)
             transform.run = self._timed(_FFT, transform.run)
 
         with ExitStack() as stack:
-            stack.enter_context(patch.object(Transform, "__init__", plan_timed))
+            stack.enter_context(patch.object(Transform, "_plan", plan_timed))
             for stage, functions in _STAGES.items():
                 for owner, name in functions:
                     timed = self._timed(stage, getattr(owner, name))
@@ -94,12 +94,12 @@ class _Timers:
 
 def _receive(recording: Recording, framing: Framing) -> tuple[float, int]:
     """The CPU seconds and the samples of one pass."""
-    listener = Listener(framing)
+    receiver = LinkReceiver(framing)
     started = time.thread_time()
     for piece in recording.pieces():
-        for _ in listener.push(piece):
+        for _ in receiver.push(piece):
             pass
-    return time.thread_time() - started, listener.counters()["samples"]
+    return time.thread_time() - started, receiver.counters()["samples"]
 
 
 def stage_costs(recording: Recording, repeats: int) -> dict[str, float]:

@@ -10,11 +10,10 @@ import numpy as np
 
 from gnuradio.harqcomb.blocks.warm_up import compiling
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
-from harqcomb.harq.mcs import CHOICES
-from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
+from harqcomb.harq.grant import Slot
+from harqcomb.harq.rx.state import SoftState
 from harqcomb.link.diagnosis import Finding
 from harqcomb.link.framing import Framing
-from harqcomb.link.receiver import Arrival
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 
@@ -38,10 +37,10 @@ class Scope:
         self, settings: Settings, receiver: ReceivingEnd, delivered: Callable[[], int]
     ) -> None:
         self.settings, self._receiver, self._delivered = settings, receiver, delivered
-        self._framing = Framing(settings)
-        self._symbols = SymbolBuffer(settings, self._framing.layout)
+        self._transport = Framing(settings).transport
+        self._state = SoftState(self._transport)
         with compiling():
-            self._symbols.belief.likelihoods()
+            self._state.own_symbols.belief.likelihoods()
         self.constellations: dict[int, Complex] = {}
         self.choices: list[str] = []
         self.channel: Complex | None = None
@@ -54,27 +53,30 @@ class Scope:
         self._seconds, self._bytes, self._wants_channel = 0.0, 0, True
         receiver.watch(self._see)
 
-    def _see(self, arrival: Arrival) -> None:
+    def _see(self, slot: Slot) -> None:
         """In the receiver's thread."""
-        header, burst = arrival.header, arrival.burst
-        if self._wants_channel:
+        grant, burst = slot.grant, slot.burst
+        if burst and self._wants_channel:
             self.channel, self.snr, self.cfo = burst.channel(), burst.snr, burst.cfo
             self.sinr, self._wants_channel = burst.sinr, False
-        if header.choices and not header.is_poll:
-            pairs = zip(header.choices, header.rounds, strict=True)
-            self.choices = [str(CHOICES[choice]) for choice, sent in pairs if sent >= 0]
-        layout, ladder = self._framing.layout, self._framing.ladder
+        transport, state = self._transport, self._state
+        if grant.mcs and not grant.is_poll:
+            pairs = zip(grant.mcs, grant.rounds, strict=True)
+            names = (transport.table[mcs].name for mcs, sent in pairs if sent >= 0)
+            self.choices = list(names)[: self.settings.streams]
         # A precoded frame that the receiver could not follow is still one of the antennas.
-        if header.process or header.is_poll or arrival.observation.layers != layout.layers:
+        if grant.process or grant.is_poll or slot.observation.layers != self.settings.layers:
             return
-        belief = self._symbols.combine(header.transmission(layout.shape[0]), arrival.observation)
+        state.advance(slot.transmission)
+        state.combine(slot.observation)
+        belief, rounds = state.symbols.belief, grant.rounds[: self.settings.streams]
         by_stream = belief.likelihoods()[..., : belief.vectors].reshape(
-            len(header.rounds), -1, 3, belief.vectors
+            len(rounds), -1, 3, belief.vectors
         )
-        for stream, (sent, layers) in enumerate(zip(header.rounds, by_stream, strict=True)):
+        for stream, (sent, layers) in enumerate(zip(rounds, by_stream, strict=True)):
             if sent >= 0:
-                used = ladder.layouts[header.choices[stream]] if ladder else layout
-                count = min(_POINTS // len(layers), used.vectors)
+                used = transport.layouts[grant.mcs[stream] if grant.mcs else 0]
+                count = min(_POINTS // len(layers), used.vectors // transport.groups)
                 real, imag, gain = layers[..., :count].transpose(1, 0, 2)
                 self.constellations[sent] = ((real + 1j * imag) / np.maximum(gain, 1e-6)).ravel()
 

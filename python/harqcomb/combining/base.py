@@ -56,6 +56,17 @@ class Belief(ABC):
         self._marginalise(out)
         return out
 
+    def earlier_likelihoods(self) -> list[Floats]:
+        """Newest first, those of earlier transmissions' symbols as of the last `likelihoods`.
+
+        Only the stacked combiner goes on learning of symbols that are no longer sent.
+        """
+        return []
+
+    @abstractmethod
+    def copy(self) -> "Belief":
+        """One that can be conditioned without changing this one."""
+
     @abstractmethod
     def triangular(self) -> Observation:
         """The belief as `z = R x + n`. R is upper triangular with a positive diagonal, and

@@ -4,8 +4,10 @@ It is the slow truth for the recursive combiners (Park, "Kalman Filtering Based 
 Systems With Hybrid ARQ", appendix A). A vector's stack starts anew when it repeats no symbol.
 """
 
+import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -21,10 +23,13 @@ _NOTHING = -1  # in place of the unknown of a silent layer
 
 
 @dataclass
-class _Transmission:
+class _Rows:
+    """What one transmission adds to the stack."""
+
     received: Complex  # (vectors, rx)
     channel: Complex  # (vectors, rx, layers)
     unknowns: Integers  # (vectors, layers): the column of the stack that each symbol has
+    heard: bool  # false for the rows that say which symbols are known
 
 
 class StackedBelief(Belief):
@@ -32,7 +37,7 @@ class StackedBelief(Belief):
 
     def __init__(self, vectors: int, layers: int, prior: float = 1.0, depth: int = 1) -> None:
         super().__init__(vectors, layers, prior)
-        self._stack: list[_Transmission] = []
+        self._stack: list[_Rows] = []
         self._heights = np.zeros(vectors, int)
         self._widths = np.full(vectors, layers)
         self._unknowns = np.tile(np.arange(layers), (vectors, 1))
@@ -51,16 +56,26 @@ class StackedBelief(Belief):
             raise SettingsError(
                 f"combiner = stacked has passed {MAX_UNKNOWNS} unknowns: set a shorter restart."
             )
-        self._push(*observation.arrays())
+        self._push(*observation.arrays(), heard=True)
         self.by_age.insert(0, self.by_age.pop())
 
     def _condition(self, known: Bytes, symbols: Complex) -> None:
         weight = (known[:, : self.vectors].T != 0) / np.sqrt(CERTAIN)
-        self._push(weight * symbols[:, : self.vectors].T, weight[..., None] * np.eye(self.layers))
+        rows = weight * symbols[:, : self.vectors].T, weight[..., None] * np.eye(self.layers)
+        self._push(*rows, heard=False)
 
-    def _push(self, received: Complex, channel: Complex) -> None:
+    def earlier_likelihoods(self) -> list[Floats]:
+        return self.by_age[1:]
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._stack, twin._heights = list(self._stack), self._heights.copy()
+        twin.by_age = [each.copy() for each in self.by_age]
+        return twin
+
+    def _push(self, received: Complex, channel: Complex, *, heard: bool) -> None:
         self._heights += 1
-        self._stack.append(_Transmission(received, channel, self._unknowns))
+        self._stack.append(_Rows(received, channel, self._unknowns, heard))
         del self._stack[: -self._heights.max()]
 
     def _marginalise(self, out: Floats) -> None:
@@ -74,7 +89,8 @@ class StackedBelief(Belief):
             rows = np.stack(
                 [mean.real * precision, mean.imag * precision, precision - 1 / self.prior]
             )
-            for likelihoods, each in zip(self.by_age, reversed(stack), strict=False):
+            transmissions = (each for each in reversed(stack) if each.heard)
+            for likelihoods, each in zip(self.by_age, transmissions, strict=False):
                 chosen = np.take_along_axis(rows, each.unknowns[None, vectors], axis=2)
                 likelihoods[:, :, vectors] = chosen.transpose(2, 0, 1)
         out[:] = self.by_age[0]
@@ -98,7 +114,7 @@ class StackedBelief(Belief):
             result[vectors] = r * np.sign(np.diagonal(r, axis1=1, axis2=2).real)[..., None]
         return Observation.whiten(result[:, :, n], result[:, :, :n], 1)
 
-    def _systems(self) -> Iterator[tuple[Integers, list[_Transmission], Complex, Complex]]:
+    def _systems(self) -> Iterator[tuple[Integers, list[_Rows], Complex, Complex]]:
         """Groups of vectors whose stacks have one size: the vectors, their stack, H and y."""
         for height, width in np.unique(np.stack([self._heights, self._widths], axis=1), axis=0):
             if not height:
@@ -110,9 +126,7 @@ class StackedBelief(Belief):
             for vectors in np.split(alike, range(step, len(alike), step)):
                 yield vectors, stack, *self._system(vectors, stack, width)
 
-    def _system(
-        self, vectors: Integers, stack: list[_Transmission], width: int
-    ) -> tuple[Complex, Complex]:
+    def _system(self, vectors: Integers, stack: list[_Rows], width: int) -> tuple[Complex, Complex]:
         """The stack, with a row for the prior of each unknown."""
         blocks = []
         for each in stack:

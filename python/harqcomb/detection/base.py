@@ -1,8 +1,8 @@
 """What every detector is given, and what it offers."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from harqcomb.combining.base import Belief
 from harqcomb.simd import Floats, Integers, Mask
@@ -48,29 +48,16 @@ class Part(NamedTuple):
         return int(length)
 
 
-class Detector(ABC):
+class SoftDetector(Protocol):
     """Turns a belief about transmit vectors into the LLRs of their bits."""
 
-    default_bits: int
-
     @abstractmethod
-    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
         """Write the wanted blocks' LLRs, each without its own prior. Leave the rest as they are.
 
         parts: one for every constellation on the air, even if none of its blocks is wanted.
         Within a tile, a stream keeps to one constellation.
         """
-
-    def detect(
-        self,
-        belief: Belief,
-        wanted: Mask,
-        llrs: Floats,
-        rounds: Integers,
-        priors: Priors | None = None,
-    ) -> None:
-        """As `detect_parts`, for one part of the settings' modulation."""
-        self.detect_parts(belief, [Part(self.default_bits, wanted, llrs, rounds, priors)])
 
 
 def only_part(parts: Sequence[Part], detector: str) -> Part:

@@ -1,6 +1,6 @@
 """Detectors by name."""
 
-from harqcomb.detection.base import Detector
+from harqcomb.detection.base import SoftDetector
 from harqcomb.detection.linear import LinearDetector
 from harqcomb.detection.plugin import PluginDetector
 from harqcomb.detection.search.joint.detectors import AcrossRounds, JointMl, Mcmc, ParallelQrm
@@ -15,18 +15,15 @@ from harqcomb.settings.plugins import Plugin
 _EP_REFITS = 3
 
 
-def make_detector(settings: Settings, vectors: int) -> Detector:
+def make_detector(settings: Settings, vectors: int) -> SoftDetector:
     """The settings' detector, for beliefs of so many vectors."""
     if detects_jointly(settings) and settings.detector in ("ml", "qrm"):
         together = _joint_ml(settings) if settings.detector == "ml" else ParallelQrm(settings)
-        detector: Detector = AcrossRounds(_single_round(settings, vectors), together)
-    else:
-        detector = _single_round(settings, vectors)
-    detector.default_bits = settings.bits_per_symbol
-    return detector
+        return AcrossRounds(_single_round(settings, vectors), together)
+    return _single_round(settings, vectors)
 
 
-def _single_round(settings: Settings, vectors: int) -> Detector:
+def _single_round(settings: Settings, vectors: int) -> SoftDetector:
     """A Markov chain also takes several rounds as they are."""
     if isinstance(settings.detector, Plugin):
         return PluginDetector(settings.detector.target)

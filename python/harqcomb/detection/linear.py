@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Detector, Part
+from harqcomb.detection.base import Part, SoftDetector
 from harqcomb.detection.ep import propagate
 from harqcomb.detection.tiles import WantedTiles
 from harqcomb.modem.demapping import demap, new_likelihoods
 
 
-class LinearDetector(Detector):
+class LinearDetector(SoftDetector):
     """Gives each symbol a Gaussian likelihood of its own, and demaps that.
 
     LMMSE and zero forcing differ only in the belief's prior.
@@ -21,7 +21,7 @@ class LinearDetector(Detector):
         self._likelihoods = new_likelihoods(layers, vectors)
         self._refits, self._max_log = refits, max_log
 
-    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
         if self._refits or any(part.priors for part in parts):
             propagate(WantedTiles(belief, parts), self._refits, self._likelihoods)
         else:

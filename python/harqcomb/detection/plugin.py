@@ -8,12 +8,12 @@ import numpy as np
 
 from harqcomb.arrays import LARGEST, checked_llrs
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Detector, Part, only_part
+from harqcomb.detection.base import Part, SoftDetector, only_part
 from harqcomb.modem.constellation import points
 from harqcomb.simd import Floats
 
 
-class PluginDetector(Detector):
+class PluginDetector(SoftDetector):
     """Hands the wanted vectors to a user's function, which takes one constellation at a time.
 
     function: from R, z, the constellation and perhaps priors to (vectors, layers, bits) LLRs.
@@ -26,7 +26,7 @@ class PluginDetector(Detector):
         except (TypeError, ValueError):  # a compiled function may have no signature
             self._priors = None
 
-    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
         bits, wanted, llrs, _, priors = part = only_part(parts, "your detector")
         blocks = wanted.any(axis=1)
         vectors = np.flatnonzero(blocks.repeat(part.block_length(belief)))

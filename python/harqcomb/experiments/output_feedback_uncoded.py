@@ -13,11 +13,10 @@ from harqcomb.combining.linear_feedback.noisy import best_gamma, combined_snr
 from harqcomb.combining.linear_feedback.precoding import beams, best_beams, codebooks
 from harqcomb.experiments.claims import ALIKE, Claim, decibels, within
 from harqcomb.experiments.lab import Lab
-from harqcomb.harq.grant import NO_ROUND
+from harqcomb.harq.grant import NO_ROUND, Frame, Grant
 from harqcomb.harq.reports.fields import Reader
-from harqcomb.link.framing import Frame, Framing
-from harqcomb.link.header import Header
-from harqcomb.link.receiver import FrameFinder
+from harqcomb.link.finder import SlotFinder
+from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings
 from harqcomb.sim.plotting import label_axes, style, variant_entries
 from harqcomb.simd import Floats
@@ -144,14 +143,15 @@ def beam_gains(settings: Settings, frames: int) -> Floats:
     that of a blind one. The channel is estimated from samples."""
     framing = Framing(settings)
     assert framing.reports and framing.reports.state
-    waveform, state, finder = framing.waveform, framing.reports.state, FrameFinder(framing)
+    waveform, state, finder = framing.waveform, framing.reports.state, SlotFinder(framing)
     emulator = Emulator(settings, reference_power=waveform.reference_power, period=waveform.samples)
-    payloads = np.zeros((*framing.layout.shape, framing.layout.payload_size), np.uint8)
-    burst = framing.modulate(Frame(Header(0, 0, 0, (0,), (NO_ROUND,)), payloads))
+    payloads = np.zeros((*framing.transport.shape, framing.transport.payload_size), np.uint8)
+    burst = framing.modulate(Frame(Grant(0, 0, 0, (0,), (NO_ROUND,)), payloads))
     precoders: deque[Mixing] = deque(maxlen=max(_AGES))
     ratios = []
     for _ in range(frames):
-        for _, seen, _ in finder.push(emulator.process(burst)):
+        for slot in finder.push(emulator.process(burst)):
+            seen = slot.observation
             if len(precoders) == precoders.maxlen:
                 beamed = (precoders[-age].see_through(seen).channel for age in _AGES)
                 ratios.append([np.sum(each**2) for each in (seen.channel, *beamed)])

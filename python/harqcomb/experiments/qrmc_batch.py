@@ -9,9 +9,11 @@ import numpy as np
 from scipy.special import j0
 
 from harqcomb.channel.profiles import paths
-from harqcomb.harq.grant import Transmission
-from harqcomb.harq.layout import Layout
-from harqcomb.harq.receiver import Receiver
+from harqcomb.harq.grant import Grant, Slot, Transmission
+from harqcomb.harq.layout import Layout, vectors_per_block
+from harqcomb.harq.rx.process import HarqProcess
+from harqcomb.harq.rx.workspace import Workspace
+from harqcomb.harq.transport import Transport
 from harqcomb.observation import Observation, to_tiles
 from harqcomb.settings import Settings
 from harqcomb.sim.batch import batch_seed
@@ -49,8 +51,9 @@ def draw_channels(settings: Settings, layout: Layout, rng: np.random.Generator) 
 
 def run_packets(settings: Settings, number: int) -> Tally:
     """A `Batch` of independent packets, each one code block over all antennas."""
-    rng, layout = np.random.default_rng(batch_seed(settings, number)), Layout(settings, PACKETS)
-    receiver = Receiver(settings, layout, 1)
+    rng = np.random.default_rng(batch_seed(settings, number))
+    transport = Transport(settings, PACKETS * vectors_per_block(settings), PACKETS)
+    layout, process, workspace = transport.widest, HarqProcess(transport), Workspace(transport)
     payloads = rng.integers(0, 256, (*layout.shape, layout.payload_size), np.uint8)
     keys = np.arange(PACKETS, dtype=np.uint64)[:, None]
     tried, failed, errors = np.zeros((3, PACKETS, settings.rounds), np.int64)
@@ -60,14 +63,16 @@ def run_packets(settings: Settings, number: int) -> Tally:
         if not going.any():
             break
         transmission = Transmission(keys, np.full(layout.shape, index))
-        received = np.einsum("vrt,tv->vr", channel, layout.encode(payloads, transmission))
+        received = np.einsum("vrt,tv->vr", channel, transport.encode(transmission, payloads))
         received += _gaussian(rng, *received.shape)
         seen = Observation(to_tiles(received), to_tiles(channel), layout.vectors)
-        blocks = receiver.receive(0, transmission, seen)
+        grant = Grant(0, index, 0, (0,) * PACKETS, (index,) * PACKETS)
+        blocks = process.receive(Slot(grant, transmission, seen), workspace)
+        assert blocks
         wrong = np.unpackbits(blocks.payloads ^ payloads, axis=2).sum(axis=(1, 2), dtype=np.int64)
         tried[:, index], errors[:, index] = going, going * wrong
         failed[:, index] = going = ~blocks.passed[:, 0]
     sent = tried.sum(axis=1)
     counts = RunCounts(tried, failed, errors, sent, sent, ~going * np.sign(wrong))
-    work = dict(receiver.work) | {"frames": int(sent.sum())}
+    work = dict(workspace.work) | {"frames": int(sent.sum())}
     return Tally.of_runs(counts, 8 * layout.payload_size, work)

@@ -5,20 +5,24 @@ decoded, sends a new one. The ordinary receiver takes both slots. Only the outco
 forced, through its LLRs, so the receiver itself decodes user 1's first packet and cancels it.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Priors
+from harqcomb.detection.base import Part, SoftDetector
 from harqcomb.detection.choice import make_detector
-from harqcomb.harq.receiver import Receiver
+from harqcomb.harq.grant import Frame, Grant, Slot
+from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
+from harqcomb.harq.rx.workspace import Workspace
+from harqcomb.harq.transport import Transport
 from harqcomb.settings import Settings
 from harqcomb.sim.batch import batch_seed
 from harqcomb.sim.media import make_medium
 from harqcomb.sim.tally import RunCounts, Tally
-from harqcomb.simd import Floats, Integers, Mask
+from harqcomb.simd import Bytes, Floats, Integers
 
 _EPISODES = 4  # of each link in a batch
 _CERTAIN_LLR = 20.0
@@ -31,7 +35,7 @@ PACKETS = {
 }
 
 
-class _ForcedDetector:
+class _ForcedDetector(SoftDetector):
     """The link's detector, except in a slot whose outcome is forced.
 
     What LLR combining would have kept of that slot is held back, and added in the next.
@@ -44,16 +48,10 @@ class _ForcedDetector:
         #: LLRs to give in place of the detector's: zeros to fail, and the bits sent to pass.
         self.forced: Floats | None = None
 
-    def detect(
-        self,
-        belief: Belief,
-        wanted: Mask,
-        llrs: Floats,
-        rounds: Integers,
-        priors: Priors | None = None,
-    ) -> None:
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
+        llrs, rounds = parts[0].llrs, parts[0].rounds
         if self.forced is None or self._keeps_llrs:
-            self._detector.detect(belief, wanted, llrs, rounds, priors)
+            self._detector.detect(belief, parts)
         if self.forced is not None:
             self._held = llrs.copy() if self._keeps_llrs else None
             llrs[:] = self.forced
@@ -68,12 +66,19 @@ def forced_batch(packet: str, regularised: bool, settings: Settings, number: int
     """
     channel_seed, data_seed = batch_seed(settings, number).spawn(2)
     medium, rng = make_medium(settings, channel_seed), np.random.default_rng(data_seed)
-    layout = medium.layout
+    transport, layout = medium.transport, medium.transport.widest
     detector = _ForcedDetector(settings, layout.vectors)
-    # A receiver made for zero forcing keeps a belief with no prior, whatever detector it is given.
-    receiver = Receiver(
-        settings if regularised else replace(settings, detector="zf"), layout, 1, detector
-    )
+    # A process made for zero forcing keeps a belief with no prior, whatever detector it is given.
+    receiving = settings if regularised else replace(settings, detector="zf")
+    process = HarqProcess(Transport(receiving, transport.vectors, transport.groups))
+    workspace = Workspace(process.transport, detector)
+
+    def carry(packets: Integers, rounds: Integers, payloads: Bytes) -> Slot:
+        grant = Grant(0, 0, 0, tuple(packets.ravel().tolist()), tuple(rounds.ravel().tolist()))
+        slot = medium.carry(Frame(grant, payloads))
+        assert slot
+        return slot
+
     last, counted = (np.tile(each, (medium.links, 1)) for each in PACKETS[packet])
     repeats = last > 0
     two_slots = bool((repeats & (counted | combines_symbols(settings))).any())
@@ -83,15 +88,15 @@ def forced_batch(packet: str, regularised: bool, settings: Settings, number: int
         if two_slots:
             other = rng.integers(256, size=payloads.shape, dtype=np.uint8)
             first, sent = np.zeros_like(last), np.where(repeats[..., None], payloads, other)
-            carried = medium.carry(0, first + 2 * episode, first, sent)
-            assert carried is not None
-            bits = layout.codewords(sent, carried[0].keys)[..., layout.positions[0]]
-            detector.forced = np.where(repeats[..., None], 0, _CERTAIN_LLR * (1 - 2.0 * bits))
-            passed = receiver.receive(0, *carried).passed
-            assert np.array_equal(passed, ~repeats)
-        carried, detector.forced = medium.carry(0, 2 * episode + 1 - last, last, payloads), None
-        assert carried is not None
-        blocks = receiver.receive(0, *carried)
+            slot = carry(first + 2 * episode, first, sent)
+            words = layout.codewords(sent, slot.transmission.keys, slot.transmission.active)
+            certain = _CERTAIN_LLR * (1 - 2.0 * words[..., layout.positions[0]])
+            detector.forced = np.where(repeats[..., None], 0, certain)
+            process.receive(slot, workspace)
+            assert np.array_equal(process.passed, ~repeats)
+        detector.forced = None
+        blocks = process.receive(carry(2 * episode + 1 - last, last, payloads), workspace)
+        assert blocks
         wrong = np.unpackbits(blocks.payloads ^ payloads, axis=2).sum(axis=2, dtype=int) * counted
         failed += (counted & ~blocks.passed).sum(axis=1)
         errors += wrong.sum(axis=1)

@@ -1,1 +1,1 @@
-"""Hybrid ARQ: the one receiver, the sender, and the protocol between them."""
+"""Hybrid ARQ for one process: what a frame carries, and the process's sender and receiver."""

@@ -1,5 +1,6 @@
-"""A stream's quality: the SNR at which a channel without fading would carry as much.
+"""A stream's channel quality indicator, CQI.
 
+It is the SNR at which a channel without fading would carry as much.
 This is the mutual-information effective SNR. A packet fails with any of its code blocks, so it is
 taken over the worst block. It depends on the modulation, so it is measured for each.
 """
@@ -9,9 +10,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harqcomb.harq.adaptation.ladder import Ladder
-from harqcomb.harq.mcs import MODULATIONS, RATES
+from harqcomb.combining.base import Belief
+from harqcomb.harq.mcs import MODULATIONS
+from harqcomb.harq.transport import Transport
 from harqcomb.modem.constellation import levels
+from harqcomb.modem.demapping import new_likelihoods
 from harqcomb.simd import Floats, Integers, kernel
 
 QUALITY_BYTES = len(MODULATIONS)  # of one stream in one frame
@@ -66,18 +69,36 @@ def _worst_blocks(raw: Integers, losses: Floats, blocks: int, length: int, worst
             worst[stream] = max(worst[stream], total / (group * length))
 
 
-def measure(sinr: Floats, ladder: Ladder) -> bytes:
+def measure(sinr: Floats, transport: Transport) -> bytes:
     """sinr: float32 on the widest layout's grid. Gives (streams, modulations) codes."""
-    if sinr.shape != ladder.widest.grid or sinr.dtype != np.float32:
-        raise ValueError(f"expected {ladder.widest.grid} float32 SINRs, not {sinr.shape}")
+    if sinr.shape != transport.grid or sinr.dtype != np.float32:
+        raise ValueError(f"expected {transport.grid} float32 SINRs, not {sinr.shape}")
     raw, decibels = np.ascontiguousarray(sinr).view(np.int32), []
-    for layout in ladder.layouts[:: len(RATES)]:
+    for layout in transport.by_bits.values():
         bits, (blocks, streams) = layout.bits_per_symbol, layout.shape
         worst = np.zeros(streams, np.float32)
         _worst_blocks(raw, _losses(bits), blocks, layout.length, worst)
         decibels.append(snr_for(1 - worst, bits))
     codes = np.rint((np.stack(decibels, axis=1) - _LOWEST_DB) / _STEP_DB)
     return bytes(codes.clip(0, 255).astype(np.uint8).tobytes())
+
+
+class CqiMeter:
+    """Measures the CQIs of one process, each over all the rounds of its packet so far."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+        self._likelihoods = new_likelihoods(transport.grid[0], transport.vectors)
+        adds_llrs = transport.settings.combiner == "llr"
+        self._summed = np.zeros(transport.grid, np.float32) if adds_llrs else None
+
+    def measure(self, belief: Belief, earlier: Integers) -> bytes:
+        """belief: just combined. earlier: (blocks, streams), as from a `History`."""
+        sinr = belief.likelihoods(self._likelihoods)[:, 2, : belief.grid[1]]
+        if self._summed is not None:
+            self._summed.reshape(earlier.shape[1], -1)[earlier[0] < 0] = 0
+            self._summed += sinr
+        return measure(sinr if self._summed is None else self._summed, self._transport)
 
 
 def read(qualities: bytes) -> Floats:

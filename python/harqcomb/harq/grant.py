@@ -1,81 +1,108 @@
-"""What a transmission holds, and whether that continues the last one."""
+"""The values that pass between the layers: grant, frame, slot and verdict."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
-import numpy as np
-
-from harqcomb.simd import Integers, Mask, brief
+from harqcomb.modem.hopping import Hop
+from harqcomb.observation import Observation
+from harqcomb.simd import Bytes, Complex, Integers, Mask
+from harqcomb.waveform.base import Burst
 
 NO_ROUND = -1
 
 
-@lru_cache(maxsize=64)
-def _places(blocks: int, streams: int) -> Integers:
-    return np.arange(blocks * streams, dtype=np.uint64).reshape(blocks, streams)
+class Grant(NamedTuple):
+    """What one frame carries. It comes from a header on the air, or from the simulator.
+
+    A frame holds a packet on each stream of each *group*, which is a run of vectors. Most links
+    have one group. The tuples have an entry for each packet, group by group.
+
+    session: who sent it; chosen by the sender when it starts. frame: that sender's count of frames.
+    packets: each packet's number, which no other packet in its place has had lately.
+    rounds: from 0, or NO_ROUND for silence. A frame with no packet at all is a poll: it repeats
+    the last frame's number and only asks for feedback.
+    informed: the frame is built on the report on its process's last frame. If not, it is Chase.
+    mcs: each packet's row of the MCS table; empty if that has only one.
+    hop: how the symbols were moved on their way to the air.
+    """
+
+    session: int
+    frame: int
+    process: int
+    packets: tuple[int, ...]
+    rounds: tuple[int, ...]
+    informed: bool = False
+    mcs: tuple[int, ...] = ()
+    hop: Hop = Hop()
+
+    @property
+    def is_poll(self) -> bool:
+        return max(self.rounds) < 0
 
 
 class Transmission(NamedTuple):
-    """Both are (blocks, streams): one entry for each code block.
+    """A grant spelt out for each code block. All arrays are (blocks, streams).
 
     keys: uint64, the block's scrambling key. Different packets have different keys.
-    rounds: int64, counted from 0; NO_ROUND where the stream is silent.
+    rounds: int64, from 0; NO_ROUND where the stream is silent, or has fewer blocks than others.
+    mcs: int64 rows of the MCS table, or None if it has only one.
     """
 
     keys: Integers
     rounds: Integers
-
-    @classmethod
-    def of_packets(cls, bases: Sequence[int], rounds: Sequence[int], blocks: int) -> Self:
-        """From a key and a round for each stream. A block adds its own place to the key."""
-        keys, each = np.array([bases], np.uint64), np.array([rounds], np.int64)
-        return cls(keys.repeat(blocks, 0) + _places(blocks, len(bases)), each.repeat(blocks, 0))
+    mcs: Integers | None = None
 
     @property
     def active(self) -> Mask:
         return self.rounds >= 0
 
 
-@brief
-def _follow(
-    last_keys: Integers,
-    last_rounds: Integers,
-    keys: Integers,
-    rounds: Integers,
-    earlier: Integers,
-    heard: Integers,
-) -> None:
-    for at in np.ndindex(keys.shape):
-        continues = last_keys[at] == keys[at] and rounds[at] > last_rounds[at] >= 0
-        earlier[at] = last_rounds[at] if continues else NO_ROUND
-        heard[at] = heard[at] + 1 if continues else 1
+class Shaped(NamedTuple):
+    """What a frame sends when it is built on a report.
 
-
-class History:
-    """The last transmission of a process that one part of the receiver saw.
-
-    Every part that keeps soft data has its own, so that none can mix two packets, whichever frames
-    were missed on the way to it.
-
-    heard: how many transmissions of each block it has seen, the last included.
+    signal: (tx, vectors). gain: at most 1, for the whole burst. Scaling the training with the data
+    holds the power without the receiver having to be told.
     """
 
-    def __init__(self, shape: tuple[int, int] = (0, 0)) -> None:
-        """shape: of `heard` until the first transmission."""
-        self._last: Transmission | None = None
-        self.heard = np.zeros(shape, np.int64)
+    signal: Complex
+    gain: float
 
-    def follow(self, transmission: Transmission) -> Integers:
-        """The round in which each block was last seen, or NO_ROUND for one that starts afresh.
 
-        A round that does not advance is a replay. Combining it would count its noise twice.
-        """
-        last, shape = self._last or transmission, transmission.rounds.shape
-        if not last.keys.shape == transmission.keys.shape == shape:
-            raise ValueError(f"expected keys and rounds of {last.keys.shape} blocks")
-        if self._last is None:
-            self.heard = np.zeros(shape, np.int64)
-        self._last, earlier = transmission, np.empty(shape, np.int64)
-        _follow(*last, *transmission, earlier, self.heard)
-        return earlier
+class Frame(NamedTuple):
+    """What a sender hands to the air. payloads: (blocks, streams, bytes of the largest block)."""
+
+    grant: Grant
+    payloads: Bytes
+    shaped: Shaped | None = None
+
+
+class Slot(NamedTuple):
+    """One frame as it was received: all that a HARQ process is told.
+
+    observation: of the vectors that carry code blocks, with any hop undone.
+    burst: what the waveform measured; None for bare vectors.
+    """
+
+    grant: Grant
+    transmission: Transmission
+    observation: Observation
+    burst: Burst | None = None
+
+    @property
+    def measured(self) -> Burst:
+        """`burst`, for those who only ever see slots from the air."""
+        assert self.burst is not None
+        return self.burst
+
+
+class Verdict(NamedTuple):
+    """What became of a slot. It shares no memory with the process that gave it.
+
+    passed: (blocks, streams), the code blocks that have passed their CRC, now or earlier.
+    payloads: as in a `Frame`; a block that failed holds the decoder's best guess.
+    cqi, report: what goes back to the sender beside the ACKs, if the link uses either.
+    """
+
+    passed: Mask
+    payloads: Bytes
+    cqi: bytes = b""
+    report: bytes = b""

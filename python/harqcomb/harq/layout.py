@@ -8,10 +8,9 @@ from harqcomb.coding.blocks import pack, payload_size
 from harqcomb.coding.codes import link_code
 from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.combining.base import NEW, REPEATED, SILENT
-from harqcomb.harq.grant import Transmission
 from harqcomb.modem.constellation import points
 from harqcomb.modem.rearrangement import SymbolShifts, group_span, rearrange_bits
-from harqcomb.observation import Observation, tile_count
+from harqcomb.observation import tile_count
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.groups.link import rearranges_bits
 from harqcomb.simd import (
@@ -52,14 +51,14 @@ def vectors_per_block(settings: Settings) -> int:
 
 
 class Layout:
-    """A transmission of `blocks` code blocks on each stream.
+    """Where the bits of one MCS lie, in a transmission of `blocks` code blocks on each stream.
 
     A stream is the antennas that share a packet. A block takes a run of `length` vectors, and its
     symbols fill one antenna after another (Park 2021, eqs. 2 and 3).
 
     positions: (rounds, coded_bits), the place in the codeword of each bit sent. signs: the same
     shape, -1 where that bit is inverted; None if no bits are rearranged. shifts: SSA and SSC, if
-    any. Only `encode` applies them: all else here speaks of a symbol's slot.
+    any. The `Transport` applies them: all here speaks of a symbol's slot.
     """
 
     def __init__(self, settings: Settings, blocks: int) -> None:
@@ -92,6 +91,9 @@ class Layout:
         self.signs: Floats | None = None
         self.shifts: SymbolShifts | None = None
         self._rearrange(settings)
+        #: Every round sends the codeword as it is.
+        self.sends_codeword = self.signs is None and self.coded_bits == self.code.n
+        self.sends_codeword &= bool((self.positions == np.arange(self.coded_bits)).all())
 
     def _put_best_bits_first(self, per_layer: int) -> None:
         """Water-filling starves the last layers, so the first must hold a good punctured code."""
@@ -155,32 +157,30 @@ class Layout:
         sent = np.take_along_axis(llrs, self.positions[rounds], axis=1)
         return sent if self.signs is None else sent * self.signs[rounds]
 
-    def codewords(self, payloads: Bytes, keys: Integers) -> Bits:
-        """(blocks, streams, payload_size) bytes to (blocks, streams, n) bits."""
-        messages = pack(payloads.reshape(keys.size, -1), keys.ravel(), self.code.k)
-        return self.code.encode(messages).reshape(*self.shape, -1)
+    def codewords(self, payloads: Bytes, keys: Integers, chosen: Mask) -> Bits:
+        """(blocks, streams, n) bits for the chosen (blocks, streams), and zeros for the rest.
 
-    def encode(self, payloads: Bytes, transmission: Transmission) -> Complex:
-        """(blocks, streams, payload_size) bytes to (layers, vectors) symbols."""
-        symbols = self.modulate(self.codewords(payloads, transmission.keys), transmission.rounds)
-        symbols = symbols[:, : self.vectors]
-        return self.shifts.apply(symbols, transmission.rounds) if self.shifts else symbols
+        payloads, keys: (blocks, streams, bytes) and (blocks, streams), or larger.
+        """
+        own = payloads[: len(chosen), :, : self.payload_size][chosen]
+        encoded = self.code.encode(pack(own, keys[: len(chosen)][chosen], self.code.k))
+        if len(encoded) == chosen.size:
+            return encoded.reshape(*self.shape, -1)
+        codewords = np.zeros((*self.shape, self.code.n), np.uint8)
+        codewords[chosen] = encoded
+        return codewords
 
-    def in_slots(self, observation: Observation, transmission: Transmission) -> Observation:
-        """What was received, with SSA and SSC undone."""
-        return self.shifts.undo(observation, transmission.rounds) if self.shifts else observation
+    def modulate(self, codewords: Bits, rounds: Integers, symbols: Complex) -> None:
+        """Write (blocks, streams, n) codewords into (layers, at least `vectors`) symbols.
 
-    def modulate(self, codewords: Bits, rounds: Integers) -> Complex:
-        """(blocks, streams, n) codewords to symbols on the grid. A silent block gives zeros."""
-        shapes = codewords.shape, rounds.shape
-        if shapes != ((*self.shape, self.code.n), self.shape) or rounds.max() >= len(
-            self.positions
-        ):
+        rounds: (blocks, streams). The symbols of a silent block stay as they are.
+        """
+        fits = (codewords.shape, rounds.shape) == ((*self.shape, self.code.n), self.shape)
+        fits &= len(symbols) == self.layers and symbols.shape[1] >= self.vectors
+        if not fits or rounds.max() >= len(self.positions):
             raise ValueError(f"expected codewords and rounds of this link for {self.shape} blocks")
-        symbols = np.zeros(self.grid, np.complex64)
         positions = self.positions.view(np.uint64)
         _mapper(self.bits_per_symbol)(codewords, rounds, positions, self._points, symbols)
-        return symbols
 
 
 @brief

@@ -1,4 +1,4 @@
-"""The modulations and code rates among which a link adapts."""
+"""MCS tables: the modulations and codes that a link's packets may have."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,37 +6,37 @@ from typing import NamedTuple
 from harqcomb.settings import Settings
 
 MODULATIONS = "qpsk", "16qam", "64qam", "256qam"
-RATES = "1/2", "2/3A", "3/4A", "5/6"
+WIMAX_RATES = "1/2", "2/3A", "3/4A", "5/6"
 
 
-class Choice(NamedTuple):
-    modulation: str
-    rate: str
+class Mcs(NamedTuple):
+    """A modulation and coding scheme. name: as counters show it. link: a link that has no other."""
 
-    def __str__(self) -> str:
-        return f"{self.modulation} {self.rate}"
-
-    def fixed(self, settings: Settings) -> Settings:
-        """The link that always makes this choice."""
-        code = f"{code_family(settings)}:{self.rate}"
-        return replace(settings, adapt=False, modulation=self.modulation, code=code)
+    name: str
+    link: Settings
 
 
-#: Elsewhere a choice is its index here. The first is the most robust.
-CHOICES = tuple(Choice(modulation, rate) for modulation in MODULATIONS for rate in RATES)
+def mcs_table(settings: Settings) -> list[Mcs]:
+    """A fixed link has one row. Elsewhere an MCS is its index here; 0 is the most robust."""
+    if not settings.adapt:
+        return [Mcs(f"{settings.modulation} {settings.code}", settings)]
+    return [
+        Mcs(f"{name} {rate}", _fixed(settings, name, f"{code_family(settings)}:{rate}"))
+        for name in MODULATIONS
+        for rate in WIMAX_RATES
+    ]
+
+
+def _fixed(settings: Settings, modulation: str, code: str) -> Settings:
+    return replace(settings, adapt=False, modulation=modulation, code=code)
 
 
 def code_family(settings: Settings) -> str:
-    """`wimax:N`. Every choice keeps the code's length: a shorter code would cost at low SNR."""
+    """`wimax:N`. Every row keeps the code's length: a shorter code would cost at low SNR."""
     return settings.code.rpartition(":")[0]
 
 
-def first_choice(settings: Settings) -> int:
+def first_mcs(settings: Settings) -> int:
     """What is sent until there is feedback: the modulation and rate of the settings."""
     rate = settings.code.rpartition(":")[2].replace("B", "A")
-    return CHOICES.index(Choice(settings.modulation, rate))
-
-
-def no_uses(settings: Settings) -> dict[str, int]:
-    """A counter for each choice that the link has."""
-    return dict.fromkeys(map(str, CHOICES), 0) if settings.adapt else {}
+    return MODULATIONS.index(settings.modulation) * len(WIMAX_RATES) + WIMAX_RATES.index(rate)

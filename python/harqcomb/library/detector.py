@@ -108,5 +108,5 @@ def _llrs(settings: Settings, belief: Belief, priors: ArrayLike | None) -> Float
         known = Priors(extrinsic=in_order, posterior=in_order)
     llrs = np.zeros((1, 1, layers * vectors * bits), np.float32)
     wanted, rounds = np.ones((1, 1), bool), np.zeros((1, 1), np.int64)
-    make_detector(settings, vectors).detect_parts(belief, [Part(bits, wanted, llrs, rounds, known)])
+    make_detector(settings, vectors).detect(belief, [Part(bits, wanted, llrs, rounds, known)])
     return np.ascontiguousarray(llrs.reshape(layers, vectors, bits).swapaxes(0, 1))

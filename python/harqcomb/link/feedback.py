@@ -4,8 +4,11 @@ import struct
 import zlib
 from typing import NamedTuple
 
+import numpy as np
+
+from harqcomb.simd import Mask
+
 VERSION = 1
-HEARD = 0x80  # in a verdict; bit s is the ACK of stream s
 _MAGIC = b"HQ"
 _KINDS = _VERDICTS, _WITH_REPORT, _WITH_QUALITIES = range(3)
 _PREFIX = struct.Struct("<2sBBIII")
@@ -19,8 +22,20 @@ class FeedbackError(ValueError):
     """Bytes that are not a feedback message of this version."""
 
 
+def verdict_bytes(packets: int) -> int:
+    """The size of the verdict on a frame with so many packets."""
+    return packets // 8 + 1
+
+
+def pack_verdict(decoded: Mask) -> bytes:
+    """A bit for each of (groups, streams) from the lowest, and the top bit: the frame was heard."""
+    bits = np.zeros(8 * verdict_bytes(decoded.size), bool)
+    bits[: decoded.size], bits[-1] = decoded.ravel(), True
+    return np.packbits(bits, bitorder="little").tobytes()
+
+
 class Feedback(NamedTuple):
-    """The verdicts on `frame` and on the frames before it, a byte each, newest first.
+    """The verdicts on `frame` and on the frames before it, `width` bytes each, newest first.
 
     A message covers every frame that the sender can be waiting for. So any later message makes up
     for a lost one, and a late or doubled one says nothing false. Frames arrive in order, so one
@@ -35,11 +50,29 @@ class Feedback(NamedTuple):
     verdicts: bytes
     report: bytes = b""
     qualities: bytes = b""
+    width: int = 1
+
+    @property
+    def frames(self) -> int:
+        return len(self.verdicts) // self.width
+
+    def decoded(self, age: int, shape: tuple[int, ...]) -> Mask | None:
+        """(groups, streams) of the frame so many before `frame`, or None if it was missed."""
+        verdict = self.verdicts[age * self.width : (age + 1) * self.width] if age >= 0 else b""
+        if not verdict or verdict[-1] < 0x80:
+            return None
+        bits = np.unpackbits(np.frombuffer(verdict, np.uint8), bitorder="little").view(bool)
+        return bits[: shape[0] * shape[1]].reshape(shape)
 
     def qualities_at(self, age: int) -> bytes:
-        """Those that go with `verdicts[age]`."""
-        size = len(self.qualities) // len(self.verdicts)
+        """Those that go with that verdict."""
+        size = len(self.qualities) // self.frames
         return self.qualities[age * size : (age + 1) * size]
+
+    def knows_more(self, other: "Feedback") -> bool:
+        """Whether it has a verdict that another message on the same frame lacks."""
+        mine, theirs = (int.from_bytes(each.verdicts, "little") for each in (self, other))
+        return bool(mine & ~theirs)
 
     def pack(self) -> bytes:
         kind = _WITH_REPORT if self.report else _WITH_QUALITIES if self.qualities else _VERDICTS

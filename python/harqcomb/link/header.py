@@ -2,12 +2,11 @@
 
 import struct
 import zlib
-from typing import NamedTuple
 
 from harqcomb.coding.codes import link_code
-from harqcomb.harq.grant import NO_ROUND, Transmission
+from harqcomb.harq.grant import NO_ROUND, Grant
 from harqcomb.harq.layout import coded_bits
-from harqcomb.harq.mcs import CHOICES, RATES, code_family
+from harqcomb.harq.mcs import MODULATIONS, WIMAX_RATES, code_family
 from harqcomb.modem.hopping import STEPS, Hop
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL, HOP_KINDS
@@ -27,36 +26,6 @@ _MODULATIONS = list(BITS_PER_SYMBOL)
 def distance(number: int, origin: int) -> int:
     """How far a number is ahead of another, allowing for wrap. Negative if it is behind."""
     return (number - origin + NUMBERS // 2) % NUMBERS - NUMBERS // 2
-
-
-class Header(NamedTuple):
-    """session: chosen by the sender when it starts. frame: its count of frames with packets.
-
-    packets: for each stream, the packet's number, which is the frame that first carried it.
-    rounds: for each stream, from 0, or NO_ROUND. A frame with no packet at all is a poll: it
-    repeats the last frame's number and only asks for feedback.
-    informed: the frame is built on the report on its process's last frame. If not, it is Chase.
-    choices: with `adapt`, each stream's modulation and code rate, as an index into `CHOICES`.
-    hop: how the symbols were moved on their way to the air.
-    """
-
-    session: int
-    frame: int
-    process: int
-    packets: tuple[int, ...]
-    rounds: tuple[int, ...]
-    informed: bool = False
-    choices: tuple[int, ...] = ()
-    hop: Hop = Hop()
-
-    @property
-    def is_poll(self) -> bool:
-        return max(self.rounds) < 0
-
-    def transmission(self, blocks: int) -> Transmission:
-        """The key and round of each code block."""
-        bases = [(self.session << 32 | each) * 0x9E3779B97F4A7C15 % 2**64 for each in self.packets]
-        return Transmission.of_packets(bases, self.rounds, blocks)
 
 
 class ForeignHeaderError(ValueError):
@@ -93,28 +62,28 @@ class HeaderFormat:
         offered = [(settings.modulation, 0)]
         if settings.adapt:
             described[:2] = "adapt", code_family(settings)
-            offered = [(choice.modulation, RATES.index(choice.rate)) for choice in CHOICES]
+            offered = [(name, rate) for name in MODULATIONS for rate in range(len(WIMAX_RATES))]
         digest = zlib.crc32(" ".join(map(str, described)).encode())
         # A layer's modulation and code fields, for each choice. A fixed link has only one.
         self._fields = [(_MODULATIONS.index(name), digest + rate & 0xFF) for name, rate in offered]
         self.size = _COMMON.size + settings.tx * _LAYER.size
 
-    def pack(self, header: Header) -> bytes:
-        fields = [self._fields[each] for each in header.choices or [0] * len(header.rounds)]
-        flag = _INFORMED * header.informed
-        version = 2 if header.hop.kinds else 1
-        bits, spare = _PACKET_BITS[version], _pack_hop(header.hop)
+    def pack(self, grant: Grant) -> bytes:
+        fields = [self._fields[each] for each in grant.mcs or [0] * len(grant.rounds)]
+        flag = _INFORMED * grant.informed
+        version = 2 if grant.hop.kinds else 1
+        bits, spare = _PACKET_BITS[version], _pack_hop(grant.hop)
         layers = b""
         for layer in range(self._settings.rank):
             stream = layer // self._settings.antennas_per_packet
             modulation, code = fields[stream]
-            packet = header.packets[stream] % (1 << bits) | spare[layer] << bits
-            layers += _LAYER.pack(packet, header.rounds[stream] + 1 | modulation << 4 | flag, code)
-        common = _COMMON.pack(version, header.process, header.session, header.frame)
+            packet = grant.packets[stream] % (1 << bits) | spare[layer] << bits
+            layers += _LAYER.pack(packet, grant.rounds[stream] + 1 | modulation << 4 | flag, code)
+        common = _COMMON.pack(version, grant.process, grant.session, grant.frame)
         # A precoder may make fewer layers than there are antennas.
         return (common + layers).ljust(self.size, b"\0")
 
-    def unpack(self, data: bytes) -> Header:
+    def unpack(self, data: bytes) -> Grant:
         settings = self._settings
         if data and data[0] not in _PACKET_BITS:
             raise ForeignHeaderError(
@@ -138,12 +107,12 @@ class HeaderFormat:
         if informed and not reports_for(settings):
             raise ForeignHeaderError("the transmitter uses linear feedback or precoding")
         hop = _unpack_hop(spare) if version > 1 else Hop()
-        if hop.kinds and reports_for(settings):
-            raise ForeignHeaderError("the transmitter uses no linear feedback or precoding")
+        if hop.kinds and settings.precoding != "none":
+            raise ForeignHeaderError("the transmitter uses no precoding")
         step = settings.antennas_per_packet
         numbers = tuple(packets[::step]), tuple(rounds[::step])
         chosen = tuple(choices[::step]) if settings.adapt else ()
-        return Header(session, frame, process, *numbers, informed, chosen, hop)
+        return Grant(session, frame, process, *numbers, informed, chosen, hop)
 
     def _read_layer(self, sent: int, modulation: int, code: int) -> int:
         """Gives its choice."""

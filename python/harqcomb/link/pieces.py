@@ -17,7 +17,7 @@ PIECE_BYTES = _PIECE.size
 
 
 class PieceSegmenter(Segmenter):
-    """packet_bytes: of the largest packet."""
+    """A `Segmenter` for packets of varying size. packet_bytes: of the largest."""
 
     def __init__(self, packet_bytes: int, first: int = 0) -> None:
         super().__init__(packet_bytes, first)
@@ -47,7 +47,7 @@ class PieceSegmenter(Segmenter):
 
 
 class PieceReassembler(Reassembler):
-    """packet_bytes: of the largest packet. Pieces may come in any order, twice, or overlapping."""
+    """A `Reassembler` for pieces, which may come in any order, twice, or overlapping."""
 
     def __init__(self, packet_bytes: int) -> None:
         super().__init__(packet_bytes)

@@ -26,7 +26,10 @@ def _window(packet_bytes: int) -> int:
 
 
 class Segment(NamedTuple):
-    """before, after: if this is only a piece, the bytes of the fragments on either side of it."""
+    """The content of one packet.
+
+    before, after: if this is only a piece, the bytes of the fragments on either side of it.
+    """
 
     number: int
     fragments: bytes
@@ -98,9 +101,9 @@ class Segmenter:
         return Segment(self._next - 1, b"".join(parts), user_bytes)
 
     def packet(self, segment: Segment) -> bytes:
-        """A segment as sent now. It names the oldest one that is still worth waiting for."""
+        """A segment as sent now, unpadded. It names the oldest that is still worth waiting for."""
         prefix = _SEGMENT.pack(segment.number % NUMBERS, segment.number - next(iter(self._open)))
-        return (prefix + segment.fragments).ljust(self._packet_bytes, b"\0")
+        return prefix + segment.fragments
 
     def finish(self, segment: Segment) -> None:
         """The segment has arrived, or will never be sent again."""

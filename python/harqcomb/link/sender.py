@@ -2,27 +2,29 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 
-from harqcomb.harq.cqi import QUALITY_BYTES
-from harqcomb.harq.grant import NO_ROUND
-from harqcomb.harq.mcs import CHOICES, no_uses
-from harqcomb.harq.reports.ends import Shaper
+from harqcomb.harq.grant import NO_ROUND, Frame, Grant
+from harqcomb.harq.reports.fields import ReportError
 from harqcomb.harq.reports.report import Report
-from harqcomb.harq.tx.adaptation import Policy
-from harqcomb.harq.tx.schedule import Schedule
-from harqcomb.link.feedback import HEARD, Feedback, FeedbackError
-from harqcomb.link.framing import Frame, Framing
-from harqcomb.link.header import NUMBERS, Header, distance
+from harqcomb.harq.tx.adaptation import LinkAdaptation
+from harqcomb.harq.tx.process import SendingProcess
+from harqcomb.link.feedback import Feedback, FeedbackError
+from harqcomb.link.framing import Framing
+from harqcomb.link.header import NUMBERS, distance
 from harqcomb.link.pieces import PieceSegmenter
 from harqcomb.link.segmentation import Segment, Segmenter
 from harqcomb.settings import SettingsError
 from harqcomb.settings.pairings import check_open_loop
+from harqcomb.simd import Mask
 
 
 @dataclass
 class SenderCounters:
+    """What a sender has counted."""
+
     frames: int = 0  # with packets
     polls: int = 0
     transmissions: int = 0  # of packets
@@ -38,20 +40,7 @@ class SenderCounters:
     frames_informed: int = 0  # built on a report
     frames_fallen_back: int = 0  # with a retransmission that had to go by Chase
     reports_refused: int = 0  # sound, but they would have made the frame far too strong
-    choices: dict[str, int] = field(default_factory=dict)  # packets sent with each
-
-
-class _Process:
-    def __init__(self, number: int, framing: Framing) -> None:
-        streams = framing.settings.streams
-        self.number, self.frame = number, 0
-        self.schedule = Schedule(framing.settings, links=1)
-        self.payloads = np.zeros(framing.shape, np.uint8)
-        self.packets = [0] * streams
-        self.choices = [0] * streams if framing.ladder else []
-        self.segments: dict[int, Segment] = {}
-        self.hop = framing.first_hop
-        self.shaper = Shaper(framing.reports) if framing.reports else None
+    choices: dict[str, int] = field(default_factory=dict)  # packets sent with each MCS
 
 
 class Sender:
@@ -72,17 +61,19 @@ class Sender:
         if open_loop:
             check_open_loop(framing.settings)
             # A receiver needs only the headers, so it may do without feedback, as on a recording.
-            if framing.ladder:
+            if not framing.transport.is_fixed:
                 raise SettingsError("adapt chooses from the feedback, so it cannot send with none.")
         self._framing, self._session, self._open_loop = framing, session % NUMBERS, open_loop
-        self._policy = Policy(framing.ladder) if framing.ladder else None
-        self._quality_bytes = framing.settings.streams * QUALITY_BYTES if self._policy else 0
-        self.segmenter = (PieceSegmenter if self._policy else Segmenter)(
-            framing.packet_bytes, first
-        )
-        self.counters = SenderCounters(choices=no_uses(framing.settings))
-        self._idle = deque(_Process(i, framing) for i in range(framing.settings.processes))
-        self._waiting: deque[_Process] = deque()
+        self._transport = transport = framing.transport
+        self._adaptation = None if transport.is_fixed else LinkAdaptation(transport)
+        form = Segmenter if transport.is_fixed else PieceSegmenter
+        self.segmenter = form(framing.packet_bytes, first)
+        self.counters = SenderCounters(choices=framing.mcs_counters())
+        numbers = range(framing.settings.processes)
+        self._idle = deque(SendingProcess(each, transport, framing.reports) for each in numbers)
+        self._waiting: deque[SendingProcess] = deque()
+        # For each process, by group and stream, what its packets hold.
+        self._segments: list[dict[tuple[int, int], Segment]] = [{} for _ in numbers]
         self._last_frame = first - 1
         self._feedback = Feedback(self._session, self._last_frame, b"")
         self._fruitless_frames = 0
@@ -112,14 +103,17 @@ class Sender:
         try:
             feedback = Feedback.unpack(message)
             report = self._read(feedback.report) if feedback.report else None
-            if len(feedback.qualities) != len(feedback.verdicts) * self._quality_bytes:
-                raise FeedbackError("the qualities are not those of this link")
-        except FeedbackError:
+            sizes = feedback.width, len(feedback.qualities)
+            if sizes != (self._framing.verdict_bytes, feedback.frames * self._framing.cqi_bytes):
+                raise FeedbackError("the verdicts or qualities are not those of this link")
+        except (FeedbackError, ReportError):
             self.counters.feedback_malformed += 1
             return
         self.counters.feedback_received += 1
         frame = self._last_frame + distance(feedback.frame, self._last_frame)
-        if feedback.session == self._session and self._feedback.frame < frame <= self._last_frame:
+        known = self._feedback
+        news = frame > known.frame or (frame == known.frame and feedback.knows_more(known))
+        if feedback.session == self._session and news and frame <= self._last_frame:
             self._feedback, self.unanswered_polls = feedback._replace(frame=frame), 0
             if report:
                 self.counters.feedback_cost_bits += 8 * len(feedback.report)
@@ -146,7 +140,7 @@ class Sender:
                 return None
             process = self._waiting.popleft()
             self._settle(process)
-            if process.segments:
+            if self._segments[process.number]:
                 return self._send(process)
             self._idle.append(process)
         return self._send(self._idle.popleft())
@@ -156,25 +150,30 @@ class Sender:
         lost. Sending one needlessly costs air time and nothing else."""
         self.counters.polls += 1
         self.unanswered_polls += 1
-        frame, streams = self._last_frame % NUMBERS, self._framing.settings.streams
-        silence = (frame,) * streams, (NO_ROUND,) * streams
-        header = Header(self._session, frame, 0, *silence, hop=self._framing.first_hop)
-        return Frame(header._replace(choices=(0,) * streams if self._policy else ()), self._blank)
+        frame, count = self._last_frame % NUMBERS, self._transport.groups * self._transport.shape[1]
+        silence, mcs = (
+            ((frame,) * count, (NO_ROUND,) * count),
+            (0,) * count * bool(self._adaptation),
+        )
+        grant = Grant(self._session, frame, 0, *silence, mcs=mcs, hop=self._framing.first_hop)
+        return Frame(grant, self._blank)
 
-    def _settle(self, process: _Process) -> None:
+    def _settle(self, process: SendingProcess) -> None:
         counters, schedule = self.counters, process.schedule
-        age, verdicts = self._feedback.frame - process.frame, self._feedback.verdicts
-        verdict = verdicts[age] if 0 <= age < len(verdicts) else 0
-        acknowledged = np.array([[verdict >> stream & 1 for stream in range(len(process.packets))]])
+        age = self._feedback.frame - process.frame
+        decoded = self._feedback.decoded(age, schedule.rounds.shape)
         if not self._open_loop:
-            counters.frames_missed += not verdict & HEARD
             self._fruitless_frames += 1
-        if self._policy and verdict & HEARD:
-            qualities = self._feedback.qualities_at(age)
-            self._policy.learn(process.number, schedule.rounds[0], acknowledged[0], qualities)
-        for stream in np.flatnonzero(schedule.settle(acknowledged.astype(bool))):
-            segment = process.segments.pop(int(stream))
-            if schedule.acknowledged[0, stream]:
+            if decoded is None:
+                counters.frames_missed += 1
+        if decoded is None:
+            decoded = np.zeros(schedule.rounds.shape, bool)
+        elif self._adaptation:
+            cqi = self._feedback.qualities_at(age)
+            self._adaptation.learn(process.number, schedule.rounds, decoded, cqi)
+        for group, stream in np.argwhere(schedule.settle(decoded)).tolist():
+            segment = self._segments[process.number].pop((group, stream))
+            if schedule.acknowledged[group, stream]:
                 counters.packets_acknowledged += 1
                 counters.bytes_acknowledged += segment.user_bytes
                 self._fruitless_frames = self._drops[stream] = 0
@@ -185,51 +184,39 @@ class Sender:
                 continue
             self.segmenter.finish(segment)
 
-    def _send(self, process: _Process) -> Frame:
-        self._last_frame = process.frame = self._last_frame + 1
-        self._fill(process)
+    def _send(self, process: SendingProcess) -> Frame:
+        self._last_frame += 1
+        reported = process.shaper is not None and process.shaper.report is not None
+        frame = process.next_frame(self._session, self._last_frame, self._fill(process))
         self._waiting.append(process)
-        rounds = tuple(process.schedule.rounds[0].tolist())
-        self.counters.frames += 1
-        self.counters.transmissions += sum(each >= 0 for each in rounds)
-        self.counters.retransmissions += sum(each > 0 for each in rounds)
-        frame, packets, choices = (
-            process.frame % NUMBERS,
-            tuple(process.packets),
-            tuple(process.choices),
-        )
-        hop = process.hop = process.hop.next(repeats=max(rounds) > 0)
-        header = Header(self._session, frame, process.number, packets, rounds, False, choices, hop)
-        plain = Frame(header, process.payloads)
-        return self._shape(plain, process.shaper) if process.shaper else plain
-
-    def _shape(self, plain: Frame, shaper: Shaper) -> Frame:
-        reported = shaper.report is not None
-        frame = plain.shaped_by(shaper)
-        header, counters = frame.header, self.counters
-        counters.frames_informed += header.informed
-        counters.frames_fallen_back += max(header.rounds) > 0 and not header.informed
-        counters.reports_refused += reported and not header.informed
+        grant, counters = frame.grant, self.counters
+        repeats = sum(sent > 0 for sent in grant.rounds)
+        counters.frames += 1
+        counters.transmissions += grant.rounds.count(0) + repeats
+        counters.retransmissions += repeats
+        if grant.informed:
+            counters.frames_informed += 1
+        elif process.shaper:
+            counters.frames_fallen_back += int(repeats > 0)
+            counters.reports_refused += int(reported)
         return frame
 
-    def _fill(self, process: _Process) -> None:
-        vacant = process.schedule.vacant()
-        started, drops = np.zeros_like(vacant), self._drops
-        for stream in sorted(range(len(drops)), key=drops.__getitem__):
+    def _fill(self, process: SendingProcess) -> Mask:
+        """Put segments into the vacant places, as far as there are any. Gives those places."""
+        vacant, drops = process.schedule.vacant(), self._drops
+        filled, streams = np.zeros_like(vacant), sorted(range(len(drops)), key=drops.__getitem__)
+        for group, stream in product(range(len(vacant)), streams):
             # What was dropped holds up all delivery, so it waits for a stream that works.
-            works = drops[stream] == min(drops)
-            if vacant[0, stream] and self.segmenter.ready(again=works):
-                size = self._choose(process, stream)
-                segment = process.segments[stream] = self.segmenter.take(size, again=works)
-                packet = np.frombuffer(self.segmenter.packet(segment), np.uint8)
-                process.payloads[:, stream] = packet.reshape(len(process.payloads), -1)
-                process.packets[stream], started[0, stream] = process.frame % NUMBERS, True
-        process.schedule.start(started)
-
-    def _choose(self, process: _Process, stream: int) -> int:
-        """Settle the modulation and code of a new packet. Gives its size."""
-        if not (self._policy and self._framing.ladder):
-            return self._framing.packet_bytes
-        choice = process.choices[stream] = self._policy.choose(process.number, stream)
-        self.counters.choices[str(CHOICES[choice])] += 1
-        return self._framing.ladder.packet_bytes[choice]
+            works = drops[stream] == drops[streams[0]]
+            if vacant[group, stream] and self.segmenter.ready(again=works):
+                if self._adaptation:
+                    mcs = process.mcs[group, stream] = self._adaptation.choose(
+                        process.number, stream
+                    )
+                    self.counters.choices[self._transport.table[mcs].name] += 1
+                packet, filled[group, stream] = process.packet(group, stream), True
+                segment = self.segmenter.take(packet.size, again=works)
+                self._segments[process.number][group, stream] = segment
+                content = self.segmenter.packet(segment).ljust(packet.size, b"\0")
+                packet[:] = np.frombuffer(content, np.uint8).reshape(packet.shape)
+        return filled

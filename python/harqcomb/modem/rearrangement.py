@@ -49,7 +49,7 @@ def rearrange_bits(settings: Settings, length: int) -> tuple[Integers, Mask]:
     bits), and which bits of a symbol are inverted, as (rounds, bits).
     """
     bits, chosen = settings.bits_per_symbol, settings.rearrange
-    shape = settings.antennas_per_packet, settings.layers // settings.tx, length, bits
+    shape = settings.antennas_per_packet, settings.layers // settings.rank, length, bits
     sources = np.tile(np.arange(np.prod(shape)).reshape(shape), (settings.rounds, 1, 1, 1, 1))
     inverted = np.zeros((settings.rounds, bits), bool)
     # QPSK has one level, so its I and Q bits part instead.
@@ -76,7 +76,7 @@ class SymbolShifts:
 
     def __init__(self, settings: Settings, length: int) -> None:
         self._length = length
-        self._layer_step = settings.layers // settings.tx if "ssa" in settings.rearrange else 0
+        self._layer_step = settings.layers // settings.rank if "ssa" in settings.rearrange else 0
         # Multiples of the golden section stay far apart. An odd step is no whole OFDM symbol.
         self._vector_step = int(0.382 * length) | 1 if "ssc" in settings.rearrange else 0
 

@@ -5,11 +5,8 @@ from dataclasses import InitVar, dataclass, fields
 from typing import Any
 
 from harqcomb.settings import values
-from harqcomb.settings.groups.channel import ChannelSettings
-from harqcomb.settings.groups.link import BITS_PER_SYMBOL, LinkSettings
-from harqcomb.settings.groups.receiver import ReceiverSettings
-from harqcomb.settings.groups.waveform import BLOCK_SYMBOLS, WaveformSettings
-from harqcomb.settings.pairings import automatic_cancellation, check_pairings
+from harqcomb.settings.options import Options
+from harqcomb.settings.rules import check_rules
 from harqcomb.settings.values import SettingsError
 
 
@@ -30,7 +27,7 @@ _STORED: dict[type, type] = {tuple: list} | {marked: kind for kind, marked in _D
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings):
+class Settings(Options):
     """Everything about a link, checked and in canonical form.
 
     The groups `link` and `waveform` must be the same at both ends. A default that depends on other
@@ -54,7 +51,7 @@ class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings
             if getattr(self, name) is None
         }
         vars(self).update(derived, _derived=derived)
-        check_pairings(self)
+        check_rules(self)
 
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any], *, simulation: bool = False) -> "Settings":
@@ -66,49 +63,6 @@ class Settings(ChannelSettings, WaveformSettings, ReceiverSettings, LinkSettings
         """The settings of some groups, by default all, as JSON or TOML would hold them."""
         wanted = (each for each in fields(self) if not groups or each.metadata["group"] in groups)
         return {flag(each.name): _plain(getattr(self, each.name)) for each in wanted}
-
-    @property
-    def tx(self) -> int:
-        """Transmit antennas."""
-        return int(self.antennas.partition("x")[0])
-
-    @property
-    def rx(self) -> int:
-        """Receive antennas."""
-        return int(self.antennas.partition("x")[2])
-
-    @property
-    def cancellation(self) -> str:
-        """`cancel`, with `auto` worked out. It stays `auto` there, to follow later changes."""
-        return automatic_cancellation(self) if self.cancel == "auto" else self.cancel
-
-    @property
-    def bits_per_symbol(self) -> int:
-        return BITS_PER_SYMBOL[self.modulation]
-
-    @property
-    def rank(self) -> int:
-        """Symbols sent at once: one an antenna, unless a precoder makes fewer beams."""
-        return {"none": self.tx, "svd": min(self.tx, self.rx)}.get(self.precoding, 1)
-
-    @property
-    def layers(self) -> int:
-        """Symbols that are detected together: one an antenna, or a single-carrier block of each."""
-        return self.rank * (BLOCK_SYMBOLS if self.waveform == "single-carrier" else 1)
-
-    @property
-    def antennas_per_packet(self) -> int:
-        named = {"single": self.rank, "per-antenna": 1}
-        return named.get(self.arq) or int(self.arq.partition(":")[2])
-
-    @property
-    def layers_per_packet(self) -> int:
-        return self.layers // self.streams
-
-    @property
-    def streams(self) -> int:
-        """Packets in one transmission."""
-        return self.rank // self.antennas_per_packet
 
 
 #: Where the defaults of `sim` differ from those of a live link.

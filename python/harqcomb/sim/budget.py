@@ -15,8 +15,6 @@ from harqcomb.harq.rx.memory import fits_in_memory
 from harqcomb.modem.rearrangement import group_span
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import detects_jointly
-from harqcomb.settings.pairings import reports_for
-from harqcomb.sim.closed_loop import make_loop
 from harqcomb.sim.media import Medium, make_medium
 from harqcomb.sim.stopping import FEWEST_RUNS, Stop
 
@@ -52,11 +50,10 @@ def run_length(settings: Settings) -> int:
 
 def open_medium(settings: Settings, seed: np.random.SeedSequence, lone: bool = False) -> Medium:
     """The link's medium. It has one link if asked to, or if more would not fit in memory."""
-    make = make_loop if reports_for(settings) else make_medium
-    medium = make(settings, seed, 1) if lone else make(settings, seed)
-    if lone or fits_in_memory(settings, medium.layout, medium.processes):
+    medium = make_medium(settings, seed, 1) if lone else make_medium(settings, seed)
+    if lone or fits_in_memory(medium.transport, medium.processes):
         return medium
-    return make(settings, seed, 1)
+    return make_medium(settings, seed, 1)
 
 
 def plan(receivers: Collection[Settings], stop: Stop) -> Budget:
@@ -65,9 +62,9 @@ def plan(receivers: Collection[Settings], stop: Stop) -> Budget:
     lone, slow, packets = False, False, None
     for settings in receivers:
         medium = make_medium(settings, np.random.SeedSequence(0))
-        lone |= not fits_in_memory(settings, medium.layout, medium.processes)
+        lone |= not fits_in_memory(medium.transport, medium.processes)
         frames = medium.processes * run_length(settings)
-        batch = frames * medium.layout.vectors * _nominal_seconds(settings)
+        batch = frames * medium.transport.vectors * _nominal_seconds(settings)
         slow |= bool(seconds and batch > _EXCESS * seconds)
         starts = medium.processes * settings.streams * (run_length(settings) - settings.rounds + 1)
         batches = math.ceil(FEWEST_RUNS / medium.links)

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from harqcomb.harq.receiver import Receiver
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import chosen, flag, keywords
 from harqcomb.settings.pairings import reports_for
 from harqcomb.settings.scenarios import read_preset
 from harqcomb.settings.unused import warn_of_unused
 from harqcomb.settings.values import SettingsWarning, integer
+from harqcomb.sim.arq import SimulatedLink
 from harqcomb.sim.axes import checked_axis
 from harqcomb.sim.budget import open_medium, plan
 from harqcomb.sim.progress import show_progress
@@ -165,6 +165,6 @@ def check_receivers(
             raise SettingsError(f"{label} cannot have its own snr: the sweep sets it.")
         merged = {name: value for name, value in (dict(common) | own).items() if name != "snr"}
         settings = receivers[label] = Settings.from_mapping(merged, simulation=True)
-        medium = open_medium(settings, np.random.SeedSequence(0))
-        Receiver(settings, medium.layout, medium.processes)
+        seed = np.random.SeedSequence(0)
+        SimulatedLink(open_medium(settings, seed), seed)  # refuses what cannot run
     return receivers

@@ -1,15 +1,16 @@
 """Error rates before the decoder."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
 from harqcomb.coding.blocks import pack
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Detector, Priors
+from harqcomb.detection.base import Part, SoftDetector
 from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.simd import Bits, Bytes, Floats, Integers, Kernel, Mask, kernel
+from harqcomb.simd import Bits, Bytes, Floats, Integers, Kernel, kernel
 
 
 @cache
@@ -40,34 +41,27 @@ def _counter(bits: int) -> Kernel:
     return count
 
 
-class UncodedErrors:
+class UncodedErrors(SoftDetector):
     """A detector that passes its work on, and checks the signs of the LLRs against what was sent.
 
     Only the first detection of a block's first transmission counts, so the decoder has had no say.
     counts: (blocks, 3), the wrong bits, the wrong symbols and all symbols, over all streams.
     """
 
-    def __init__(self, detector: Detector, layout: Layout) -> None:
+    def __init__(self, detector: SoftDetector, layout: Layout) -> None:
         self._detector, self._layout = detector, layout
         self._waiting = np.zeros(layout.shape, bool)
         self._in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
         self.counts = np.zeros((layout.shape[0], 3), np.int64)
 
-    def expect(self, transmission: Transmission, payloads: Bytes, counted: Mask) -> None:
-        """Before each transmission is received. counted: (blocks, streams)."""
+    def expect(self, transmission: Transmission, payloads: Bytes) -> None:
+        """Before a transmission is received whose new packets are to count."""
         self._keys, self._payloads = transmission.keys, payloads
-        self._waiting = counted & (transmission.rounds == 0)
+        self._waiting = transmission.rounds == 0
 
-    def detect(
-        self,
-        belief: Belief,
-        wanted: Mask,
-        llrs: Floats,
-        rounds: Integers,
-        priors: Priors | None = None,
-    ) -> None:
-        self._detector.detect(belief, wanted, llrs, rounds, priors)
-        first, layout = wanted & self._waiting, self._layout
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
+        self._detector.detect(belief, parts)
+        first, llrs, layout = parts[0].wanted & self._waiting, parts[0].llrs, self._layout
         if not first.any():
             return
         if llrs.shape != (*layout.shape, layout.coded_bits):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,16 +9,14 @@ import pmt
 
 from gnuradio.harqcomb._runtime import pdus
 from gnuradio.harqcomb._runtime.pdus import MalformedError, Pmt
-from harqcomb.harq.grant import NO_ROUND, Transmission
+from harqcomb.harq.grant import NO_ROUND, Grant, Transmission
 from harqcomb.link.framing import Framing
-from harqcomb.link.header import NUMBERS, Header
+from harqcomb.link.header import NUMBERS
 from harqcomb.modem.hopping import STEPS, Hop
 from harqcomb.simd import Mask
 
-# Every stage needs the same one.
-_transmission = lru_cache(maxsize=64)(Header.transmission)
 _KEYS: tuple[str, ...] = ("kind", "sequence", "session", "frame", "process", "packets", "rounds")
-_KEYS += ("passed", "wanted", "overdue", "again", "hop")
+_KEYS += ("passed", "wanted", "overdue", "again", "hop", "start", "age", "decisions")
 
 
 class FramePdu(NamedTuple):
@@ -29,29 +26,35 @@ class FramePdu(NamedTuple):
     blocks that are worth working on; in `packets` and `verdict`, those that have passed.
     data: None if the frame only passes through, as a poll does. again: in a verdict, that another
     pass over the frame is due; in other kinds, that this is such a pass.
+    start: its first sample, or 0. age: in a pass of LLR refining, how many transmissions ago.
+    decisions: in a verdict for CSHIC, (blocks, streams, n) bits.
     """
 
     meta: Pmt
-    header: Header
+    grant: Grant
     transmission: Transmission
     sequence: int
     overdue: bool
     blocks: Mask
     data: np.ndarray | None
     again: bool
+    start: int
+    age: int | None
+    decisions: np.ndarray | None
 
 
 class FrameFormat:
     """Makes and reads the frame PDUs of one link."""
 
     def __init__(self, framing: Framing) -> None:
-        self._settings, layout = framing.settings, framing.layout
+        self._settings, layout = framing.settings, framing.transport.widest
         self._hop_kinds = framing.first_hop.kinds
+        self._transmission = framing.transport.transmission
         self._blocks = blocks = layout.shape
         vectors, layers = layout.vectors, layout.layers
         self._layouts: dict[str, tuple[type, tuple[int, ...]]] = {
             "symbols": (np.complex64, (layers, vectors)),
-            "observation": (np.complex64, (vectors, framing.settings.rx, layers + 1)),
+            "observation": (np.complex64, (vectors, framing.rows, layers + 1)),
             "belief": (np.complex64, (vectors, layers, layers + 1)),
             "llrs": (np.float32, (*blocks, layout.coded_bits)),
             "codewords": (np.float32, (*blocks, layout.code.n)),
@@ -75,23 +78,29 @@ class FrameFormat:
         entries = pdus.entries(meta, *_KEYS) if pmt.is_dict(meta) else {}
         if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pdus.symbol(kind)):
             raise MalformedError(f"is not of kind {kind}")
-        header = self._header(entries)
-        transmission = _transmission(header, self._blocks[0])
+        grant = self._grant(entries)
+        transmission = self._transmission(grant)
         blocks, decoded = transmission.active, kind in ("packets", "verdict")
         key = "passed" if decoded else "wanted"
         if decoded or key in entries:
             mask = pdus.view(entries.get(key, pmt.PMT_NIL), np.uint8, self._blocks)
             blocks = blocks & (mask != 0)
-        data = None
-        filled = not header.is_poll if kind == "packets" else blocks.any()
+        data = decisions = None
+        age = _whole(entries["age"], "age", 0, self._settings.refine) if "age" in entries else None
+        if kind == "verdict" and "decisions" in entries:
+            decisions = pdus.view(entries["decisions"], np.uint8, self._layouts["codewords"][1])
+        filled = not grant.is_poll if kind == "packets" else blocks.any()
+        filled &= kind != "codewords" or age is None
         if pmt.length(vector) if kind == "verdict" else filled:
             data = pdus.view(vector, *self._layouts[kind])
             _check_values(data)
         sequence = _whole(entries.get("sequence"), "sequence", 0, 2**63)
         overdue, again = _flag(entries, "overdue"), _flag(entries, "again")
-        return FramePdu(meta, header, transmission, sequence, overdue, blocks, data, again)
+        start = _whole(entries["start"], "start", -(2**63), 2**63) if "start" in entries else 0
+        more = data, again, start, age, decisions
+        return FramePdu(meta, grant, transmission, sequence, overdue, blocks, *more)
 
-    def _header(self, entries: Mapping[str, Pmt]) -> Header:
+    def _grant(self, entries: Mapping[str, Pmt]) -> Grant:
         settings, streams = self._settings, self._blocks[1]
 
         def each_stream(key: str, low: int, high: int) -> tuple[int, ...]:
@@ -101,7 +110,7 @@ class FrameFormat:
             places = range(streams)
             return tuple(_whole(pmt.tuple_ref(values, i), key, low, high) for i in places)
 
-        return Header(
+        return Grant(
             _whole(entries.get("session"), "session", 0, NUMBERS),
             _whole(entries.get("frame"), "frame", 0, NUMBERS),
             _whole(entries.get("process"), "process", 0, settings.processes),
@@ -149,14 +158,14 @@ def check_answers(answer: FramePdu, published: int) -> None:
 
 
 def check_same_frame(later: FramePdu, first: FramePdu) -> None:
-    if later.header != first.header:
+    if later.grant != first.grant:
         raise MalformedError(f"has the sequence of another frame, {first.sequence}")
 
 
-def header_meta(header: Header, **more: Any) -> Pmt:
-    fields = header._asdict()
-    if not header.choices:
-        del fields["choices"]
+def grant_meta(grant: Grant, **more: Any) -> Pmt:
+    fields = grant._asdict()
+    if mcs := fields.pop("mcs"):
+        fields["choices"] = mcs
     if fields.pop("hop").kinds:
-        fields["hop"] = header.hop.step
+        fields["hop"] = grant.hop.step
     return pdus.with_entries(pmt.make_dict(), fields | more)

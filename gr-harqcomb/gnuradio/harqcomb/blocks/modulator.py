@@ -24,11 +24,13 @@ class OfdmModulator(BurstSource):
 
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         self._framing = framing = warm_up.sending(live_settings(settings, changes))
-        if framing.ladder:
+        if not framing.transport.is_fixed:
             raise SettingsError("a PDU cannot say what adapt chose: use the HARQ Transmitter.")
         super().__init__("OFDM Modulator", framing.settings.tx, framing.waveform.samples)
         self._format = FrameFormat(framing)
-        self._silence = np.zeros((framing.layout.layers, framing.layout.vectors), np.complex64)
+        self._silence = np.zeros(
+            (framing.transport.widest.layers, framing.transport.widest.vectors), np.complex64
+        )
         self._queue: deque[FramePdu] = deque()
         self._closing = False
         self._refused = 0
@@ -55,7 +57,7 @@ class OfdmModulator(BurstSource):
         frame, framing = self._queue.popleft(), self._framing
         self._publish("sent", self._format.pdu("sent", frame.meta))
         symbols = self._silence if frame.data is None else frame.data
-        return framing.modulate_symbols(frame.header, symbols)
+        return framing.modulate_symbols(frame.grant, symbols)
 
     def _exhausted(self) -> bool:
         return self._closing

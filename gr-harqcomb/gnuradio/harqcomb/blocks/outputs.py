@@ -9,19 +9,20 @@ import pmt
 from gnuradio.harqcomb._runtime import pdus
 from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.base import Block
-from gnuradio.harqcomb.blocks.frame_pdus import header_meta
+from gnuradio.harqcomb.blocks.frame_pdus import grant_meta
 from gnuradio.harqcomb.blocks.gaps import until_gap
-from harqcomb.link.peer import Outcome
-from harqcomb.link.receiver import Arrival, FrameFinder
+from harqcomb.harq.grant import Slot
+from harqcomb.link.delivery import Outcome, Pdu
+from harqcomb.link.finder import SlotFinder
 from harqcomb.simd import Complex
 
 Deliver = Callable[[bytes], object]
 
 
-def arrival_meta(arrival: Arrival, **more: Any) -> Pmt:
-    burst = arrival.burst
+def slot_meta(slot: Slot, **more: Any) -> Pmt:
+    burst = slot.measured
     measured = {name: float(getattr(burst, name)) for name in ("snr", "cfo", "clock_offset")}
-    return header_meta(arrival.header, start=int(burst.start), **measured, **more)
+    return grant_meta(slot.grant, start=int(burst.start), **measured, **more)
 
 
 class Measuring(Block):
@@ -34,9 +35,9 @@ class Measuring(Block):
 
     _consumed = _cut_frames = _cut_headers = 0
 
-    def _add_measuring(self, finder: FrameFinder) -> None:
+    def _add_measuring(self, finder: SlotFinder) -> None:
         self._finder = finder
-        self._watchers: list[Callable[[Arrival], None]] = []
+        self._watchers: list[Callable[[Slot], None]] = []
         self._sample_watchers: list[Callable[[Sequence[Complex]], None]] = []
         self._add_outputs("measurements", "channel")
 
@@ -60,18 +61,18 @@ class Measuring(Block):
         counters["header_errors"] -= self._cut_headers
         return counters | {"frames_cut": self._cut_frames + self._cut_headers}
 
-    def _measure(self, arrival: Arrival, **more: Any) -> None:
+    def _measure(self, slot: Slot, **more: Any) -> None:
         for watcher in self._watchers:
-            watcher(arrival)
+            watcher(slot)
         if self._connected("measurements"):
-            burst = arrival.burst
+            burst = slot.measured
             noise = pdus.to_vector(np.asarray(burst.noise, np.float32))
             more["sinr"] = float(burst.sinr)
             more["interference"] = np.asarray(burst.interference, np.float32)
-            self._publish("measurements", pmt.cons(arrival_meta(arrival, **more), noise))
+            self._publish("measurements", pmt.cons(slot_meta(slot, **more), noise))
         if self._connected("channel"):
-            estimate = np.asarray(arrival.burst.channel(), np.complex64)
-            meta = arrival_meta(arrival, shape=estimate.shape)
+            estimate = np.asarray(slot.measured.channel(), np.complex64)
+            meta = slot_meta(slot, shape=estimate.shape)
             self._publish("channel", pmt.cons(meta, pdus.to_vector(estimate)))
 
     def _consume(self, rows: Sequence[Complex]) -> None:
@@ -104,13 +105,14 @@ class Delivering(Block):
     def _answer(self, outcome: Outcome) -> None:
         # Deliver first: if that fails, the sender must not be told that the packet arrived.
         self._deliver(outcome.pdus)
-        if self._connected("feedback"):
+        if outcome.feedback and self._connected("feedback"):
             self._publish("feedback", pdus.from_bytes(outcome.feedback))
         self._answered += 1
 
-    def _deliver(self, delivered: Iterable[bytes]) -> None:
+    def _deliver(self, delivered: Iterable[Pdu]) -> None:
         for data in delivered:
             if self._callback:
                 self._callback(data)
             if self._connected("pdus"):
-                self._publish("pdus", pdus.from_bytes(data))
+                meta = pdus.with_entries(pmt.make_dict(), {"session": data.session})
+                self._publish("pdus", pmt.cons(meta, pmt.cdr(pdus.from_bytes(data))))

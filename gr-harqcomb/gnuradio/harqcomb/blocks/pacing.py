@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from gnuradio.harqcomb.blocks.base import buffer_samples
-from harqcomb.link.framing import Frame
+from harqcomb.harq.grant import Frame
 from harqcomb.link.sender import Sender
 
 _SHORTEST_WAIT, LONGEST_WAIT = 0.1, 1.0

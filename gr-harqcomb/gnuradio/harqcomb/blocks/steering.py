@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from gnuradio.harqcomb.blocks.transmitter import HarqTransmitter
-from harqcomb.link.framing import Frame
+from harqcomb.harq.grant import Frame
 from harqcomb.settings import Settings
 
 

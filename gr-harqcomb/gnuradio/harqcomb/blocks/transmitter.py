@@ -13,10 +13,10 @@ from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks import warm_up
 from gnuradio.harqcomb.blocks.base import live_settings
 from gnuradio.harqcomb.blocks.bursts import BurstSource
-from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, check_answers, header_meta
+from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, check_answers, grant_meta
 from gnuradio.harqcomb.blocks.pacing import Pacer
+from harqcomb.harq.grant import Frame
 from harqcomb.link import feedback
-from harqcomb.link.framing import Frame
 from harqcomb.link.segmentation import MAX_PDU_BYTES
 from harqcomb.link.sender import Sender
 from harqcomb.settings import Settings, SettingsError
@@ -69,7 +69,7 @@ class HarqTransmitter(BurstSource):
         self._framing = framing = warm_up.sending(live_settings(settings, changes))
         if emit == "frames" and framing.reports:
             raise SettingsError("linear feedback and precoding need emit = samples, not frames.")
-        if emit == "frames" and framing.ladder:
+        if emit == "frames" and not framing.transport.is_fixed:
             raise SettingsError("a frame's PDU cannot say what adapt chose: use emit = samples.")
         self._emits_frames, burst = emit == "frames", framing.waveform.samples
         super().__init__("HARQ Transmitter", 0 if emit == "frames" else framing.settings.tx, burst)
@@ -151,8 +151,8 @@ class HarqTransmitter(BurstSource):
                 if self._exhausted():
                     self._end()
                 return
-            meta = header_meta(frame.header, sequence=self._published)
-            transmission = frame.header.transmission(self._framing.blocks)
-            symbols = self._framing.layout.encode(frame.payloads, transmission)
+            meta = grant_meta(frame.grant, sequence=self._published)
+            transmission = self._framing.transport.transmission(frame.grant)
+            symbols = self._framing.transport.encode(transmission, frame.payloads)
             self._publish("frames", self._format.pdu("symbols", meta, symbols))
             self._published += 1

@@ -9,11 +9,10 @@ import numpy as np
 from numba.core import event
 
 from gnuradio.harqcomb._runtime.supervision import say
-from harqcomb.harq.mcs import CHOICES, RATES
-from harqcomb.harq.reports.ends import rehearse
-from harqcomb.link.framing import Frame, Framing
-from harqcomb.link.header import Header
-from harqcomb.link.receiver import Listener
+from harqcomb.harq.grant import Frame, Grant
+from harqcomb.harq.reports.ends import warm_up_reports
+from harqcomb.link.framing import Framing
+from harqcomb.link.receiver import LinkReceiver
 from harqcomb.settings import Settings
 from harqcomb.settings.plugins import has_plugin
 from harqcomb.simd import Complex
@@ -39,17 +38,23 @@ def compiling() -> Iterator[None]:
         yield
 
 
-def _choices(settings: Settings) -> list[tuple[int, ...]]:
-    """With link adaptation, each modulation has kernels of its own. The code rates share theirs."""
-    firsts = range(0, len(CHOICES), len(RATES))
-    return [(choice,) * settings.streams for choice in firsts] if settings.adapt else [()]
+def _each_mcs(framing: Framing) -> list[tuple[int, ...]]:
+    """Each modulation has kernels of its own, alone and in a mix. The code rates share theirs."""
+    transport = framing.transport
+    if transport.is_fixed:
+        return [()]
+    rows = {layout.bits_per_symbol: row for row, layout in enumerate(transport.layouts)}
+    packets = transport.groups * framing.settings.streams
+    alone = [(row,) * packets for row in rows.values()]
+    return alone + [(0, *each[1:]) for each in alone]
 
 
-def _burst(framing: Framing, sent: int, choices: tuple[int, ...]) -> Complex:
-    streams = framing.settings.streams
-    hop = framing.first_hop._replace(step=sent if framing.first_hop.kinds else 0)
-    header = Header(0, sent, 0, (0,) * streams, (sent,) * streams, choices=choices, hop=hop)
-    return framing.modulate(Frame(header, np.zeros(framing.shape, np.uint8)))
+def _burst(framing: Framing, sent: int, mcs: tuple[int, ...]) -> Complex:
+    transport, hop = framing.transport, framing.first_hop.next(repeats=sent > 0)
+    packets = transport.groups * framing.settings.streams
+    grant = Grant(0, sent, 0, (0,) * packets, (sent,) * packets, mcs=mcs, hop=hop)
+    payloads = np.zeros((*transport.shape, transport.payload_size), np.uint8)
+    return framing.modulate(Frame(grant, payloads))
 
 
 def _with_interference(burst: Complex) -> Complex:
@@ -64,10 +69,10 @@ def sending(settings: Settings) -> Framing:
     """The link's framing, ready to modulate."""
     with compiling():
         framing = Framing(settings)
-        for choices in _choices(settings):
-            _burst(framing, 0, choices)
+        for mcs in _each_mcs(framing):
+            _burst(framing, 0, mcs)
         if framing.reports:
-            rehearse(framing.reports)
+            warm_up_reports(framing.reports)
     return framing
 
 
@@ -80,16 +85,16 @@ def receiving(settings: Settings) -> Framing:
 def _receiving(settings: Settings) -> Framing:
     with compiling():
         framing = Framing(settings)
-        listener = Listener(framing)
+        receiver = LinkReceiver(framing)
         wiring = np.eye(settings.rx, settings.tx, dtype=np.complex64)
-        for choices, sent in product(_choices(settings), range(min(settings.rounds, 2))):
-            burst = _burst(framing, sent, choices)
+        for mcs, sent in product(_each_mcs(framing), range(min(settings.rounds, 2))):
+            burst = _burst(framing, sent, mcs)
             # Spoil the last antenna's data at first, so that there is something left to combine.
             if sent == 0:
                 burst[-1, -burst.shape[1] // 3 :] = 0
-            list(listener.push(wiring @ burst))
-        list(listener.push(_with_interference(wiring @ burst)))
-        list(listener.flush())
+            list(receiver.push(wiring @ burst))
+        list(receiver.push(_with_interference(wiring @ burst)))
+        list(receiver.flush())
         if framing.reports:
-            rehearse(framing.reports)
+            warm_up_reports(framing.reports)
     return framing

@@ -1,6 +1,6 @@
 """The stages that decode code blocks and check their CRCs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,10 +8,23 @@ from gnuradio.harqcomb.blocks.frame_pdus import FramePdu, check_same_frame
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, Stage, staged_framing
 from harqcomb.coding.codes import find_code
 from harqcomb.coding.turbo.code import TurboCode
-from harqcomb.harq.block_decoder import BlockDecoder, new_decoder
-from harqcomb.harq.rx.memory import Pool
+from harqcomb.harq.rx.schemes import may_go_on, needs_verdicts
+from harqcomb.harq.transport import Selection
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.simd import Bytes, Mask
+from harqcomb.simd import Bits, Bytes, Mask
+
+
+class _Result(NamedTuple):
+    """A frame after its latest pass. passed: (blocks, streams). final: no other pass can follow.
+
+    payloads: (blocks, streams, bytes). decisions: (blocks, streams, n), for CSHIC.
+    """
+
+    frame: FramePdu
+    passed: Mask
+    payloads: Bytes | None
+    decisions: Bits | None
+    final: bool
 
 
 class _Decoder(Stage):
@@ -25,53 +38,57 @@ class _Decoder(Stage):
         if not isinstance(self, fitting := decoder_for(framing.settings)):
             raise SettingsError(f"code = {code} needs the {fitting._TITLE}, not the {self._TITLE}.")
         super().__init__(self._TITLE, framing, "codewords")
-        decoder = new_decoder(self._settings, self._layout)
-        self._buffers = Pool(
-            self._settings.processes, lambda: BlockDecoder(framing.layout, decoder)
-        )
-        # By sequence number: the latest result, and whether it is the last.
-        self._results: dict[int, tuple[FramePdu, Mask, Bytes | None, bool]] = {}
+        self._workspace.decoder(0)
+        self._results: dict[int, _Result] = {}  # by sequence number
         self._add_outputs("out", "verdict")
 
     def _take(self, frame: FramePdu) -> None:
-        if frame.again:
-            if frame.sequence not in self._results:
-                return  # too late: it has been given up on
-            check_same_frame(frame, self._results[frame.sequence][0])
-        passed, payloads, again = np.zeros(self._layout.shape, bool), None, False
-        if not frame.header.is_poll:
-            blocks = self._buffers[frame.header.process]
-            if not frame.again:
-                blocks.advance(frame.transmission)
-            wanted = blocks.pending & frame.blocks
-            if frame.data is not None and wanted.any():
-                blocks.decode(frame.data, wanted)
-            passed, payloads = blocks.passed.copy(), blocks.payloads.copy()
-            helped = (passed & wanted).any(axis=1) & blocks.pending.any(axis=1)
-            again = self._settings.cancellation == "crc" and bool(helped.any())
-        self._results[frame.sequence] = frame, passed, payloads, not again
-        if again:
-            self._verdict(frame, passed, payloads, again=True)
+        if not frame.again:
+            self._peers.hear(frame.grant.session, frame.start)
+        elif frame.sequence in self._results:
+            check_same_frame(frame, self._results[frame.sequence].frame)
+        else:
+            return  # too late: it has been given up on
+        result = self._results[frame.sequence] = self._decode(frame)
+        if not result.final:
+            self._verdict(result, again=True)
         self._release(regardless=frame.overdue or len(self._results) > MAX_IN_FLIGHT)
+
+    def _decode(self, frame: FramePdu) -> _Result:
+        if frame.grant.is_poll:
+            return _Result(frame, np.zeros(self._layout.shape, bool), None, None, True)
+        process = self._process(frame)
+        if not (frame.again and process.history.heard.any()):
+            process.advance(frame.transmission, always=True)
+        wanted = process.pending & frame.blocks
+        if frame.data is not None and wanted.any():
+            process.decode_llrs(Selection(0, self._layout, wanted), frame.data, self._workspace)
+        final = not may_go_on(self._settings, wanted, process.passed, process.pending)
+        decisions = process.decisions[0].copy() if process.decisions else None
+        return _Result(frame, process.passed, process.payloads.copy(), decisions, final)
 
     def _flush(self) -> None:
         self._release(regardless=True)
 
     def _release(self, *, regardless: bool) -> None:
         """Later frames wait behind one that has another pass to come, as feedback needs order."""
-        for sequence, (frame, passed, payloads, final) in list(self._results.items()):
-            if not (final or regardless):
+        for sequence, result in list(self._results.items()):
+            if not (result.final or regardless):
                 return
             del self._results[sequence]
-            packets = self._format.pdu("packets", frame.meta, payloads, passed=passed, again=False)
-            self._publish("out", packets)
-            self._verdict(frame, passed, payloads, again=False)
+            more = {"passed": result.passed, "again": False}
+            self._publish(
+                "out", self._format.pdu("packets", result.frame.meta, result.payloads, **more)
+            )
+            self._verdict(result, again=False)
 
-    def _verdict(self, frame: FramePdu, passed: Mask, payloads: Bytes | None, again: bool) -> None:
-        if self._connected("verdict"):
-            sent = None if self._settings.cancellation == "none" else payloads
-            verdict = self._format.pdu("verdict", frame.meta, sent, passed=passed, again=again)
-            self._publish("verdict", verdict)
+    def _verdict(self, result: _Result, again: bool) -> None:
+        if not self._connected("verdict"):
+            return
+        payloads = result.payloads if needs_verdicts(self._settings) else None
+        more = {"passed": result.passed, "again": again}
+        more |= {} if result.decisions is None else {"decisions": result.decisions}
+        self._publish("verdict", self._format.pdu("verdict", result.frame.meta, payloads, **more))
 
 
 class LdpcDecoder(_Decoder):

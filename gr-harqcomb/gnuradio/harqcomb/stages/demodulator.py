@@ -6,9 +6,10 @@ from typing import Any
 
 from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, check_answers
-from gnuradio.harqcomb.blocks.outputs import Measuring, arrival_meta
+from gnuradio.harqcomb.blocks.outputs import Measuring, slot_meta
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, staged_framing
-from harqcomb.link.receiver import Arrival, FrameFinder
+from harqcomb.harq.grant import Slot
+from harqcomb.link.finder import SlotFinder
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Complex
 
@@ -39,7 +40,7 @@ class OfdmDemodulator(Measuring):
         self._active_at = time.monotonic()
         self._add_input("verdict", self._on_verdict)
         self._add_outputs("out")
-        self._add_measuring(FrameFinder(framing))
+        self._add_measuring(SlotFinder(framing))
 
     def counters(self) -> dict[str, int]:
         return self._frame_counters() | super().counters()
@@ -77,17 +78,17 @@ class OfdmDemodulator(Measuring):
             self._warn("frames get no verdict. A stage drops them, or `verdict` is not connected.")
             self._settled, self._overdue = self._published, True
 
-    def _report(self, arrivals: Iterable[Arrival]) -> None:
-        for arrival in arrivals:
+    def _report(self, slots: Iterable[Slot]) -> None:
+        for slot in slots:
             if self._connected("out"):
                 overdue = {"overdue": True} if self._overdue else {}
-                meta = arrival_meta(arrival, sequence=self._published, **overdue)
-                if arrival.header.is_poll:
+                meta = slot_meta(slot, sequence=self._published, **overdue)
+                if slot.grant.is_poll:
                     pdu = self._format.pdu("observation", meta)
                 else:
                     pdu, matrices = self._format.blank("observation", meta)
-                    arrival.observation.to_matrices(matrices)
+                    slot.observation.to_matrices(matrices)
                 self._published += 1
                 self._publish("out", pdu)
                 self._overdue, self._active_at = False, time.monotonic()
-            self._measure(arrival)
+            self._measure(slot)

@@ -4,13 +4,13 @@ from abc import abstractmethod
 from collections.abc import Sequence
 
 from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Detector, Part
+from harqcomb.detection.base import Part, SoftDetector
 from harqcomb.detection.tiles import WantedTiles
 from harqcomb.settings import Settings
 from harqcomb.simd import Floats
 
 
-class Search(Detector):
+class Search(SoftDetector):
     """A detector that weighs candidate vectors, in the wanted tiles and no others.
 
     A bit's LLR is the cost of the candidates in which it is 1, less that of those in which it is
@@ -20,7 +20,7 @@ class Search(Detector):
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
 
-    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
         tiles = WantedTiles(belief, parts)
         if len(tiles):
             tiles.write(self.search(tiles, tiles.extrinsic()))

@@ -1,25 +1,13 @@
 """The two ends of a link whose frames have headers, and whose reports can be lost."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from harqcomb.harq.grant import Frame, Grant, Shaped, Slot
+from harqcomb.harq.reports.fields import ReportError
 from harqcomb.harq.reports.report import MOST_POWER, Report, ReportFormat
 from harqcomb.harq.reports.reporter import Posteriors, Reporter
-from harqcomb.link.feedback import FeedbackError
-from harqcomb.link.header import Header
 from harqcomb.observation import Observation
-from harqcomb.simd import Bytes, Complex, Mask
-
-
-class Shaped(NamedTuple):
-    """signal: (tx, vectors). gain: at most 1, for the whole burst.
-
-    Scaling the training with the data holds the power without the receiver having to be told.
-    """
-
-    signal: Complex
-    gain: float
+from harqcomb.simd import Mask
 
 
 class Shaper:
@@ -32,20 +20,22 @@ class Shaper:
         self._format, self._shaping = form, form.plain
         self.report: Report | None = None
 
-    def shape(self, header: Header, payloads: Bytes) -> Shaped | None:
-        """The next frame, if there is a report that it can be built on."""
+    def shape(self, frame: Frame) -> Frame:
+        """The frame built on the report, or as it is if that cannot be done."""
         form, report, last = self._format, self.report, self._shaping
         self.report, self._shaping = None, form.plain
         if report is None:
-            return None
-        transmission = header.transmission(form.layout.shape[0])
+            return frame
+        transmission = form.transport.transmission(frame.grant)
         shaping = form.shaping(report, last, transmission.rounds)
-        signal = shaping.apply(form.layout.encode(payloads, transmission))
+        signal = shaping.apply(
+            form.transport.encode(transmission, frame.payloads), transmission.rounds
+        )
         power = float(form.power(signal)[0])
         if not power <= MOST_POWER:
-            return None
-        self._shaping = shaping
-        return Shaped(signal, max(power, 1) ** -0.5)
+            return frame
+        self._shaping, shaped = shaping, Shaped(signal, max(power, 1) ** -0.5)
+        return Frame(frame.grant._replace(informed=True), frame.payloads, shaped)
 
 
 class Follower:
@@ -53,38 +43,39 @@ class Follower:
 
     def __init__(self, form: ReportFormat) -> None:
         self._format, self._reporter = form, Reporter(form)
-        self._last: Header | None = None
+        self._last: Grant | None = None
         self._state = b""
 
-    def undo(self, header: Header, seen: Observation) -> Observation | None:
-        """None if the frame is a replay, or builds on a report that this receiver never made."""
-        form, last = self._format, self._last
-        transmission = header.transmission(form.layout.shape[0])
-        known = last is not None and last.session == header.session
-        if last and known and last.frame == header.frame:
+    def undo(self, slot: Slot) -> Observation | None:
+        """The observation of the symbols themselves. None if the frame is a replay, or builds on a
+        report that this receiver never made."""
+        (grant, transmission, seen, _), form, last = slot, self._format, self._last
+        known = last is not None and last.session == grant.session
+        if last and known and last.frame == grant.frame:
             return None
-        if header.informed and not (known and self._reporter.can_follow(transmission)):
+        if grant.informed and not (known and self._reporter.can_follow(transmission)):
             return None
-        self._last, self._state = header, form.state.pack(seen) if form.state else b""
-        return self._reporter.undo(transmission, seen, header.informed)
+        self._last, self._state = grant, form.state.pack(seen) if form.state else b""
+        return self._reporter.undo(transmission, seen, grant.informed)
 
     def report(self, failed: Mask, posteriors: Posteriors) -> bytes:
         try:
             return self._reporter.report(failed, posteriors, self._state)
-        except FeedbackError:
+        except ReportError:
             # Wild samples gave numbers that the sender would refuse.
             return b""
 
 
-def rehearse(form: ReportFormat) -> None:
+def warm_up_reports(form: ReportFormat) -> None:
     """Run two rounds on nothing, so that every kernel is compiled before a stream needs it."""
     layout, settings = form.layout, form.settings
     follower, shaper = Follower(form), Shaper(form)
     seen = Observation.zeros(layout.vectors, settings.rx, settings.tx)
     payloads = np.zeros((*layout.shape, layout.payload_size), np.uint8)
     for sent in range(min(settings.rounds, 2)):
-        header = Header(0, sent, 0, (0,) * settings.streams, (sent,) * settings.streams)
-        follower.undo(header._replace(informed=bool(shaper.shape(header, payloads))), seen)
+        plain = Grant(0, sent, 0, (0,) * settings.streams, (sent,) * settings.streams)
+        grant = shaper.shape(Frame(plain, payloads)).grant
+        follower.undo(Slot(grant, form.transport.transmission(grant), seen))
         report = follower.report(
             np.ones(layout.shape, bool), lambda new: np.zeros((new.sum(), layout.coded_bits))
         )

@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from harqcomb.link.feedback import FeedbackError
 from harqcomb.simd import Floats, Mask
 
 _LARGEST = 1e4
@@ -13,6 +12,10 @@ def pack_flags(flags: Mask) -> bytes:
     return np.packbits(flags, bitorder="little").tobytes()
 
 
+class ReportError(ValueError):
+    """Bytes that are not a report of this link."""
+
+
 class Reader:
     def __init__(self, data: bytes) -> None:
         self._data, self._at = data, 0
@@ -20,7 +23,7 @@ class Reader:
     def take(self, size: int) -> bytes:
         self._at += size
         if self._at > len(self._data):
-            raise FeedbackError("a report is cut short")
+            raise ReportError("a report is cut short")
         return self._data[self._at - size : self._at]
 
     def flags(self, count: int) -> Mask:
@@ -32,9 +35,9 @@ class Reader:
         stored = np.frombuffer(self.take(count * np.dtype(dtype).itemsize), dtype)
         values = stored.astype(np.float32)
         if not (np.abs(values) <= _LARGEST).all():
-            raise FeedbackError("a report holds a number that is huge or not finite")
+            raise ReportError("a report holds a number that is huge or not finite")
         return values
 
     def finish(self) -> None:
         if self._at != len(self._data):
-            raise FeedbackError("a report is longer than its content")
+            raise ReportError("a report is longer than its content")

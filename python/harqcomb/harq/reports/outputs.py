@@ -8,8 +8,7 @@ from harqcomb.combining.linear_feedback import quantiser
 from harqcomb.combining.linear_feedback.estimate import mean_squares, whitening
 from harqcomb.combining.linear_feedback.mixing import Mixing
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.reports.fields import Reader, pack_flags
-from harqcomb.link.feedback import FeedbackError
+from harqcomb.harq.reports.fields import Reader, ReportError, pack_flags
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import UNQUANTISED
 from harqcomb.simd import Bytes, Complex, Floats, Integers, Mask, kernel
@@ -49,14 +48,17 @@ def _keep_repeats(repeated: Bytes, places: Integers, estimates: Complex) -> None
 
 
 class Outputs(NamedTuple):
-    """mixing: W. steps: (layers of a packet, places), zero where nothing is fed back."""
+    """The channel output in one report.
+
+    mixing: W. steps: (layers of a packet, places), zero where nothing is fed back.
+    """
 
     mixing: Mixing
     steps: Floats
     values: bytes
 
 
-class Code(NamedTuple):
+class FeedbackCode(NamedTuple):
     """A frame is `mixing` applied to its symbols less `estimates`, which are (layers, width)."""
 
     mixing: Mixing
@@ -69,7 +71,9 @@ class Code(NamedTuple):
 
 
 class OutputFormat:
-    """cells: (vectors,). A packet's symbols in one vector are fed back or left out together.
+    """How a report holds channel output.
+
+    cells: (vectors,). A packet's symbols in one vector are fed back or left out together.
 
     chosen: how many of a block's vectors are fed back. most_bytes: the largest size in a report.
     """
@@ -152,7 +156,7 @@ class OutputFormat:
                 reader.take(quantiser.packed_size(count, self._bits)),
             )
             if not (numbers[0] > 0).all():
-                raise FeedbackError("a report holds a step that is not positive")
+                raise ReportError("a report holds a step that is not positive")
         else:
             values = reader.numbers(2 * count, "<f4").tobytes()
         folded, above = numbers[-size:], np.triu(np.ones((size, size), np.float32), 1)[..., None]
@@ -162,7 +166,7 @@ class OutputFormat:
         table.imag[..., used] = folded.transpose(1, 0, 2) * above
         return Outputs(Mixing(table, places), steps, values)
 
-    def code(self, outputs: Outputs, last: Code | None, rounds: Integers) -> Code:
+    def code(self, outputs: Outputs, last: FeedbackCode | None, rounds: Integers) -> FeedbackCode:
         """The next frame's code. last: that of the frame reported on. rounds: (blocks, streams)."""
         layout, places = self._layout, outputs.mixing.places.copy()
         estimates = np.zeros(layout.grid, np.complex64) if last is None else last.estimates.copy()
@@ -171,4 +175,4 @@ class OutputFormat:
         else:
             estimates[self._is_sent(places)] += np.frombuffer(outputs.values, np.complex64)
         _keep_repeats(layout.symbol_mask(rounds > 0), places, estimates)
-        return Code(Mixing(outputs.mixing.table, places), estimates)
+        return FeedbackCode(Mixing(outputs.mixing.table, places), estimates)

@@ -5,65 +5,79 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.combining.linear_feedback.mixing import Mixing
-from harqcomb.harq.layout import Layout
 from harqcomb.harq.reports.cells import Cells
 from harqcomb.harq.reports.fields import Reader
-from harqcomb.harq.reports.outputs import Code, OutputFormat, Outputs
+from harqcomb.harq.reports.outputs import FeedbackCode, OutputFormat, Outputs
 from harqcomb.harq.reports.state import StateFormat
-from harqcomb.observation import Observation
-from harqcomb.settings import Settings
-from harqcomb.simd import Complex, Floats, Integers
+from harqcomb.harq.transport import Transport
+from harqcomb.modem.rearrangement import SymbolShifts
+from harqcomb.observation import Observation, tile_count
+from harqcomb.simd import LANES, Complex, Floats, Integers
 
 # A frame this much too strong comes from a report that does not describe what was sent.
 MOST_POWER = 4.0
 
 
 class Report(NamedTuple):
+    """What the receiver has told of one frame: channel output, channel state, or both."""
+
     outputs: Outputs | None
     precoder: Mixing | None
 
 
 class Shaping(NamedTuple):
-    """What lies between a frame's symbols and the antennas: the code, then the precoder."""
+    """What lies between a frame's symbols and the antennas: the code, SSA and SSC, the precoder.
 
-    code: Code | None
+    rounds, below: (blocks, streams).
+    """
+
+    code: FeedbackCode | None
+    shifts: SymbolShifts | None
     precoder: Mixing | None
 
-    def apply(self, symbols: Complex) -> Complex:
+    def apply(self, symbols: Complex, rounds: Integers) -> Complex:
         """(layers, vectors) to (tx, vectors)."""
-        mixing = self.code.mixing if self.code else self.precoder
-        if mixing is None:
-            return symbols
-        signal = np.zeros((len(symbols), mixing.places.shape[1]), np.complex64)
-        signal[:, : symbols.shape[1]] = symbols
+        count = symbols.shape[1]
         if self.code:
-            signal -= self.code.estimates
-            signal = self.code.mixing.apply(signal)
-        if self.precoder:
-            signal = self.precoder.apply(signal)
-        return signal[:, : symbols.shape[1]]
+            symbols = self.code.mixing.apply(_padded(symbols) - self.code.estimates)[:, :count]
+        if self.shifts:
+            symbols = self.shifts.apply(symbols, rounds)
+        return self.precoder.apply(_padded(symbols))[:, :count] if self.precoder else symbols
 
-    def undo(self, seen: Observation) -> Observation:
+    def undo(self, seen: Observation, rounds: Integers) -> Observation:
         """From an observation of the antennas to one of the symbols."""
         if self.precoder:
             seen = self.precoder.see_through(seen)
+        if self.shifts:
+            seen = self.shifts.undo(seen, rounds)
         return self.code.mixing.see_through(seen, self.code.estimates) if self.code else seen
 
 
-class ReportFormat:
-    """plain: the shaping of a frame for which no report came."""
+def _padded(symbols: Complex) -> Complex:
+    """(layers, vectors) filled with zeros to whole tiles."""
+    signal = np.zeros((len(symbols), tile_count(symbols.shape[1]) * LANES), np.complex64)
+    signal[:, : symbols.shape[1]] = symbols
+    return signal
 
-    def __init__(self, settings: Settings, layout: Layout, cells: Cells) -> None:
-        self.settings, self.layout = settings, layout
+
+class ReportFormat:
+    """The reports of one link, and the shaping that follows from each.
+
+    plain: the shaping of a frame for which no report came.
+    """
+
+    def __init__(self, transport: Transport, cells: Cells) -> None:
+        settings, layout = transport.settings, transport.widest
+        self.transport, self.settings, self.layout = transport, settings, layout
         coded = settings.retransmit == "linear-feedback"
         self.outputs = OutputFormat(settings, layout, cells.code) if coded else None
         self.state = None if cells.precoder is None else StateFormat(settings, cells.precoder)
-        self.plain = Shaping(None, self.state.blind if self.state else None)
+        self.plain = Shaping(None, layout.shifts, self.state.blind if self.state else None)
         self.most_bytes = self.outputs.most_bytes if self.outputs else 0
         self.most_bytes += self.state.size if self.state else 0
 
     def read(self, data: bytes) -> Report:
-        """Raises FeedbackError."""
+        """Raises ReportError."""
         reader = Reader(data)
         outputs = self.outputs.read(reader) if self.outputs else None
         precoder = self.state.read(reader) if self.state else None
@@ -75,7 +89,7 @@ class ReportFormat:
         code = None
         if self.outputs and report.outputs and (rounds > 0).any():
             code = self.outputs.code(report.outputs, last.code, rounds)
-        return Shaping(code, report.precoder)
+        return Shaping(code, self.layout.shifts, report.precoder)
 
     def power(self, signal: Complex, links: int = 1) -> Floats:
         """(links,) from (tx, vectors): the mean power of the strongest antenna or, with a

@@ -6,7 +6,8 @@ import numpy as np
 
 from harqcomb.combining.linear_feedback.estimate import Estimate
 from harqcomb.combining.linear_feedback.noisy import Drift, best_gamma
-from harqcomb.harq.grant import History, Transmission
+from harqcomb.harq.grant import Transmission
+from harqcomb.harq.history import History
 from harqcomb.harq.reports.outputs import OutputFormat
 from harqcomb.harq.reports.report import Report, ReportFormat
 from harqcomb.observation import Observation
@@ -25,14 +26,14 @@ def chosen_gamma(settings: Settings) -> float:
 
 
 class Reporter:
-    """Call `undo`, decode its result, and then call `report`.
+    """Makes one process's reports. Call `undo`, decode its result, and then call `report`.
 
     rng: for the noise of analogue feedback, which only a simulation has.
     """
 
     def __init__(self, form: ReportFormat, rng: np.random.Generator | None = None) -> None:
         self._format, settings, layout = form, form.settings, form.layout
-        self._shaping, self._history = form.plain, History()
+        self._shaping, self._history = form.plain, History(layout.shape)
         self._report: Report | None = None
         self._transmission: Transmission | None = None
         self._estimate = self._drift = None
@@ -59,7 +60,7 @@ class Reporter:
             form.shaping(report, self._shaping, transmission.rounds) if report else form.plain
         )
         self._transmission, self._report = transmission, None
-        self._seen = seen = self._shaping.undo(seen)
+        self._seen = seen = self._shaping.undo(seen, transmission.rounds)
         if self._drift:
             code = self._shaping.code
             coded = code.coded[0] if code else np.zeros(form.layout.grid[1], bool)
@@ -86,7 +87,8 @@ class Reporter:
     def _outputs(self, form: OutputFormat, blocks: Mask, llrs: Posteriors) -> tuple[bytes, bytes]:
         """As told, and as heard through the feedback noise."""
         assert self._transmission and self._estimate
-        earlier, rounds = self._history.follow(self._transmission), self._transmission.rounds
+        earlier, rounds = self._history.earlier(self._transmission), self._transmission.rounds
+        self._history.record(self._transmission, earlier)
         changes = self._format.layout.changes(earlier, rounds)
         moves, covariance = self._estimate.update(changes, self._seen)
         if self._shaping.code:

@@ -4,8 +4,7 @@ import numpy as np
 
 from harqcomb.combining.linear_feedback import precoding
 from harqcomb.combining.linear_feedback.mixing import Mixing
-from harqcomb.harq.reports.fields import Reader, pack_flags
-from harqcomb.link.feedback import FeedbackError
+from harqcomb.harq.reports.fields import Reader, ReportError, pack_flags
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.simd import LANES, Complex, Integers
@@ -43,7 +42,7 @@ class StateFormat:
             return self._mixing(precoding.beams(indices, self._books))
         precoders = reader.numbers(self.size // 2, "<f2").view(np.complex64).reshape(self._shape)
         if not np.allclose(np.linalg.norm(precoders, axis=(1, 2)) ** 2, tx, rtol=0.01):
-            raise FeedbackError("a report holds a precoder of the wrong power")
+            raise ReportError("a report holds a precoder of the wrong power")
         return self._mixing(precoders)
 
     def _mixing(self, precoders: Complex) -> Mixing:

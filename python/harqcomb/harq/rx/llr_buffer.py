@@ -4,56 +4,59 @@ from functools import lru_cache
 
 import numpy as np
 
-from harqcomb.harq.grant import NO_ROUND, History, Transmission
+from harqcomb.harq.grant import NO_ROUND, Transmission
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.rx.symbol_buffer import combines_symbols, llr_depth
-from harqcomb.settings import Settings
-from harqcomb.simd import LANES, Floats, Integers, Mask, aligned_zeros, kernel, load, store
+from harqcomb.harq.transport import Selection, Transport
+from harqcomb.simd import LANES, Floats, Integers, aligned_zeros, kernel, load, store
 
 
-class SoftBuffer:
+class LlrBuffer:
     """The LLRs of each recent transmission, kept apart so that they can be rewritten.
 
     The decoder gets their sum. With symbol-level combining, a symbol that was repeated is left out
     of the earlier round, since its newer LLRs already hold that round (Park 2021, footnote 2).
     """
 
-    def __init__(self, settings: Settings, layout: Layout) -> None:
-        self._layout, self._history = layout, History(layout.shape)
-        self.depth = llr_depth(settings, layout)
-        self._llrs = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
-        self._rounds = np.full((self.depth, *layout.shape), NO_ROUND)
-        self._newest = 0
-        in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
-        #: The newest LLRs are already the decoder's input.
-        self.changes_nothing = self.depth == 1 and in_order and bool(layout.repeats.all())
-        self.changes_nothing &= layout.signs is None
-        self._symbol_level = combines_symbols(settings)
-
-    @property
-    def heard(self) -> Integers:
-        """Transmissions of each block that were heard, this one included."""
-        return self._history.heard
+    def __init__(self, transport: Transport) -> None:
+        self._transport, self.depth = transport, llr_depth(transport)
+        self._llrs: dict[int, Floats] = {}  # by the bits of a constellation
+        self._rounds = np.full((self.depth, *transport.shape), NO_ROUND)
+        self._newest, self._symbol_level = 0, combines_symbols(transport.settings)
 
     def advance(self, transmission: Transmission) -> None:
-        """Make room for a transmission, whose LLRs then go into `llrs()`."""
-        self._history.follow(transmission)
+        """Make room for a transmission, whose LLRs then go into `of(bits)`."""
         self._newest = (self._newest - 1) % self.depth
         self._rounds[self._newest] = transmission.rounds
 
-    def llrs(self, age: int = 0) -> Floats:
-        """(blocks, streams, coded bits), in the order sent, of the transmission `age` ago."""
-        return self._llrs[(self._newest + age) % self.depth]
+    def of(self, bits: int, age: int = 0) -> Floats:
+        """(blocks, streams, coded bits), in the order sent, of the transmission `age` ago.
 
-    def combined(self, wanted: Mask) -> Floats:
-        """(blocks, streams, n) for the decoder. Only the wanted blocks are meaningful."""
-        if self.changes_nothing:
-            return self.llrs()
-        if wanted.shape != self._layout.shape or self._rounds.max() >= len(self._layout.positions):
-            raise ValueError(f"expected rounds of this link for {self._layout.shape} blocks")
-        total = np.zeros((*self._layout.shape, self._layout.code.n), np.float32)
-        ages = np.where(wanted & (self._rounds[self._newest] >= 0), self.heard, 0)
-        layout, stored = self._layout, (self._llrs, self._rounds, self._newest, ages)
+        bits: of a constellation. Only the blocks that have it are meaningful.
+        """
+        if bits not in self._llrs:
+            layout = self._transport.by_bits[bits]
+            self._llrs[bits] = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
+        return self._llrs[bits][(self._newest + age) % self.depth]
+
+    def changes_nothing(self, layout: Layout) -> bool:
+        """Whether the newest LLRs are already the decoder's input."""
+        return self.depth == 1 and layout.sends_codeword
+
+    def combined(self, chosen: Selection, heard: Integers) -> Floats:
+        """(blocks, streams, n) for the decoder. Only the chosen blocks are meaningful.
+
+        heard: (blocks, streams), how many transmissions of each block there have been.
+        """
+        _, layout, wanted = chosen
+        newest = self.of(layout.bits_per_symbol)
+        if self.changes_nothing(layout):
+            return newest
+        if wanted.shape != layout.shape or self._rounds.max() >= len(layout.positions):
+            raise ValueError(f"expected rounds of this link for {layout.shape} blocks")
+        total, count = np.zeros((*layout.shape, layout.code.n), np.float32), len(wanted)
+        ages = np.where(wanted & (self._rounds[self._newest, :count] >= 0), heard[:count], 0)
+        stored = self._llrs[layout.bits_per_symbol], self._rounds, self._newest, ages
         if layout.signs is None:
             _add_up(*stored, *_runs(layout, self._symbol_level), total)
         else:
@@ -61,7 +64,7 @@ class SoftBuffer:
         return total
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=64)
 def _runs(layout: Layout, symbol_level: bool) -> tuple[Integers, Integers]:
     """The stretches of a round's LLRs that count, as rows of (source, target, length, step).
 

@@ -1,10 +1,10 @@
-"""The bounded pool of per-process buffers."""
+"""The bounded pool of processes, and how much memory a receiver may take."""
 
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from harqcomb.harq.layout import Layout
 from harqcomb.harq.rx.symbol_buffer import combines_symbols, llr_depth
+from harqcomb.harq.transport import Transport
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.groups.link import detects_jointly
 from harqcomb.settings.pairings import reports_for
@@ -28,14 +28,10 @@ class Pool(Generic[T]):
             self._buffers[process] = self._make()
         return self._buffers[process]
 
-    def fill(self) -> None:
-        """Make them all now."""
-        self._buffers = {process: self[process] for process in range(self._size)}
 
-
-def check_memory(settings: Settings, layout: Layout, processes: int) -> None:
+def check_memory(transport: Transport, processes: int) -> None:
     """Refuse a receiver that would pass the limit, before making any of its buffers."""
-    if (needed := receiver_bytes(settings, layout, processes)) > MAX_BYTES:
+    if (needed := receiver_bytes(transport, processes)) > MAX_BYTES:
         raise SettingsError(
             f"these settings need {needed >> 20} MB of soft buffers and working memory, and the "
             f"limit is {MAX_BYTES >> 20} MB. Use fewer antennas, processes or rounds, or a shorter "
@@ -43,16 +39,25 @@ def check_memory(settings: Settings, layout: Layout, processes: int) -> None:
         )
 
 
-def fits_in_memory(settings: Settings, layout: Layout, processes: int) -> bool:
-    return receiver_bytes(settings, layout, processes) <= MAX_BYTES
+def fits_in_memory(transport: Transport, processes: int) -> bool:
+    return receiver_bytes(transport, processes) <= MAX_BYTES
 
 
-def receiver_bytes(settings: Settings, layout: Layout, processes: int) -> int:
+def sets_that_fit(transport: Transport, processes: int) -> int:
+    """For how many senders a receiver has room, with so many processes each. It is at least 1."""
+    working = receiver_bytes(transport, 0)
+    return max((MAX_BYTES - working) // (receiver_bytes(transport, processes) - working), 1)
+
+
+def receiver_bytes(transport: Transport, processes: int) -> int:
     """The most that a receiver holds at once: what each process keeps, and one frame's work."""
+    settings, layout = transport.settings, transport.by_bits[max(transport.by_bits)]
     belief, bits = layout.layers * (layout.layers + 2), layout.layers * layout.bits_per_symbol
     observation = 2 * settings.rx * (layout.layers // settings.rank) * (layout.layers + 1)
     beliefs = settings.rounds if detects_jointly(settings) else int(combines_symbols(settings))
-    kept = (beliefs + settings.refine) * belief + llr_depth(settings, layout) * bits
+    kept = (beliefs + settings.refine) * belief + llr_depth(transport) * layout.layers * sum(
+        transport.by_bits
+    )
     passing = _working_beliefs(settings) * belief + 2 * observation + _FLOATS_PER_BIT * bits
     if settings.combiner == "stacked":
         in_step = settings.streams == 1 or settings.bundling or settings.blanking
@@ -63,7 +68,7 @@ def receiver_bytes(settings: Settings, layout: Layout, processes: int) -> int:
         passing += _FLOATS_PER_BIT * bits
     if reports_for(settings) or settings.rearrange:
         passing += 2 * observation
-    return 4 * layout.vectors * (kept * processes + passing)
+    return 4 * transport.vectors * (kept * processes + passing)
 
 
 def _working_beliefs(settings: Settings) -> int:

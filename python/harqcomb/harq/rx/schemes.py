@@ -1,113 +1,139 @@
-"""The orders in which a receiver detects, decodes and cancels the packets of one transmission."""
+"""The orders in which a receiver detects, decodes and cancels the packets of one transmission.
 
-from collections.abc import Callable
+A scheme yields the passes that it wants, and finds each one's result in the state when it goes on.
+So the same schemes drive the one-block receiver and a chain of stage blocks.
+"""
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from harqcomb.combining.stacked import StackedBelief
-from harqcomb.detection.parallel import cancel_others
-from harqcomb.harq.reception import Reception
-from harqcomb.modem.demapping import demap
+from harqcomb.harq.rx.state import Pass, SoftState
+from harqcomb.settings import Settings
 from harqcomb.simd import Floats, Mask
 
 
-def _plain(reception: Reception) -> None:
+def passes(state: SoftState) -> Iterator[Pass]:
+    """All that the settings ask for, once a transmission has been combined."""
+    yield from SCHEMES[state.settings.cancellation](state)
+    if state.settings.refine:
+        yield from _refine(state)
+
+
+def needs_verdicts(settings: Settings) -> bool:
+    """Whether what has been decoded has any effect on detection."""
+    return bool(settings.refine) or settings.cancellation != "none"
+
+
+def may_go_on(settings: Settings, wanted: Mask, passed: Mask, pending: Mask) -> bool:
+    """Whether another pass can follow one, from its outcome alone. All are (blocks, streams)."""
+    if settings.refine or settings.cancellation == "cshic":
+        return bool(wanted.any() and pending.any())
+    helped = (passed & wanted).any(axis=1) & pending.any(axis=1)
+    return settings.cancellation == "crc" and bool(helped.any())
+
+
+def _plain(state: SoftState) -> Iterator[Pass]:
     """Detect all packets, then decode all."""
-    wanted, belief, soft = reception.blocks.pending, reception.symbols.belief, reception.soft
-    reception.detect(belief, wanted)
-    if isinstance(belief, StackedBelief) and reception.settings.detector in ("lmmse", "zf"):
-        # Unlike the recursive combiners, it also learns more of symbols that are no longer sent.
-        bits, max_log = reception.layout.bits_per_symbol, reception.settings.llrs == "max-log"
-        for age in range(1, soft.depth):
-            demap(belief.by_age[age], bits, wanted & (soft.heard > age), soft.llrs(age), max_log)
-    reception.decode(wanted)
+    yield Pass(state.symbols, state.pending)
 
 
-def _channel_gains(reception: Reception) -> Floats:
+def _channel_gains(state: SoftState) -> Floats:
     """(blocks, streams): the energy of each block's columns of the channel."""
-    channel, layout = reception.observation.channel, reception.layout
-    by_symbol = np.einsum("trlcv,trlcv->tvl", channel, channel).reshape(-1, layout.layers)
-    blocks, streams = layout.shape
-    return by_symbol[: layout.vectors].reshape(blocks, layout.length, streams, -1).sum(axis=(1, 3))
+    channel = state.observation.channel
+    by_symbol = np.einsum("trlcv,trlcv->tvl", channel, channel).reshape(-1, channel.shape[2])
+    return state.transport.block_sums(state.transmission, by_symbol)
 
 
-def _successive(reception: Reception) -> None:
+def _successive(state: SoftState) -> Iterator[Pass]:
     """CSHIC (Park 2024): strongest channel first, cancelling each decision, right or wrong."""
-    symbols, pending = reception.symbols.fork(), reception.blocks.pending
-    reception.cancel(symbols, reception.blocks.passed)
-    order = np.argsort(np.where(pending, -_channel_gains(reception), np.inf), axis=1, kind="stable")
+    symbols, pending = state.symbols.fork(), state.pending
+    state.cancel(symbols, state.passed)
+    order = np.argsort(np.where(pending, -_channel_gains(state), np.inf), axis=1, kind="stable")
     steps = pending.sum(axis=1).max()
     for step in range(steps):
         wanted = pending & (order[:, step, None] == np.arange(pending.shape[1]))
-        reception.detect(symbols.belief, wanted)
-        reception.decode(wanted)
+        yield Pass(symbols, wanted)
         if step < steps - 1:
-            reception.cancel(symbols, wanted)
+            state.cancel(symbols, wanted)
 
 
-def _iterative(reception: Reception) -> None:
+def _iterative(state: SoftState) -> Iterator[Pass]:
     """CIHIC (Park 2024): detect each packet again with the decisions on all others cancelled."""
-    _plain(reception)
-    belief, blocks, layout = reception.symbols.belief, reception.blocks, reception.layout
-    system = belief.triangular() if blocks.pending.any() else None
-    for _ in range(1, reception.settings.passes):
-        wanted = blocks.pending
-        if system is None or not wanted.any():
-            break
-        guesses = layout.modulate(
-            reception.regenerate(reception.transmission.active), reception.transmission.rounds
-        )
-        likelihoods = cancel_others(system, guesses, belief.prior)
-        max_log = reception.settings.llrs == "max-log"
-        demap(likelihoods, layout.bits_per_symbol, wanted, reception.soft.llrs(), max_log)
-        reception.work["detections"] += int(wanted.sum())
-        reception.decode(wanted)
+    yield from _plain(state)
+    transmission, active = state.transmission, state.transmission.active
+    for _ in range(1, state.settings.passes):
+        if not state.pending.any():
+            return
+        guesses = state.transport.modulate(transmission, state.regenerate(active), active)
+        yield Pass(state.symbols, state.pending, guesses=guesses)
 
 
-def _cancel_passed(reception: Reception) -> Mask:
+def _cancel_passed(state: SoftState) -> Mask:
     """Condition the belief on what has passed, which cancels it from every past round at once.
 
     Gives the undecoded blocks that share their vectors with one newly cancelled.
     """
-    pending, passed = reception.blocks.pending, reception.blocks.passed
+    pending, passed = state.pending, state.passed
     if not (np.count_nonzero(pending) and np.count_nonzero(passed)):
         return np.zeros(pending.shape, bool)
-    useful = passed & pending.any(axis=1, keepdims=True)
-    return pending & reception.cancel(reception.symbols, useful).any(axis=1, keepdims=True)
+    return pending & state.beside(state.cancel(state.symbols, passed & state.beside(pending)))
 
 
-def _decoded(reception: Reception) -> None:
+def _decoded(state: SoftState) -> Iterator[Pass]:
     """Case 2 of Yamamoto et al.: what passes is cancelled, for the good of later rounds."""
-    _plain(reception)
-    _cancel_passed(reception)
+    yield from _plain(state)
+    _cancel_passed(state)
 
 
-def _redetect(reception: Reception) -> None:
+def _redetect(state: SoftState) -> Iterator[Pass]:
     """Cancel what passes and try the others again, until nothing more passes."""
-    _cancel_passed(reception)
-    wanted = reception.blocks.pending
+    # Where blocks differ in length, one that passed earlier is cancelled only once it is needed.
+    if state.transport.is_aligned:
+        _cancel_passed(state)
+        wanted = state.pending
+    else:
+        yield from _plain(state)
+        wanted = _cancel_passed(state)
     while np.count_nonzero(wanted):
-        reception.detect(reception.symbols.belief, wanted)
-        reception.decode(wanted)
-        wanted = _cancel_passed(reception)
+        yield Pass(state.symbols, wanted)
+        wanted = _cancel_passed(state)
 
 
-def _soft(reception: Reception) -> None:
+def _soft(state: SoftState) -> Iterator[Pass]:
     """As `_redetect`, with the decoder's soft output as priors. That also helps when nothing has
     passed, so a block gets `passes` - 1 more passes besides those that a success earns it."""
-    _cancel_passed(reception)
-    wanted, priors = reception.blocks.pending, None
-    spare = np.full((len(wanted), 1), reception.settings.passes - 1)
+    _cancel_passed(state)
+    wanted, spare = state.pending, np.full(state.pending.shape, state.settings.passes - 1)
     while np.count_nonzero(wanted):
-        reception.detect(reception.symbols.belief, wanted, priors)
-        priors = reception.decode_softly(wanted)
-        helped = _cancel_passed(reception).any(axis=1, keepdims=True)
-        going = wanted.any(axis=1, keepdims=True) & (helped | (spare > 0))
+        yield Pass(state.symbols, wanted, soft=True)
+        helped = state.beside(_cancel_passed(state))
+        going = state.beside(wanted) & (helped | (spare > 0))
         spare -= going & ~helped
-        wanted = reception.blocks.pending & going
+        wanted = state.pending & going
 
 
-SCHEMES: dict[str, Callable[[Reception], None]] = {
+def _refine(state: SoftState) -> Iterator[Pass]:
+    """Park, "Post-Cancellation-Based LLR Refining for MIMO Multiple ARQ Systems": cancel what has
+    passed from recent transmissions, and replace the stored LLRs of what will be sent again.
+
+    Every transmission is kept. The paper's Table 1 keeps one only if it refines it at once, and so
+    loses many of the chances to look back.
+    """
+    settings, beside = state.settings, state.beside
+    state.recent.appendleft(state.symbols.fork())
+    going_on = state.pending & (state.transmission.rounds < settings.rounds - 1)
+    for age, symbols in enumerate(state.recent):
+        sent = state.history.heard > age
+        # Later transmissions can look back at this one only through packets that go on.
+        changed = beside(state.cancel(symbols, state.passed & sent & beside(going_on & sent)))
+        # Wrong decisions may have been cancelled from the newest LLRs, even if none passed.
+        wanted = going_on & sent & (changed | (age == 0 and settings.cancellation != "none"))
+        if wanted.any():
+            yield Pass(symbols, wanted, age=age)
+
+
+SCHEMES: dict[str, Callable[[SoftState], Iterator[Pass]]] = {
     "none": _plain,
     "decoded": _decoded,
     "crc": _redetect,

@@ -10,9 +10,8 @@ from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.plugin import PluginBelief
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
-from harqcomb.combining.triangular import TriangularBelief
-from harqcomb.harq.grant import NO_ROUND, History, Transmission
-from harqcomb.harq.layout import Layout
+from harqcomb.harq.grant import NO_ROUND, Transmission
+from harqcomb.harq.transport import Codewords, Transport
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import detects_jointly
@@ -24,82 +23,80 @@ def combines_symbols(settings: Settings) -> bool:
     return settings.combiner not in ("none", "llr")
 
 
-def llr_depth(settings: Settings, layout: Layout) -> int:
+def llr_depth(transport: Transport) -> int:
     """How many transmissions of a packet the decoder takes LLRs from."""
-    if settings.combiner == "none" or (combines_symbols(settings) and layout.repeats.all()):
+    settings = transport.settings
+    repeats = all(layout.repeats.all() for layout in transport.layouts)
+    if settings.combiner == "none" or (combines_symbols(settings) and repeats):
         return 1
     return settings.rounds
 
 
-def new_belief(settings: Settings, layout: Layout) -> Belief:
-    if detects_jointly(settings):
-        return JointBelief(layout.vectors, layout.layers, settings.rounds, layout.shape)
+def new_belief(transport: Transport) -> Belief:
+    settings, sizes = transport.settings, (transport.vectors, transport.settings.layers)
     prior = ZERO_FORCING_PRIOR if settings.detector == "zf" else 1.0
     if isinstance(settings.combiner, Plugin):
-        return PluginBelief(settings.combiner.target, layout.vectors, layout.layers, prior)
+        return PluginBelief(settings.combiner.target, *sizes, prior)
     if settings.combiner == "stacked":
-        return StackedBelief(layout.vectors, layout.layers, prior, llr_depth(settings, layout))
-    form = QrBelief if settings.combiner == "qr" else KalmanBelief
-    return form(layout.vectors, layout.layers, prior)
+        return StackedBelief(*sizes, prior, llr_depth(transport))
+    return (QrBelief if settings.combiner == "qr" else KalmanBelief)(*sizes, prior)
 
 
 class SymbolBuffer:
-    """Feeds a belief. Without symbol-level combining, the belief holds one transmission only."""
+    """A belief, and which code blocks it has been told for certain.
 
-    def __init__(self, settings: Settings, layout: Layout) -> None:
-        self.belief = new_belief(settings, layout)
-        self._layout, self._remembers = layout, combines_symbols(settings)
-        self._history = History()
-        self.rounds = np.full(layout.shape, NO_ROUND)
-        #: Blocks whose symbols the belief has been told.
-        self.known = np.zeros(layout.shape, bool)
-        self._codewords: Bits | None = None
+    Without symbol-level combining, the belief holds one transmission only.
+    transmission: the last that was combined. known: (blocks, streams).
+    """
 
-    def combine(self, transmission: Transmission, observation: Observation) -> Belief:
-        """observation: as received, with the symbols wherever SSA and SSC put them."""
-        return self.combine_slots(transmission, self._layout.in_slots(observation, transmission))
+    transmission: Transmission
 
-    def combine_slots(self, transmission: Transmission, observation: Observation) -> Belief:
-        """observation: from `Layout.in_slots`."""
-        earlier = self._history.follow(transmission)
+    def __init__(self, transport: Transport) -> None:
+        settings = transport.settings
+        self._transport, self._remembers = transport, combines_symbols(settings)
+        self._joint: JointBelief | None = None
+        if detects_jointly(settings):
+            sizes = transport.vectors, settings.layers, settings.rounds, transport.shape
+            self._joint = JointBelief(*sizes)
+        self.belief = self._joint or new_belief(transport)
+        self.known = np.zeros(transport.shape, bool)
+        self._codewords: Bits | None = None  # of the known blocks, for a joint belief
+
+    def combine(self, transmission: Transmission, earlier: Integers, seen: Observation) -> None:
+        """earlier: (blocks, streams), from the process's `History`. seen: with symbols in slots."""
+        transport, self.transmission = self._transport, transmission
         if not self._remembers:
-            earlier[:] = NO_ROUND
-        self.rounds = transmission.rounds
-        if isinstance(self.belief, JointBelief):
-            self.belief.advance(earlier, self.rounds)
-        self.belief.update(self._layout.changes(earlier, self.rounds), observation)
+            earlier = np.full_like(earlier, NO_ROUND)
+        if self._joint:
+            self._joint.advance(earlier, transmission.rounds)
+        self.belief.update(transport.changes(transmission, earlier), seen)
         if np.count_nonzero(self.known):
-            same = self._layout.repeats.all(axis=2)[earlier, self.rounds]
-            self.known &= (earlier >= 0) & same
+            self.known = self.known & transport.is_repeated(transmission, earlier)
         if self._codewords is not None:
             # A joint belief has yet to be told the symbols that known bits make in this round.
-            self._tell(self.belief, self.known, self._codewords, self.rounds)
-        return self.belief
+            self._tell(self.belief, transmission, self.known, {0: self._codewords})
 
-    def cancel(self, blocks: Mask, codewords: Bits) -> Mask:
-        """Tell the belief the symbols of some blocks. Gives those that were news to it.
+    def cancel(self, blocks: Mask, codewords: Codewords) -> None:
+        """Tell the belief the symbols of (blocks, streams) that it does not yet know."""
+        self._tell(self.belief, self.transmission, blocks, codewords)
+        if self._joint:
+            for part, rounds in zip(self._joint.parts[1:], self._joint.rounds[1:], strict=True):
+                then = self.transmission._replace(rounds=rounds)
+                self._tell(part, then, blocks & then.active, codewords)
+            before = codewords[0] if self._codewords is None else self._codewords
+            self._codewords = np.where(blocks[..., None], codewords[0], before)
+        self.known = self.known | blocks
 
-        blocks: (blocks, streams). codewords: (blocks, streams, n).
-        """
-        news = blocks & ~self.known & (self.rounds >= 0)
-        if news.any():
-            self._tell(self.belief, news, codewords, self.rounds)
-            if isinstance(self.belief, JointBelief):
-                for part, rounds in zip(self.belief.parts[1:], self.belief.rounds[1:], strict=True):
-                    self._tell(part, news & (rounds >= 0), codewords, rounds)
-                before = codewords if self._codewords is None else self._codewords
-                self._codewords = np.where(news[..., None], codewords, before)
-            self.known = self.known | news
-        return news
-
-    def _tell(self, belief: Belief, blocks: Mask, codewords: Bits, rounds: Integers) -> None:
+    def _tell(self, belief: Belief, sent: Transmission, blocks: Mask, codewords: Codewords) -> None:
         if blocks.any():
-            symbols = self._layout.modulate(codewords, np.where(blocks, rounds, NO_ROUND))
-            belief.condition(self._layout.symbol_mask(blocks), symbols)
+            symbols = self._transport.modulate(sent, codewords, blocks)
+            belief.condition(self._transport.symbol_mask(sent, blocks), symbols)
 
     def fork(self) -> "SymbolBuffer":
         """A copy to cancel guesses from, which may be wrong and must not be remembered."""
-        assert isinstance(self.belief, TriangularBelief | JointBelief | PluginBelief)
         twin = copy.copy(self)
-        twin.belief, twin.known = self.belief.copy(), self.known.copy()
+        if self._joint:
+            twin.belief = twin._joint = self._joint.copy()
+        else:
+            twin.belief = self.belief.copy()
         return twin

@@ -1,7 +1,7 @@
-"""The sender's choice for each new packet.
+"""The sender's choice of MCS for each new packet.
 
 A fixed target for first-round errors wastes what HARQ offers: on a MIMO channel a second round
-can more than double what gets through. So the choice is the one with the most expected goodput
+can more than double what gets through. So the MCS is the one with the most expected goodput
 over all rounds, and the outer loop keeps the errors at what that expectation assumes.
 """
 
@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harqcomb.harq import cqi as quality
-from harqcomb.harq.adaptation.ladder import Ladder
+from harqcomb.harq import cqi
 from harqcomb.harq.layout import Layout
-from harqcomb.harq.mcs import CHOICES, MODULATIONS, first_choice
+from harqcomb.harq.mcs import MODULATIONS, WIMAX_RATES, first_mcs
+from harqcomb.harq.transport import Transport
 from harqcomb.simd import Floats, Integers, Mask
 
-_MODULATION = np.array([MODULATIONS.index(choice.modulation) for choice in CHOICES])
+_MODULATION = np.arange(len(MODULATIONS)).repeat(len(WIMAX_RATES))
 _MEMORY = 64  # first rounds
 _JUMP = 4  # so many first rounds in a row, all far to one side, mean a new channel
 _WATERFALL_DB = 1.0  # from all packets failing to all passing
@@ -34,8 +34,8 @@ def _threshold(layout: Layout) -> float:
     With other modulations they need the same mutual information.
     """
     code = layout.code
-    snr = quality.snr_for(code.k / code.n, 2) + 0.7 + 0.7 * (2304 / code.n) ** 0.5
-    return float(quality.snr_for(quality.information(snr, 2), layout.bits_per_symbol))
+    snr = cqi.snr_for(code.k / code.n, 2) + 0.7 + 0.7 * (2304 / code.n) ** 0.5
+    return float(cqi.snr_for(cqi.information(snr, 2), layout.bits_per_symbol))
 
 
 def _failing(excess_db: Floats) -> Floats:
@@ -103,35 +103,41 @@ def _persistence(before: Floats, after: Floats) -> float:
 
 @dataclass
 class _Packet:
-    choice: int
+    """One that is under way."""
+
+    mcs: int
     known: Floats | None  # the latest first round when it was chosen
     reached: Floats | None = None  # its quality after the last round that was heard
 
 
-class Policy:
-    """margins: for each stream, the dB that the outer loop adds to every threshold."""
+class LinkAdaptation:
+    """Chooses each new packet's MCS, for the most expected goodput over all rounds.
 
-    def __init__(self, ladder: Ladder) -> None:
-        self._rounds, self._first = ladder.settings.rounds, first_choice(ladder.settings)
-        self._sizes = np.array(ladder.packet_bytes)
-        self._thresholds = np.array([_threshold(layout) for layout in ladder.layouts])
-        self._forecasts = [_Forecast() for _ in range(ladder.settings.streams)]
+    margins: (streams,) dB that the outer loop adds to every threshold.
+    """
+
+    def __init__(self, transport: Transport) -> None:
+        self._rounds, self._first = transport.settings.rounds, first_mcs(transport.settings)
+        self._sizes = np.array(transport.packet_bytes)
+        self._thresholds = np.array([_threshold(layout) for layout in transport.layouts])
+        self._forecasts = [_Forecast() for _ in range(transport.settings.streams)]
         self._undecoded: dict[tuple[int, int], _Packet] = {}
-        self.margins = np.zeros(ladder.settings.streams)
+        self.margins = np.zeros(transport.settings.streams)
 
     def choose(self, process: int, stream: int) -> int:
-        """Start a packet. Gives its choice."""
-        forecast, choice = self._forecasts[stream], self._first
+        """Start a packet. Gives its MCS."""
+        forecast, mcs = self._forecasts[stream], self._first
         if forecast.latest is not None:
             met = forecast.by_round(self._rounds)[..., _MODULATION]
             left = _failing(met - self._thresholds - self.margins[stream]).mean(axis=1)
-            choice = int(np.argmax(self._sizes * (1 - left[-1]) / (1 + left[:-1].sum(axis=0))))
-        self._undecoded[process, stream] = _Packet(choice, forecast.latest)
-        return choice
+            mcs = int(np.argmax(self._sizes * (1 - left[-1]) / (1 + left[:-1].sum(axis=0))))
+        self._undecoded[process, stream] = _Packet(mcs, forecast.latest)
+        return mcs
 
     def learn(self, process: int, rounds: Integers, passed: Mask, qualities: bytes) -> None:
-        """Take the feedback on a frame that was heard. rounds, passed: for each stream."""
-        for stream, met in enumerate(quality.read(qualities)):
+        """Take the feedback on a frame that was heard. rounds, passed: (1, streams)."""
+        rounds, passed = rounds[0], passed[0]
+        for stream, met in enumerate(cqi.read(qualities)):
             packet = self._undecoded.get((process, stream))
             if packet is None or rounds[stream] < 0:
                 continue
@@ -140,14 +146,14 @@ class Policy:
             else:
                 self._forecasts[stream].add_later(packet.reached, met)
             packet.reached = met
-            self._correct(stream, packet.choice, met, failed=not passed[stream])
+            self._correct(stream, packet.mcs, met, failed=not passed[stream])
             if passed[stream]:
                 del self._undecoded[process, stream]
 
-    def _correct(self, stream: int, choice: int, met: Floats, *, failed: bool) -> None:
-        """The outer loop. Later rounds count too, or a choice whose first round is meant to fail
+    def _correct(self, stream: int, mcs: int, met: Floats, *, failed: bool) -> None:
+        """The outer loop. Later rounds count too, or an MCS whose first round is meant to fail
         would never be found wrong."""
         margin = self.margins[stream]
-        expected = _failing(met[_MODULATION[choice]] - self._thresholds[choice] - margin)
+        expected = _failing(met[_MODULATION[mcs]] - self._thresholds[mcs] - margin)
         surprise = failed - max(float(expected), _FEWEST_ERRORS)
         self.margins[stream] = np.clip(margin + _STEP_DB * surprise, *_MARGINS_DB)

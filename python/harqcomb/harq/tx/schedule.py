@@ -8,15 +8,15 @@ from harqcomb.simd import Mask
 
 
 class Schedule:
-    """One process of each of some independent links. All arrays are (links, streams).
+    """The rounds of one process, in each group of a frame. All arrays are (groups, streams).
 
     rounds: the round that each stream sends next, or NO_ROUND if it has no packet.
     acknowledged: the stream's packet, or its last one, has been acknowledged.
     """
 
-    def __init__(self, settings: Settings, links: int) -> None:
+    def __init__(self, settings: Settings, groups: int) -> None:
         self._settings, self._sent = settings, 0
-        self.rounds = np.full((links, settings.streams), NO_ROUND)
+        self.rounds = np.full((groups, settings.streams), NO_ROUND)
         self.acknowledged = np.zeros(self.rounds.shape, bool)
 
     def vacant(self) -> Mask:
@@ -28,7 +28,7 @@ class Schedule:
 
     def start(self, streams: Mask) -> None:
         self.rounds = np.where(streams, 0, self.rounds)
-        self.acknowledged &= ~streams
+        self.acknowledged = self.acknowledged & ~streams
 
     def settle(self, acknowledged: Mask) -> Mask:
         """Take the verdict on a transmission. Gives the packets that end with it."""

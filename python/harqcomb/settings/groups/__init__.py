@@ -1,1 +1,1 @@
-"""The fields of `Settings`, a group to a module, each with the rules on its values."""
+"""The fields of `Settings`, a group to a module, with what each needs to have an effect."""

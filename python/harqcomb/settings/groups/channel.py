@@ -1,6 +1,5 @@
 """What the emulator and the simulator do to a signal."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,30 +133,8 @@ def _fades(s: Any) -> bool:
     return s.channel != "awgn" and not is_trace(s.channel)
 
 
-def _estimates_bare(s: Any) -> bool:
+def estimates_bare(s: Any) -> bool:
     return bool(s.waveform == "none" and s.csi == "estimated")
-
-
-def channel_refusals(s: Any) -> Iterator[str]:
-    if _estimates_bare(s):
-        if s.retransmit == "linear-feedback" or s.precoding != "none":
-            yield "csi = estimated with linear-feedback or precoding needs waveform = ofdm."
-        if 0 < s.pilots < s.tx:
-            yield f"pilots = {s.pilots} cannot tell {s.tx} transmit antennas apart."
-        if s.pilots and s.csi_error:
-            yield "pilots and csi-error each set the error of the estimate: give one."
-    for name in ("antenna_delay", "antenna_phase"):
-        if len(getattr(s, name)) not in (0, s.rx):
-            yield f"{name.replace('_', '-')} needs one value for each of {s.rx} receive antennas."
-    if s.waveform != "none" and s.channel == "iid":
-        yield "channel = iid has a new matrix each vector, so it needs sim's waveform = none."
-    oscillators = "cfo", "clock_offset", "phase_noise"
-    untracked = *oscillators, "dc_offset", "iq_gain", "iq_phase", "interferer"
-    for name in (*untracked, "antenna_delay", "antenna_phase", "clip"):
-        if getattr(s, name) and s.waveform == "none":
-            yield f"{name.replace('_', '-')} acts on samples, so it needs waveform = ofdm."
-        if getattr(s, name) and s.csi == "perfect" and name in untracked:
-            yield f"{name.replace('_', '-')} needs csi = estimated, whose receiver tracks it."
 
 
 NEEDS: list[Need] = [
@@ -169,7 +146,7 @@ NEEDS: list[Need] = [
     ("doppler", "a channel with a profile, such as veh-a", lambda s: has_profile(s.channel)),
     ("tx_correlation rx_correlation k_factor round_correlation", "a fading channel", _fades),
     ("round_correlation", "sim's waveform = none", lambda s: s.waveform == "none"),
-    ("pilots csi_error", "csi = estimated and waveform = none", _estimates_bare),
+    ("pilots csi_error", "csi = estimated and waveform = none", estimates_bare),
     ("tx_correlation", "several transmit antennas", lambda s: s.tx > 1),
     ("rx_correlation", "several receive antennas", lambda s: s.rx > 1),
 ]

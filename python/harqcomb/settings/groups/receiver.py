@@ -1,11 +1,7 @@
 """How the receiver combines, detects and decodes."""
 
-import inspect
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
-from harqcomb.settings.groups.link import detects_jointly
 from harqcomb.settings.groups.option import Need, option
 from harqcomb.settings.plugins import Plugin
 from harqcomb.settings.values import integer, number
@@ -104,64 +100,6 @@ class ReceiverSettings:
         ("estimated", "perfect"),
         "channel knowledge; perfect is for sim only, and the default when waveform is none",
     )
-
-
-def _takes_priors(detector: Plugin) -> bool:
-    try:
-        return "priors" in inspect.signature(detector.target).parameters
-    except (TypeError, ValueError):  # a compiled function may have no signature
-        return False
-
-
-def plugin_refusals(s: Any) -> Iterator[str]:
-    own_detector, own_combiner = (isinstance(each, Plugin) for each in (s.detector, s.combiner))
-    if (own_detector or own_combiner) and detects_jointly(s):
-        yield (
-            "rearranged bits need joint detection of several R, and your own detector or combiner "
-            "has one: use combiner = llr, or rearrange only with ssa and ssc."
-        )
-    if own_detector and s.cancellation == "soft" and not _takes_priors(s.detector):
-        yield "cancel = soft needs your detector to take a fourth argument, named priors."
-    if not own_combiner:
-        return
-    if s.cancellation in ("decoded", "crc", "soft") and not hasattr(s.combiner.target, "condition"):
-        yield f"cancel = {s.cancellation} needs your combiner to have the method condition."
-    if not hasattr(s.combiner.target, "triangle"):
-        if s.detector != "lmmse":
-            yield f"detector = {s.detector} needs your combiner to have the method triangle."
-        if s.cancellation in ("soft", "cshic", "cihic"):
-            yield f"cancel = {s.cancellation} needs your combiner to have the method triangle."
-
-
-def receiver_refusals(s: Any) -> Iterator[str]:
-    if s.llrs == "exact" and s.detector in ("qrm", "mcmc", "qrmc"):
-        yield f"llrs = exact sums over every vector, and {s.detector} tries only some: use ml."
-    if s.detector == "zf" and s.rx < s.rank:
-        yield f"detector = zf needs as many receive as transmit antennas, not {s.antennas}."
-    if s.streams == 1 and (s.cancellation not in ("none", "soft") or s.refine):
-        name = f"refine = {s.refine}" if s.refine else f"cancel = {s.cancel}"
-        yield f"{name} cancels one packet from another, but this link sends one at a time."
-    if s.cancellation == "cihic" and s.layers_per_packet > 1:
-        cause = f"arq = {s.arq}" if s.layers == s.tx else f"waveform = {s.waveform}"
-        yield f"cancel = cihic detects each symbol alone, so it cannot take {cause}."
-    if s.cancellation == "soft" and s.detector == "zf":
-        yield "cancel = soft gives the detector priors, and zf uses none: use detector = lmmse."
-    if s.cancellation == "cihic" and s.detector not in ("lmmse", "zf"):
-        yield f"cancel = cihic detects linearly, not with {s.detector}: use cancel = soft."
-    if s.cancellation == "decoded" and s.combiner in ("none", "llr"):
-        yield "cancel = decoded acts on combined symbols. With combiner = llr, refine does that."
-    if s.refine and s.combiner != "llr":
-        yield f"refine rewrites stored LLRs, so it needs combiner = llr, not {s.combiner}."
-    if s.refine >= s.rounds:
-        yield f"refine = {s.refine} must be less than rounds = {s.rounds}."
-    if s.combiner == "stacked":
-        if s.streams > 1 and not (s.restart or s.bundling or s.blanking):
-            yield (
-                f"combiner = stacked grows without bound with arq = {s.arq}: "
-                "set restart, such as --restart 20, or use combiner = kalman."
-            )
-        if s.cancellation != "none":
-            yield f"combiner = stacked is a linear reference, and cannot do cancel = {s.cancel}."
 
 
 NEEDS: list[Need] = [

@@ -9,7 +9,7 @@ import numpy as np
 
 from harqcomb.combining.base import Belief
 from harqcomb.combining.joint import JointBelief
-from harqcomb.detection.base import Detector, Part, only_part
+from harqcomb.detection.base import Part, SoftDetector, only_part
 from harqcomb.detection.search.base import Search
 from harqcomb.detection.search.costs import NEVER
 from harqcomb.detection.search.joint.enumeration import (
@@ -113,7 +113,7 @@ class Mcmc(_GroupSearch):
     starter: a detector of the newest transmission, whose decisions start the first chain.
     """
 
-    def __init__(self, settings: Settings, starter: Detector | None) -> None:
+    def __init__(self, settings: Settings, starter: SoftDetector | None) -> None:
         super().__init__(settings)
         self._starter, self._bounded = starter, settings.llrs != "max-log"
         self._tree = starter if self._bounded and isinstance(starter, Qrm) else None
@@ -134,7 +134,7 @@ class Mcmc(_GroupSearch):
                 part._replace(wanted=part.rounds >= 0, llrs=np.zeros_like(part.llrs))
                 for part in tiles.parts
             ]
-            self._starter.detect_parts(belief, parts)
+            self._starter.detect(belief, parts)
             llrs = tiles.read([part.llrs for part in parts])
         return _Start(llrs if priors is None else llrs + priors, guesses)
 
@@ -159,13 +159,13 @@ class Mcmc(_GroupSearch):
         return np.where(abs(average) > _SURE, max_log, _no_surer(average, max_log))
 
 
-class AcrossRounds(Detector):
+class AcrossRounds(SoftDetector):
     """Gives the blocks heard once to a single-round detector, and the rest to a joint one."""
 
-    def __init__(self, alone: Detector, together: Detector) -> None:
+    def __init__(self, alone: SoftDetector, together: SoftDetector) -> None:
         self._alone, self._together = alone, together
 
-    def detect_parts(self, belief: Belief, parts: Sequence[Part]) -> None:
+    def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
         if not isinstance(belief, JointBelief):
             raise TypeError("joint detection needs a JointBelief")
         part = only_part(parts, "joint detection of rearranged bits")
@@ -175,4 +175,4 @@ class AcrossRounds(Detector):
             (self._together, part.wanted & earlier),
         ):
             if blocks.any():
-                detector.detect_parts(belief, [part._replace(wanted=blocks)])
+                detector.detect(belief, [part._replace(wanted=blocks)])

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from harqcomb.combining.base import Belief
-from harqcomb.detection.base import Part
 from harqcomb.detection.search.base import Search
 from harqcomb.detection.search.tree.embedding import embed
 from harqcomb.detection.search.tree.exhaustive import exhaust
@@ -12,7 +10,7 @@ from harqcomb.detection.search.tree.m_algorithm import SearchResult, m_algorithm
 from harqcomb.detection.search.tree.ordering import largest_last, ranks
 from harqcomb.detection.tiles import WantedTiles
 from harqcomb.observation import Observation
-from harqcomb.simd import Floats, Integers, Mask
+from harqcomb.simd import Floats
 
 
 class TreeSearch(Search):
@@ -23,12 +21,6 @@ class TreeSearch(Search):
         system = tiles.system()
         tree = factorise(system, tiles.bits, self._ranks(tiles, system), tiles.belief.prior)
         return embed(tree, tiles.bits, tiles.widest) if tiles.mixed else tree
-
-    def tree(self, belief: Belief, wanted: Mask, rounds: Integers) -> Tree:
-        """As `factorised`, for one part of the settings' modulation."""
-        llrs = np.zeros(belief.vectors * belief.layers * self.default_bits, np.float32)
-        part = Part(self.default_bits, wanted, llrs.reshape(*wanted.shape, -1), rounds)
-        return self.factorised(WantedTiles(belief, [part]))
 
     def _ranks(self, tiles: WantedTiles, system: Observation) -> Floats | None:
         if self._settings.ordering == "sorted-qr":

@@ -1,0 +1,41 @@
+"""The HARQ Feedback block, the last stage."""
+
+from dataclasses import asdict
+from typing import Any
+
+from gnuradio.harqcomb.blocks.frame_pdus import FramePdu
+from gnuradio.harqcomb.blocks.outputs import Deliver, Delivering
+from gnuradio.harqcomb.stages.base import Stage, staged_framing
+from harqcomb.harq.grant import Verdict
+from harqcomb.link.delivery import Delivery
+from harqcomb.settings import Settings
+
+
+class HarqFeedback(Stage, Delivering):
+    """`packets` in; user `pdus` and `feedback` out, as from the HARQ Receiver.
+
+    It repeats the decoder's `verdict` once a frame is delivered. A demodulator that waits for this
+    one is also held back by a slow `deliver`.
+    """
+
+    def __init__(
+        self, settings: Settings | None = None, *, deliver: Deliver | None = None, **changes: Any
+    ) -> None:
+        framing = staged_framing(settings, changes)
+        super().__init__("HARQ Feedback", framing, "packets")
+        self._delivery = Delivery(framing)
+        self._add_delivering(deliver)
+        self._add_outputs("verdict")
+
+    def counters(self) -> dict[str, Any]:
+        return asdict(self._delivery.counters) | super().counters()
+
+    def _take(self, frame: FramePdu) -> None:
+        peer = self._delivery.peers.hear(frame.grant.session, frame.start)
+        verdict = None if frame.data is None else Verdict(frame.blocks, frame.data)
+        self._answer(self._delivery.accept(peer, frame.grant, frame.transmission, verdict))
+        if self._connected("verdict"):
+            self._publish("verdict", self._format.pdu("verdict", frame.meta))
+
+    def _flush(self) -> None:
+        self._deliver(self._delivery.flush())
