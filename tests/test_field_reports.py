@@ -11,7 +11,7 @@ import pytest
 from gnuradio import gr, harqcomb
 from gnuradio.harqcomb.radios.timing import BurstTimer
 from harqcomb import simulate
-from harqcomb.coding import blocks
+from harqcomb.coding import code_blocks
 from harqcomb.coding.codes import find_code
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS
@@ -156,7 +156,7 @@ def test_bits_sent_past_the_mother_code_add_up():
 
 
 def test_a_wrong_packet_that_passes_its_crc_is_counted_and_is_no_throughput(monkeypatch):
-    unpack = blocks.unpack
+    unpack = code_blocks.unpack
 
     def with_a_wrong_bit(bits, keys, wanted, payloads, passed):
         unpack(bits, keys, wanted, payloads, passed)

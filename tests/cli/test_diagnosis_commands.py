@@ -91,8 +91,8 @@ def test_noise_and_interference_are_reported_apart(capfd, tmp_path):
 
 def test_the_window_shows_the_diagnosis(capfd, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    monkeypatch.setattr("harqcomb.cli.scope._DIAGNOSIS_SECONDS", 0.2)
-    from harqcomb.cli.window import Window
+    monkeypatch.setattr("gnuradio.harqcomb.gui.scope._DIAGNOSIS_SECONDS", 0.2)
+    from gnuradio.harqcomb.gui.window import Window
 
     redraw, texts, deadline = Window.redraw, [], time.monotonic() + 100
 

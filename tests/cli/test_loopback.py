@@ -118,7 +118,7 @@ def test_ctrl_c_is_prompt_while_a_block_waits_on_a_pipe(tmp_path):
 
 def test_the_window_shows_the_link_and_its_slider_sets_the_snr(capfd, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    from harqcomb.cli.window import Window
+    from gnuradio.harqcomb.gui.window import Window
 
     redraw, seen, deadline = Window.redraw, {}, time.monotonic() + 100
     looks = []

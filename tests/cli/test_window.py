@@ -25,7 +25,7 @@ def distance_from_qam(cloud, order):
 )
 def test_it_shows_the_constellation_in_use(flags, order, sent, status, capfd, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    from harqcomb.cli.window import Window
+    from gnuradio.harqcomb.gui.window import Window
 
     redraw, seen, deadline = Window.redraw, {}, time.monotonic() + 100
     # Points spread evenly would lie half of this from the nearest level.

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 
 from harqcomb import Settings, SettingsError
-from harqcomb.coding.blocks import pack
+from harqcomb.coding.code_blocks import pack
 from harqcomb.combining.base import NEW, REPEATED, SILENT
 from harqcomb.harq.grant import Slot, Transmission
 from harqcomb.harq.layout import Layout, vectors_per_block

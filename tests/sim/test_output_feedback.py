@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings, SettingsError
-from harqcomb.coding.blocks import payload_size
+from harqcomb.coding.code_blocks import payload_size
 from harqcomb.combining.linear_feedback.noisy import combined_snr
 from harqcomb.experiments.output_feedback_uncoded import beam_gains
 from harqcomb.harq.grant import Frame, Grant

@@ -9,7 +9,7 @@ from harqcomb.bench.peers import itpp
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_calls
-from harqcomb.coding.base import Code, Decoder
+from harqcomb.coding.base import ChannelCode, Decoder
 from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.coding.ldpc.wimax import WimaxCode
 from harqcomb.coding.turbo.bcjr import MAX_LOG
@@ -27,7 +27,7 @@ _TURBO_ITERATIONS, _TURBO_BATCH, _TURBO_EBN0 = 6, 32, 0.7
 class _Words:
     """Random codewords, with the same noise at every Eb/N0. The first bits may be punctured."""
 
-    def __init__(self, code: Code, count: int, punctured: int = 0) -> None:
+    def __init__(self, code: ChannelCode, count: int, punctured: int = 0) -> None:
         rng, self._rate = np.random.default_rng(0), code.k / (code.n - punctured)
         self._messages = rng.integers(0, 2, (count, code.k), np.uint8)
         self._signs = 1 - 2 * code.encode(self._messages).astype(np.float32)

@@ -150,7 +150,7 @@ def _listen(args: argparse.Namespace, diagnosis: list[dict[str, Any]]) -> Iterat
     from gnuradio.harqcomb.blocks.base import live_settings
     from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
     from harqcomb.cli.radio import open_source
-    from harqcomb.cli.trouble import signal_in_words
+    from harqcomb.link.diagnosis.wording import signal_in_words
 
     source = open_source(args, live_settings(None, given_settings(args)))
     graph = gr.top_block("doctor")

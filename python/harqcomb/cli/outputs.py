@@ -11,6 +11,7 @@ from gnuradio import gr
 from gnuradio.harqcomb import FrameLogger
 from gnuradio.harqcomb.blocks.samples import SampleSink
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd, connect_streams
+from harqcomb.cli import interrupts
 from harqcomb.files.distinct import check_distinct
 from harqcomb.files.logs import held_back
 from harqcomb.settings import Settings
@@ -95,7 +96,7 @@ def open_window(
     """Gives the function that keeps the window of --gui alive, or None."""
     if not args.gui:
         return None
-    from harqcomb.cli.scope import Scope
-    from harqcomb.cli.window import show
+    from gnuradio.harqcomb.gui.scope import Scope
+    from gnuradio.harqcomb.gui.window import show
 
-    return show(Scope(settings, receiver, delivered), set_snr)
+    return show(Scope(settings, receiver, delivered), set_snr, interrupts.deferred)

@@ -9,7 +9,7 @@ from harqcomb.settings import SettingsError
 from harqcomb.settings.values import integer, listed
 from harqcomb.sim.plotting import MEASURES, plot
 from harqcomb.sim.results import FORMAT, Results, stored_paths
-from harqcomb.sim.stopping import checked
+from harqcomb.sim.stopping import parsed_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     check_distinct([each for path in paths for each in stored_paths(path)], [out])
     if not out.parent.is_dir():
         raise SettingsError(f"cannot write {out}: its folder is missing.")
-    rounds = checked("rounds", args.rounds, listed(integer(1, 100)))
+    rounds = parsed_option("rounds", args.rounds, listed(integer(1, 100)))
     plot(named, args.measure, rounds=rounds, title=args.title, out=out, axis=args.axis)
     if args.json:
         print_json({"format": FORMAT, "figure": str(out)})

@@ -10,8 +10,9 @@ from typing import Any
 
 from harqcomb.cli.main import FAILED, say
 from harqcomb.cli.options import print_json
-from harqcomb.cli.trouble import in_words, radio_trouble, signal_in_words
+from harqcomb.cli.trouble import radio_trouble
 from harqcomb.link.diagnosis import Finding
+from harqcomb.link.diagnosis.wording import in_words, signal_in_words
 from harqcomb.settings import Settings
 
 FORMAT = 1

@@ -7,6 +7,7 @@ from harqcomb.files import transfer
 from harqcomb.files.transfer import Assembler
 from harqcomb.link import feedback
 from harqcomb.link.diagnosis import Finding
+from harqcomb.link.diagnosis.wording import in_words
 
 RADIO_FAULTS = {
     "late_bursts": "late bursts",
@@ -18,17 +19,6 @@ RADIO_FAULTS = {
     "clipped": "values clipped",
     "tx_clipped": "values clipped before sending",
 }
-
-
-def signal_in_words(snr: float, sinr: float, cfo: float) -> str:
-    spoiled = f", {sinr:.1f} dB with interference" * (snr - sinr >= 0.1)
-    return f"SNR {snr:.1f} dB{spoiled}, carrier offset {round(cfo)} Hz"
-
-
-def in_words(findings: Iterable[Finding]) -> str:
-    """As sentences that go on from a colon."""
-    texts = [each.text for each in findings]
-    return " ".join(texts[:1] + [text[0].upper() + text[1:] for text in texts[1:]])
 
 
 def receiver_trouble(findings: Iterable[Finding], counters: Mapping[str, Any]) -> str:

@@ -46,7 +46,7 @@ class Decoder(ABC):
         """Fill in the wanted rows of the result. llrs: (count, n). wanted: (count,)."""
 
 
-class Code(ABC):
+class ChannelCode(ABC):
     """A systematic code: a codeword of n bits starts with its k message bits."""
 
     name: str
@@ -58,7 +58,7 @@ class Code(ABC):
         """How many bits a round sends, unless `coded-bits` is set."""
         return self.n
 
-    def for_link(self, coded_bits: int | None, bits_per_symbol: int) -> "Code":
+    def for_link(self, coded_bits: int | None, bits_per_symbol: int) -> "ChannelCode":
         """The member of the family that a link uses, where rate or modulation has a say in it."""
         return self
 
@@ -98,7 +98,7 @@ class Code(ABC):
 def walk_circle(
     message: Integers, parity: Integers, retransmit: str, coded_bits: int, rounds: int
 ) -> Integers:
-    """`Code.sent_positions`, from the positions that may be sent.
+    """`ChannelCode.sent_positions`, from the positions that may be sent.
 
     message, parity: (positions,) each, in the order to send them. Gives (rounds, coded_bits).
     """

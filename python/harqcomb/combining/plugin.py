@@ -18,7 +18,9 @@ _LARGEST_ROOT = 1e12
 
 
 class PluginBelief(Belief):
-    """form: a class with the constructor and methods of `KalmanCombiner`.
+    """A user's own combiner, in the place of a belief.
+
+    form: a class with the constructor and methods of `KalmanCombiner`.
 
     The user's combiner always has a unit prior, and need not mark the layers that are known or
     silent as the detectors expect. Both are put right here.

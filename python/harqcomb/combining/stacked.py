@@ -33,7 +33,10 @@ class _Rows:
 
 
 class StackedBelief(Belief):
-    """depth: the latest transmissions whose symbols it estimates, replaced ones included."""
+    """A belief that keeps every transmission, and solves them as one stacked system.
+
+    depth: the latest transmissions whose symbols it estimates, replaced ones included.
+    """
 
     def __init__(self, vectors: int, layers: int, prior: float = 1.0, depth: int = 1) -> None:
         super().__init__(vectors, layers, prior)

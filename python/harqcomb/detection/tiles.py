@@ -19,10 +19,10 @@ from harqcomb.simd import (
     Kernel,
     Mask,
     aligned_zeros,
-    brief,
     inline,
     kernel,
     load_lanes,
+    short_kernel,
     store,
     transpose,
 )
@@ -34,7 +34,7 @@ def first_plane(bits: int, widest: int) -> int:
     return (widest - bits) // 2 * 2
 
 
-@brief
+@short_kernel
 def _mark(wanted: Mask, length: int, chosen: Mask) -> None:
     """Choose the tiles that hold a wanted block. wanted: (blocks, streams). chosen: (tiles,)."""
     for block in range(len(wanted)):
@@ -43,7 +43,7 @@ def _mark(wanted: Mask, length: int, chosen: Mask) -> None:
                 chosen[block * length // LANES : -(-(block + 1) * length // LANES)] = True
 
 
-@brief
+@short_kernel
 def _claim(rounds: Integers, length: int, numbers: Integers, bits: int, table: Integers) -> int:
     """Enter a part's bits in a (tiles, layers) table, wherever it is on the air.
 

@@ -35,7 +35,10 @@ _STACKED_LOOK = {"color": "black", "marker": "x", "linestyle": "", "markersize":
 
 
 class _Measured(NamedTuple):
-    """curves: Kalman and LLR. pairs: Kalman and stacked on the same noise, once a waterfall."""
+    """What was simulated for one figure.
+
+    curves: Kalman and LLR. pairs: Kalman and stacked on the same noise, once a waterfall.
+    """
 
     curves: Results
     pairs: Results

@@ -37,7 +37,7 @@ _LOW_SNR = 6.0  # where most packets need a second round
 _PEAK_RATE = 4 * 3 / 4 * 64 / 80  # eq. (24), in bit/s/Hz a user
 
 
-class _Curve(NamedTuple):
+class _QrCurve(NamedTuple):
     packet: str
     combiner: str = "qr"
     survivors: int = 16
@@ -55,16 +55,16 @@ class _Waterfalls:
 
     def __init__(self, lab: Lab) -> None:
         self._lab = lab
-        self._known: dict[_Curve, Results] = {}
+        self._known: dict[_QrCurve, Results] = {}
 
-    def __getitem__(self, curve: _Curve) -> Results:
+    def __getitem__(self, curve: _QrCurve) -> Results:
         if curve.ordering == "code-first" and curve.packet in ("first", "repeated"):
             curve = curve._replace(ordering="most-retransmitted")
         if curve not in self._known:
             self._known[curve] = self._walk(curve)
         return self._known[curve]
 
-    def _walk(self, curve: _Curve) -> Results:
+    def _walk(self, curve: _QrCurve) -> Results:
         """Raise the SNR until the curve is low enough, since points without errors cost most."""
         lab, snr = self._lab, _LOWEST_SNR[curve.packet]
         name = "-".join(map(str, curve[:-1])) + ("" if curve.regularised else "-no-prior")
@@ -86,15 +86,15 @@ class _Waterfalls:
                 return results
             snr += lab.size(1.0, 0.5) * (2 if rate > 0.9 or snr >= 16 else 1)
 
-    def needs(self, curve: _Curve) -> Reading:
+    def needs(self, curve: _QrCurve) -> Reading:
         """The SNR for 1% packet errors."""
         return snr_at(self[curve], "default", "per", _LEVEL)
 
-    def gain(self, curve: _Curve) -> Reading:
+    def gain(self, curve: _QrCurve) -> Reading:
         """Of QR over LLR combining."""
         return self.needs(curve._replace(combiner="llr")) - self.needs(curve)
 
-    def judge(self, source: str, claim: str, claimed: float, curve: _Curve) -> Iterator[Claim]:
+    def judge(self, source: str, claim: str, claimed: float, curve: _QrCurve) -> Iterator[Claim]:
         """A gain of the paper's receiver, and then of this project's, whose R holds the prior."""
         gain = self.gain(curve)
         yield Claim(source, claim, decibels(gain), about(claimed, gain))
@@ -104,7 +104,7 @@ class _Waterfalls:
         )
 
     def draw(
-        self, name: str, legend: dict[str, Style], panels: dict[str, dict[_Curve, Style]]
+        self, name: str, legend: dict[str, Style], panels: dict[str, dict[_QrCurve, Style]]
     ) -> None:
         with self._lab.figure(name, len(panels) // 2, 2, legend) as grid:
             for axes, (title, curves) in zip(grid.flat, panels.items(), strict=True):
@@ -118,9 +118,11 @@ def _legend(survivors: tuple[int, ...]) -> dict[str, Style]:
     return sizes | variant_entries(_COMBINERS.values())
 
 
-def _combiners(packet: str, survivors: tuple[int, ...], regularised: bool) -> dict[_Curve, Style]:
+def _combiners(packet: str, survivors: tuple[int, ...], regularised: bool) -> dict[_QrCurve, Style]:
     return {
-        _Curve(packet, combiner, count, regularised=regularised): style(_SURVIVORS.index(count), i)
+        _QrCurve(packet, combiner, count, regularised=regularised): style(
+            _SURVIVORS.index(count), i
+        )
         for count in survivors
         for i, combiner in enumerate(_COMBINERS)
     }
@@ -128,7 +130,7 @@ def _combiners(packet: str, survivors: tuple[int, ...], regularised: bool) -> di
 
 def _case_1_orderings(curves: _Waterfalls) -> Iterator[Claim]:
     panels = {
-        title: {_Curve(packet, ordering=name): style(i) for i, name in enumerate(_ORDERINGS)}
+        title: {_QrCurve(packet, ordering=name): style(i) for i, name in enumerate(_ORDERINGS)}
         for packet, title in (("first", "One transmission"), ("repeated", "Two, QR combining"))
     }
     curves.draw("fig3", {name: style(i) for i, name in enumerate(_ORDERINGS)}, panels)
@@ -148,8 +150,8 @@ def _case_1(curves: _Waterfalls) -> Iterator[Claim]:
     }
     curves.draw("fig4", _legend(_SURVIVORS), panels)
     claim = "QR gains 5.5 dB over LLR combining with 4 survivors"
-    yield from curves.judge("Fig. 4", claim, 5.5, _Curve("repeated", survivors=4))
-    *fewer, most = (curves.needs(_Curve("repeated", survivors=count)) for count in _SURVIVORS)
+    yield from curves.judge("Fig. 4", claim, 5.5, _QrCurve("repeated", survivors=4))
+    *fewer, most = (curves.needs(_QrCurve("repeated", survivors=count)) for count in _SURVIVORS)
     losses = [each - most for each in fewer]
     claim = "with QR combining, 1, 4 and 16 survivors lose almost nothing to 64"
     yield Claim("Fig. 4", claim, decibels(*losses), alike(*losses))
@@ -158,7 +160,7 @@ def _case_1(curves: _Waterfalls) -> Iterator[Claim]:
 def _case_2_orderings(curves: _Waterfalls) -> Iterator[Claim]:
     panels = {
         f"Case 2, {packet} packet": {
-            _Curve(packet, ordering=name): style(i) for i, name in enumerate(_CASE_2_ORDERINGS)
+            _QrCurve(packet, ordering=name): style(i) for i, name in enumerate(_CASE_2_ORDERINGS)
         }
         for packet in ("new", "combined")
     }
@@ -184,7 +186,7 @@ def _case_2(curves: _Waterfalls) -> Iterator[Claim]:
     curves.draw("fig6", _legend((16,)), panels)
     for packet, figure in claimed.items():
         claim = f"QR gains {figure} dB for the {packet} packet"
-        yield from curves.judge("Fig. 6", claim, figure, _Curve(packet))
+        yield from curves.judge("Fig. 6", claim, figure, _QrCurve(packet))
 
 
 def _throughput(lab: Lab) -> Iterator[Claim]:

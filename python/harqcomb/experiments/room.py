@@ -46,7 +46,7 @@ _MOST_ANTENNAS = 4
 _COARSE = range(-6, 31, 3)  # dB
 
 
-class _Case(NamedTuple):
+class _RoomCase(NamedTuple):
     """A channel, with its title and the name of its files."""
 
     channel: str
@@ -55,7 +55,7 @@ class _Case(NamedTuple):
     name: str
 
 
-def _case(given: str, size: int = 2) -> _Case:
+def _case(given: str, size: int = 2) -> _RoomCase:
     """A trace is used as the largest square system that it holds."""
     channel = title = name = channel_name(given)
     if is_trace(channel):
@@ -64,10 +64,12 @@ def _case(given: str, size: int = 2) -> _Case:
         title = Path(file.path).stem
         name = f"{title}-{file.digest}"
     antennas = f"{size}x{size}"
-    return _Case(channel, antennas, f"{title}, {antennas}", f"{name}-{antennas}".replace(":", "-"))
+    return _RoomCase(
+        channel, antennas, f"{title}, {antennas}", f"{name}-{antennas}".replace(":", "-")
+    )
 
 
-def _measure(lab: Lab, case: _Case) -> Results:
+def _measure(lab: Lab, case: _RoomCase) -> Results:
     """A short run finds each curve, and long ones pin it down around the target."""
     link: dict[str, Any] = _LINK | {"channel": case.channel, "antennas": case.antennas}
     # Each run of the model is another room, and a trace or fading varies much less.
@@ -94,7 +96,7 @@ def _near_target(results: Results, label: str) -> set[int]:
     return set(range(math.floor(found - 0.5), math.ceil(found + 0.5) + 1))
 
 
-def _draw(lab: Lab, case: _Case, results: Results) -> None:
+def _draw(lab: Lab, case: _RoomCase, results: Results) -> None:
     legend = {name: style(index) for index, name in enumerate(_SCHEMES)}
     with lab.figure(case.name, 1, 2, legend, len(legend)) as grid:
         for axes, suffix in zip(grid[0], _HOPS, strict=True):
@@ -106,7 +108,7 @@ def _draw(lab: Lab, case: _Case, results: Results) -> None:
         grid[0, 1].sharey(grid[0, 0])
 
 
-def _claim(case: _Case, results: Results, winner: str, loser: str) -> Claim:
+def _claim(case: _RoomCase, results: Results, winner: str, loser: str) -> Claim:
     ours, theirs = (snr_at(results, label, "throughput", _THROUGHPUT) for label in (winner, loser))
     measured = f"{decibels(ours)} against {decibels(theirs)}; gain {decibels(theirs - ours)}"
     return Claim(case.title, f"({winner}) beats ({loser})", measured, positive(theirs - ours))

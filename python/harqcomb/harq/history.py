@@ -3,10 +3,10 @@
 import numpy as np
 
 from harqcomb.harq.grant import NO_ROUND, Transmission
-from harqcomb.simd import Integers, brief
+from harqcomb.simd import Integers, short_kernel
 
 
-@brief
+@short_kernel
 def _compare(
     last_keys: Integers, last_rounds: Integers, keys: Integers, rounds: Integers, earlier: Integers
 ) -> None:

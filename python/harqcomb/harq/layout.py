@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.coding.blocks import pack, payload_size
+from harqcomb.coding.code_blocks import pack, payload_size
 from harqcomb.coding.codes import link_code
 from harqcomb.coding.rate_matching import sent_positions
 from harqcomb.combining.base import NEW, REPEATED, SILENT
@@ -22,9 +22,9 @@ from harqcomb.simd import (
     Integers,
     Kernel,
     Mask,
-    brief,
     kernel,
     load,
+    short_kernel,
     store,
 )
 
@@ -183,7 +183,7 @@ class Layout:
         _mapper(self.bits_per_symbol)(codewords, rounds, positions, self._points, symbols)
 
 
-@brief
+@short_kernel
 def _spread(table: Bytes, first: Integers, second: Integers, padding: int, grid: Bytes) -> bool:
     """Give each block the symbols `table[first + 1, second + 1]`. False if there are none such."""
     blocks, streams = first.shape

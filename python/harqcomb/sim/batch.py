@@ -28,7 +28,7 @@ def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
 def run_batch(settings: Settings, number: int, budget: Budget = _UNLIMITED) -> Tally:
     channel_seed, data_seed = batch_seed(settings, number).spawn(2)
     medium = open_medium(settings, channel_seed, budget.lone)
-    return _Run(SimulatedLink(medium, data_seed, uncoded=True)).finish(budget)
+    return _CountedRun(SimulatedLink(medium, data_seed, uncoded=True)).finish(budget)
 
 
 @kernel
@@ -47,7 +47,7 @@ def _bit_errors(
     return errors
 
 
-class _Run:
+class _CountedRun:
     """Counts the packets that start early enough to have all their rounds. Choosing them by their
     start, never by their fate, keeps the error rates unbiased."""
 

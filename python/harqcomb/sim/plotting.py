@@ -19,7 +19,7 @@ from harqcomb.settings.values import integer, listed
 from harqcomb.sim.axes import AXES, checked_axis
 from harqcomb.sim.points import BY_ROUND, ERROR_RATES
 from harqcomb.sim.results import Results
-from harqcomb.sim.stopping import checked
+from harqcomb.sim.stopping import parsed_option
 
 MEASURES = {
     "undecoded": "Share of packets undecoded",
@@ -175,7 +175,7 @@ def plot(
     series, axis = _series(named), checked_axis(axis)
     most = max(len(point["undecoded"]) for each in named.values() for point in each.points)
     every = range(1, most + 1) if measure in BY_ROUND else [None]
-    chosen = list(dict.fromkeys(checked("rounds", rounds, listed(integer(1, most))) or every))
+    chosen = list(dict.fromkeys(parsed_option("rounds", rounds, listed(integer(1, most))) or every))
     with rc_context(STYLE):
         figure = Figure(figsize=(5.2, 4.0), layout="constrained")
         axes, entries = figure.add_subplot(), {}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from harqcomb.settings.values import SettingsError, SettingsWarning, listed, number
-from harqcomb.sim.stopping import checked
+from harqcomb.sim.stopping import parsed_option
 
 MAX_POINTS = 1000
 _decibels = number(-1000, 1000)
@@ -19,7 +19,7 @@ def snr_values(given: Any, *, warn: bool = False) -> list[float]:
     warn: of a range that also makes sense in MATLAB's order, START:STEP:STOP, as other values.
     """
     given = given.tolist() if isinstance(given, np.ndarray) else given
-    ranges = checked("snr", given, listed(partial(_range, warn=warn)))
+    ranges = parsed_option("snr", given, listed(partial(_range, warn=warn)))
     values = sorted({round(value, 6) + 0.0 for each in ranges or () for value in each})
     if not 1 <= len(values) <= MAX_POINTS:
         raise SettingsError(f"snr needs from 1 to {MAX_POINTS} values, such as 0:10:0.5.")

@@ -21,7 +21,7 @@ from harqcomb.sim.budget import open_medium, plan
 from harqcomb.sim.progress import show_progress
 from harqcomb.sim.ranges import snr_values
 from harqcomb.sim.results import Results
-from harqcomb.sim.stopping import Stop, checked
+from harqcomb.sim.stopping import Stop, parsed_option
 from harqcomb.sim.study import Study, ration
 from harqcomb.sim.sweep import run_points
 from harqcomb.sim.workers import Workers, available_cores, open_workers
@@ -151,7 +151,7 @@ def run_study(
 def worker_count(workers: Any, scheduler: str | None) -> int:
     if workers is not None and scheduler is not None:
         raise SettingsError("workers starts local workers and scheduler uses a cluster: give one.")
-    return checked("workers", workers, integer(1, 1024)) or available_cores()
+    return parsed_option("workers", workers, integer(1, 1024)) or available_cores()
 
 
 def check_receivers(

@@ -13,7 +13,7 @@ _PACKETS_FOR_ERRORS = 10_000_000
 FEWEST_RUNS = 4  # for an interval that means something
 
 
-def checked(name: str, value: Any, parse: Parser) -> Any:
+def parsed_option(name: str, value: Any, parse: Parser) -> Any:
     """An optional argument, parsed."""
     return None if value is None else values.checked(name, value, parse)
 
@@ -29,9 +29,9 @@ class Stop:
     @classmethod
     def given(cls, packets: Any, errors: Any, seconds: Any) -> "Stop":
         """The limits that a user gave, with defaults that make every point end."""
-        packets = checked("packets", packets, integer(1, 10**12))
-        errors = checked("errors", errors, integer(1, 10**12))
-        seconds = checked("seconds", seconds, number(0.001, 1e8))
+        packets = parsed_option("packets", packets, integer(1, 10**12))
+        errors = parsed_option("errors", errors, integer(1, 10**12))
+        seconds = parsed_option("seconds", seconds, number(0.001, 1e8))
         if packets is None and seconds is None:
             packets = _PACKETS_FOR_ERRORS if errors else DEFAULT_PACKETS
             errors = errors or DEFAULT_ERRORS

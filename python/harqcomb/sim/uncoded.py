@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.coding.blocks import pack
+from harqcomb.coding.code_blocks import pack
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Part, SoftDetector
 from harqcomb.harq.grant import Transmission

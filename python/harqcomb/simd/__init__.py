@@ -5,7 +5,7 @@ arithmetic, bitwise and comparison operators, with each other and with scalars. 
 gives a mask for `where`.
 """
 
-from harqcomb.simd.compiling import Kernel, brief, inline, kernel, plain, target_has
+from harqcomb.simd.compiling import Kernel, inline, kernel, short_kernel, target_has, uncompiled
 from harqcomb.simd.functions import exp, log, log_sum
 from harqcomb.simd.lanes import (
     add_saturated,

@@ -74,7 +74,7 @@ def kernel(function: Kernel) -> Kernel:
     return _compile(function, nogil=True)
 
 
-def brief(function: Kernel) -> Kernel:
+def short_kernel(function: Kernel) -> Kernel:
     """A kernel of a few microseconds. It keeps the GIL, which can take longer to get back."""
     return _compile(function, nogil=False)
 
@@ -89,7 +89,7 @@ def _compile(function: Kernel, *, nogil: bool) -> Kernel:
     return compiled
 
 
-def plain(helper: Any) -> Kernel:
+def uncompiled(helper: Any) -> Kernel:
     """An `inline` helper on scalars, as Python can call it."""
     return helper.py_func
 

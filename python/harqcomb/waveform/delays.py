@@ -6,11 +6,11 @@ from harqcomb.simd import (
     LANES,
     Complex,
     Floats,
-    brief,
     inline,
     load,
     power,
     scratch,
+    short_kernel,
     splat,
     store,
     total,
@@ -26,7 +26,7 @@ def noise_ceiling(terms: float, rarity: float) -> float:
     return 1 + np.sqrt(2 * rarity / terms) + 2 / 3 * rarity / terms
 
 
-@brief
+@short_kernel
 def delay_profile(taps: Complex, profile: Floats, weights: Floats) -> int:
     """The mean power of (rx, rows, ring) impulse responses, in units of their noise.
 

@@ -14,7 +14,7 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.simd import Bits, Bytes, Mask
 
 
-class _Result(NamedTuple):
+class _BlocksSoFar(NamedTuple):
     """A frame after its latest pass. passed: (blocks, streams). final: no other pass can follow.
 
     payloads: (blocks, streams, bytes). decisions: (blocks, streams, n), for CSHIC.
@@ -27,7 +27,7 @@ class _Result(NamedTuple):
     final: bool
 
 
-class _Decoder(Stage):
+class _DecoderStage(Stage):
     """`codewords` in; `packets` on `out`, and which blocks have passed their CRC on `verdict`."""
 
     _TITLE: str
@@ -39,7 +39,7 @@ class _Decoder(Stage):
             raise SettingsError(f"code = {code} needs the {fitting._TITLE}, not the {self._TITLE}.")
         super().__init__(self._TITLE, framing, "codewords")
         self._workspace.decoder(0)
-        self._results: dict[int, _Result] = {}  # by sequence number
+        self._results: dict[int, _BlocksSoFar] = {}  # by sequence number
         self._add_outputs("out", "verdict")
 
     def _take(self, frame: FramePdu) -> None:
@@ -54,9 +54,9 @@ class _Decoder(Stage):
             self._verdict(result, again=True)
         self._release(regardless=frame.overdue or len(self._results) > MAX_IN_FLIGHT)
 
-    def _decode(self, frame: FramePdu) -> _Result:
+    def _decode(self, frame: FramePdu) -> _BlocksSoFar:
         if frame.grant.is_poll:
-            return _Result(frame, np.zeros(self._layout.shape, bool), None, None, True)
+            return _BlocksSoFar(frame, np.zeros(self._layout.shape, bool), None, None, True)
         process = self._process(frame)
         if not (frame.again and process.history.heard.any()):
             process.advance(frame.transmission, always=True)
@@ -65,7 +65,7 @@ class _Decoder(Stage):
             process.decode_llrs(Selection(0, self._layout, wanted), frame.data, self._workspace)
         final = not may_go_on(self._settings, wanted, process.passed, process.pending)
         decisions = process.decisions[0].copy() if process.decisions else None
-        return _Result(frame, process.passed, process.payloads.copy(), decisions, final)
+        return _BlocksSoFar(frame, process.passed, process.payloads.copy(), decisions, final)
 
     def _flush(self) -> None:
         self._release(regardless=True)
@@ -82,7 +82,7 @@ class _Decoder(Stage):
             )
             self._verdict(result, again=False)
 
-    def _verdict(self, result: _Result, again: bool) -> None:
+    def _verdict(self, result: _BlocksSoFar, again: bool) -> None:
         if not self._connected("verdict"):
             return
         payloads = result.payloads if needs_verdicts(self._settings) else None
@@ -91,17 +91,17 @@ class _Decoder(Stage):
         self._publish("verdict", self._format.pdu("verdict", result.frame.meta, payloads, **more))
 
 
-class LdpcDecoder(_Decoder):
+class LdpcDecoder(_DecoderStage):
     """Decodes the LDPC code blocks of a frame that have yet to pass their CRC."""
 
     _TITLE = "LDPC Decoder"
 
 
-class TurboDecoder(_Decoder):
+class TurboDecoder(_DecoderStage):
     """Decodes the UMTS or 802.16e turbo code blocks of a frame that have yet to pass their CRC."""
 
     _TITLE = "Turbo Decoder"
 
 
-def decoder_for(settings: Settings) -> type[_Decoder]:
+def decoder_for(settings: Settings) -> type[_DecoderStage]:
     return TurboDecoder if isinstance(find_code(settings.code), TurboCode) else LdpcDecoder

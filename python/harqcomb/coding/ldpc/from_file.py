@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from harqcomb.coding.base import Code, Decoder, walk_circle
+from harqcomb.coding.base import ChannelCode, Decoder, walk_circle
 from harqcomb.coding.ldpc.choice import matrix_decoder
 from harqcomb.coding.ldpc.derived_encoder import DerivedEncoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, expand
@@ -18,7 +18,7 @@ _SHORTEST = 40  # the CRC and one byte
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
-class FileCode(Code):
+class FileCode(ChannelCode):
     """The code of the matrix at `PATH`. Its name comes from the matrix, and not from the file.
 
     checks: the matrix. places: (n,) where each of its columns is in the codeword.

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from harqcomb.coding.base import Code, Decoder, walk_circle
+from harqcomb.coding.base import ChannelCode, Decoder, walk_circle
 from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.mapped import FILLER
 from harqcomb.coding.ldpc.nr_decoder import NrDecoder
@@ -54,7 +54,7 @@ def _shifts(graph: int, z: int) -> Integers:
     return shifts
 
 
-class NrCode(Code):
+class NrCode(ChannelCode):
     """A transport block, from its `K` or `K:bgN`. `shifts` is base graph `graph` lifted by `z`.
 
     coded_bits chooses the base graph if the name does not. bits_per_symbol sets the interleaver.
@@ -96,7 +96,7 @@ class NrCode(Code):
     def usual_bits(self) -> int:
         return 2 * self.k
 
-    def for_link(self, coded_bits: int | None, bits_per_symbol: int) -> Code:
+    def for_link(self, coded_bits: int | None, bits_per_symbol: int) -> ChannelCode:
         return _cached_code(self._parameters, coded_bits, bits_per_symbol)
 
     def _add_parity(self, codewords: Bits) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harqcomb.coding.base import Code, Decoder
+from harqcomb.coding.base import ChannelCode, Decoder
 from harqcomb.coding.ldpc.choice import matrix_decoder
 from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
@@ -15,7 +15,7 @@ _ONE_VECTOR = 64
 _PIECE = 32  # divides every length
 
 
-class WimaxCode(Code):
+class WimaxCode(ChannelCode):
     """One of the 114 codes, from its `N:RATE`. `shifts` is the base matrix at lifting size `z`."""
 
     def __init__(self, parameters: str) -> None:

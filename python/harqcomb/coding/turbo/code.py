@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.coding.base import Code, Decoder
+from harqcomb.coding.base import ChannelCode, Decoder
 from harqcomb.coding.turbo.bcjr import LOG_MAP, MAX_LOG
 from harqcomb.coding.turbo.decoder import BcjrDecoder
 from harqcomb.coding.turbo.trellis import STATES, Trellis
@@ -14,7 +14,7 @@ from harqcomb.simd import Bits, Integers, Kernel, inline, kernel
 _ARITHMETIC = {"fixed": MAX_LOG, "log-map": LOG_MAP}
 
 
-class TurboCode(Code):
+class TurboCode(ChannelCode):
     """Two copies of one convolutional code, on the message and on an interleaving of it.
 
     taps: (2, steps, 2 * width), for each constituent and step the places in the codeword of its

@@ -11,7 +11,10 @@ from harqcomb.simd import LANES, Complex, Integers
 
 
 class StateFormat:
-    """cells: (vectors,). size: bytes in a report. blind: the precoder for want of a report."""
+    """The channel state in a report, as bytes and as a precoder.
+
+    cells: (vectors,). size: bytes in a report. blind: the precoder for want of a report.
+    """
 
     def __init__(self, settings: Settings, cells: Integers) -> None:
         self._shape = count, tx, rank = int(cells.max()) + 1, settings.tx, settings.rank

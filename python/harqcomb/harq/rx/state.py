@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.coding.blocks import unpack
+from harqcomb.coding.code_blocks import unpack
 from harqcomb.coding.ldpc.int8 import LARGEST_LLR
 from harqcomb.detection.base import Part, Priors
 from harqcomb.detection.cancelling import cancel_others

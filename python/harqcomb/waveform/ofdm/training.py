@@ -14,7 +14,6 @@ from harqcomb.simd import (
     Lanes,
     Pointer,
     as_complex,
-    brief,
     conj,
     gather,
     imag,
@@ -24,6 +23,7 @@ from harqcomb.simd import (
     power,
     real,
     scratch,
+    short_kernel,
     splat,
     store,
     total,
@@ -105,7 +105,7 @@ def pick_training(
                     tapered[r, line, hole] = complex(real_sum, imag_sum) * 0.5 * taper[hole]
 
 
-@brief
+@short_kernel
 def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int, float]:
     """The first and last path within `reach` taps of the profile's middle, counted from there.
 
@@ -117,7 +117,7 @@ def find_span(profile: Floats, terms: int, reach: int) -> tuple[int, int, float]
     return first - middle, last - middle, threshold
 
 
-@brief
+@short_kernel
 def extend_to_data(
     times: Floats, phases: Floats, delay: float, drift: float, data_times: Floats, motion: Floats
 ) -> None:

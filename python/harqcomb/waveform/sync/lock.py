@@ -11,12 +11,12 @@ from harqcomb.simd import (
     Complex,
     Floats,
     Integers,
-    brief,
     conj,
     gather,
     load,
     power,
     scratch,
+    short_kernel,
     splat,
     sqrt,
     store,
@@ -73,7 +73,7 @@ class Lock(NamedTuple):
     shape: Shape | None
 
 
-@brief
+@short_kernel
 def _match(spectra: Complex, references: Complex, flatten: bool, matched: Complex) -> None:
     """Fold the preamble's blocks of (rx, blocks, BLOCK), and multiply by (tx, BLOCK)."""
     for r in range(len(spectra)):
@@ -88,7 +88,7 @@ def _match(spectra: Complex, references: Complex, flatten: bool, matched: Comple
                 store(matched, target, folded * load(references, t * BLOCK + at))
 
 
-@brief
+@short_kernel
 def _find_paths(profile: Floats, tx: int) -> int:
     """The middle of a cluster of paths that noise would not make, or -1.
 
@@ -104,7 +104,7 @@ def _find_paths(profile: Floats, tx: int) -> int:
     return -1
 
 
-@brief
+@short_kernel
 def _keep_paths(
     taps: Complex, profile: Floats, links: int, spread: int
 ) -> tuple[int, int, int, tuple[int, int]]:
@@ -126,7 +126,7 @@ def _keep_paths(
     return extent(profile, earliest, latest + 1, peak / 8)[0], earliest, latest, strong
 
 
-@brief
+@short_kernel
 def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex) -> None:
     """Maximum-ratio combining of spectra of unit power into (BLOCKS, BLOCK) soft symbols."""
     tx = channel.shape[1]
@@ -148,7 +148,7 @@ def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex
                 store(soft, block * BLOCK + at, value)
 
 
-@brief
+@short_kernel
 def _fit_drift(soft: Complex, slots: Integers, symbols: Complex, count: int, guess: float) -> float:
     """The turns a block by which the first `count` blocks of known symbols rotate."""
     agreements, weights = scratch(BLOCKS, np.complex128), scratch(BLOCKS, np.float64)
@@ -171,7 +171,7 @@ def _fit_drift(soft: Complex, slots: Integers, symbols: Complex, count: int, gue
     return guess + moment / inertia if inertia > 0.1 else guess
 
 
-@brief
+@short_kernel
 def _demap(soft: Complex, slots: Integers, drift: float, sent: Integers, llrs: Floats) -> None:
     """Add up the copies of each sent bit. The phase is right in the preamble's middle block."""
     for bit in sent:
@@ -186,7 +186,7 @@ def _demap(soft: Complex, slots: Integers, drift: float, sent: Integers, llrs: F
                 llrs[0, sent[bit + 1]] += value.imag
 
 
-@brief
+@short_kernel
 def _agreement(soft: Complex, slots: Integers, drift: float, bits: int) -> float:
     """By how many standard deviations the signs of each bit's copies agree more than by chance.
 

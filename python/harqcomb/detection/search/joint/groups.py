@@ -17,7 +17,7 @@ from harqcomb.modem.rearrangement import group_span, pick_vectors, rearrange_bit
 from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL, detects_jointly
-from harqcomb.simd import LANES, Floats, Integers, Mask, kernel, plain
+from harqcomb.simd import LANES, Floats, Integers, Mask, kernel, uncompiled
 
 _MODULATIONS = {bits: name for name, bits in BITS_PER_SYMBOL.items()}
 
@@ -156,7 +156,7 @@ def _straight_wiring(rounds: Integers, bits: Integers, widest: int) -> tuple[Int
     """Sources and polarity for one view of one vector. rounds: (streams,). bits: (layers,)."""
     on_air = (rounds >= 0).repeat(len(bits) // len(rounds))
     sent = on_air[:, None] & (np.arange(widest) < bits[:, None])
-    firsts = np.arange(len(bits)) * widest + plain(first_plane)(bits, widest)
+    firsts = np.arange(len(bits)) * widest + uncompiled(first_plane)(bits, widest)
     sources = np.where(sent, firsts[:, None] + np.arange(widest), 0)
     return sources[None], sent[None].astype(np.float32)
 

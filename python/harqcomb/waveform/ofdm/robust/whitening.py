@@ -21,11 +21,11 @@ from harqcomb.simd import (
     load,
     load_split,
     maximum,
-    plain,
     real,
     scratch,
     sqrt,
     store_split,
+    uncompiled,
     where,
 )
 from harqcomb.waveform.delays import noise_ceiling
@@ -40,7 +40,7 @@ _MOST_FLOATS = 16 * PAIR
 
 
 def _ceiling(terms: float) -> float:
-    return float(plain(noise_ceiling)(terms, _RARITY))
+    return float(uncompiled(noise_ceiling)(terms, _RARITY))
 
 
 class SteadyNoise(NamedTuple):

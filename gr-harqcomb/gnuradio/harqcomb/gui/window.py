@@ -4,13 +4,13 @@ import os
 import sys
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 
-from harqcomb.cli import interrupts
-from harqcomb.cli.scope import Scope
-from harqcomb.cli.trouble import in_words, signal_in_words
+from gnuradio.harqcomb.gui.scope import Scope
+from harqcomb.link.diagnosis.wording import in_words, signal_in_words
 from harqcomb.settings import SettingsError
 
 # pyqtgraph would take whichever Qt it finds. This is the one that GNU Radio brings.
@@ -38,7 +38,10 @@ def _plot(row: Any, title: str, across: str = "", up: str = "") -> Any:
 
 
 class Window(QtWidgets.QWidget):
-    """set_snr: takes the slider's dB. Without it there is no slider."""
+    """Constellations, channel, goodput and diagnosis of a running link.
+
+    set_snr: takes the slider's dB. Without it there is no slider.
+    """
 
     def __init__(self, scope: Scope, set_snr: Callable[[float], None] | None) -> None:
         super().__init__()
@@ -132,8 +135,15 @@ class Window(QtWidgets.QWidget):
         )
 
 
-def show(scope: Scope, set_snr: Callable[[float], None] | None) -> Callable[[], None]:
-    """Open the window. Call the result often; it takes a closed window as Ctrl-C."""
+def show(
+    scope: Scope,
+    set_snr: Callable[[float], None] | None,
+    shielded: Callable[[], AbstractContextManager[Any]],
+) -> Callable[[], None]:
+    """Open the window. Call the result often; it takes a closed window as Ctrl-C.
+
+    shielded: a context that holds Ctrl-C back, since Qt cannot pass an exception on.
+    """
     places = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
     if sys.platform == "linux" and not any(map(os.environ.get, places)):
         raise SettingsError("--gui needs a display, and DISPLAY is not set.")
@@ -143,7 +153,7 @@ def show(scope: Scope, set_snr: Callable[[float], None] | None) -> Callable[[], 
 
     def refresh() -> None:
         nonlocal drawn
-        with interrupts.deferred():
+        with shielded():
             if time.monotonic() - drawn > _REDRAW_SECONDS:
                 window.redraw()
                 drawn = time.monotonic()

@@ -25,7 +25,9 @@ _DIAGNOSIS_SHARE = 0.1  # of the time, at most
 
 
 class Scope:
-    """It combines the frames of one process a second time, so the receiver's own path is untouched.
+    """What the window shows, gathered from a running receiver.
+
+    It combines the frames of one process a second time, so the receiver's own path is untouched.
 
     constellations: by round, unbiased linear estimates of a packet's symbols, with no cancellation.
     channel: (subcarriers, rx, tx). goodput: pairs of air time in seconds and Mbit/s.

@@ -3,13 +3,13 @@ import zlib
 import numpy as np
 import pytest
 
-from harqcomb.coding import blocks
-from harqcomb.coding.blocks import pack, payload_size
+from harqcomb.coding import code_blocks
+from harqcomb.coding.code_blocks import pack, payload_size
 
 
 def unpack(bits, keys, k):
     payloads, passed = np.zeros((len(bits), payload_size(k)), np.uint8), np.zeros(len(bits), bool)
-    blocks.unpack(bits, np.array(keys, np.uint64), ~passed, payloads, passed)
+    code_blocks.unpack(bits, np.array(keys, np.uint64), ~passed, payloads, passed)
     return payloads, passed
 
 

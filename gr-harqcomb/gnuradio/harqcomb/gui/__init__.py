@@ -1,0 +1,1 @@
+"""The window of --gui. Only `window` needs Qt."""
