@@ -124,4 +124,5 @@ def test_the_example_carries_its_data_through_either_kind_of_block(kind, host, t
     lines = b"".join(b"%09d\n" % line for line in range(20000))
     wait_until(lambda: copy.exists() and copy.read_bytes() == lines, child)
     child.send_signal(signal.SIGINT)
-    assert outcome(child).status == 0
+    ran = outcome(child)
+    assert ran.status == 0, ran.err

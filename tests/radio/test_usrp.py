@@ -151,3 +151,21 @@ def test_every_burst_that_a_stall_makes_late_is_counted(host, tmp_path):
     fates = [fate for fate, _ in virtual_radio.read_diary("diary")]
     assert sent.status == 0 and len(fates) == sent.result["frames"], sent.err
     assert sent.result["late_bursts"] == fates.count("late") > 15
+
+
+def test_reports_are_counted_after_a_restart_and_none_is_sent_after_a_stop(host):
+    program = f"""
+import pmt
+from gnuradio import gr, harqcomb
+link = harqcomb.Settings(antennas="1x1", frame_symbols=6, sample_rate=5e5)
+device = {virtual_radio.device("air", late=2)!r}
+graph, sink = gr.top_block(), harqcomb.UsrpSink(link, device=device, frequency=1e9, lead=0.2)
+endless = iter(lambda: bytes(1000), None)
+graph.connect(harqcomb.HarqTransmitter(link, open_loop=True, source=endless), sink)
+for _ in range(2):
+    before = sink.counters()["late_bursts"]
+    harqcomb.run(graph, lambda: sink.counters()["late_bursts"] > before)
+    print(sink.usrp.message_subscribers(pmt.intern("async_msgs")))
+"""
+    ran = outcome(host.python("-c", program))
+    assert (ran.status, ran.out.split()) == (0, ["()", "()"]), ran.err

@@ -322,7 +322,8 @@ private:
     // Each channel reports for itself, and with the time at which the radio noticed.
     void report(const Flow& flow, int code, Tick time) {
         std::lock_guard lock(mutex_);
-        for (int c = 0; c < flow.channels && reports_.size() < 1000; c++) reports_.push_back({code, c, time});
+        for (int c = 0; c < flow.channels; c++) reports_.push_back({code, c, time});
+        while (reports_.size() > 1000) reports_.pop_front();  // as UHD's queue for a B210 does
         reported_.notify_one();
     }
 

@@ -65,7 +65,7 @@ class RadioSink(RadioEnd):
     def _send_timed(self, name: str) -> None:
         usrp, rate, lead = self._device.block, self.settings.sample_rate, self._radio.lead
         timer = BurstTimer(
-            self._channels, rate, lead, lambda: usrp.get_time_now().get_real_secs(), name
+            self._channels, rate, lead, lambda: usrp.get_time_now().get_real_secs(), name, usrp
         )
         self._wire(self, timer, usrp)
         self.msg_connect(usrp, "async_msgs", timer, "status")

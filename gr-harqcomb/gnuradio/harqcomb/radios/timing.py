@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 import pmt
@@ -59,7 +60,8 @@ class BurstTimer(BurstGatherer):
     A burst is timed only once all of it is here, and then leaves between one and two leads ahead.
     A radio holds little of that, so the buffer behind this block has room for all of it.
 
-    clock: gives the radio's time in seconds. The port `status` takes the sink's `async_msgs`.
+    clock: gives the radio's time in seconds. The port `status` takes reports of bursts.
+    reporter: the sink whose `async_msgs` those are.
     """
 
     def __init__(
@@ -69,6 +71,7 @@ class BurstTimer(BurstGatherer):
         lead: float,
         clock: Callable[[], float],
         name: str = "USRP Sink",
+        reporter: Any = None,
     ) -> None:
         steps = math.ceil(lead_samples(rate, 2 * lead) / _STEP) + 3
         super().__init__(name, antennas, antennas, steps * _STEP)
@@ -77,7 +80,7 @@ class BurstTimer(BurstGatherer):
         self._burst: Complex | None = None
         self._sent = 0
         self._free_at = self._read_at = self._offset = -math.inf
-        self._faults = BurstFaults()
+        self._faults, self._reporter = BurstFaults(), reporter
         self._add_input("status", self._on_status)
 
     def counters(self) -> dict[str, float]:
@@ -85,6 +88,13 @@ class BurstTimer(BurstGatherer):
 
     def _open(self) -> None:
         self._pieces, self._burst, self._sent = [], None, 0
+
+    def _close(self) -> None:
+        """gr-uhd goes on reporting after a stop, and aborts the process if this block is gone by
+        then. The next start subscribes again."""
+        if self._reporter:
+            port = pmt.cons(pmt.intern(self.alias()), pmt.intern("status"))
+            self._reporter.message_port_unsub(pmt.intern("async_msgs"), port)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [int(self._burst is None)] * ninputs
