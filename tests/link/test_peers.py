@@ -61,6 +61,16 @@ def test_two_senders_that_take_turns_each_get_the_acks_that_they_get_alone(chang
         assert sum(later) > 5 * first  # so most ACKs needed combining
 
 
+def test_the_scheme_may_change_in_mid_stream_and_no_pdu_is_lost_or_repeated():
+    framing = link(snr=6, rounds=8)
+    station, receiver, pdus = Station(framing, 1), LinkReceiver(framing), []
+    for changes in ({"combiner": "llr"}, {"detector": "zf"}, {}):
+        pdus += [pdu for _ in range(21) for pdu in station.send(receiver)]
+        receiver.reconfigure(link(snr=6, rounds=8, **changes))
+    assert pdus == [bytes([1]) + count.to_bytes(299, "big") for count in range(len(pdus))]
+    assert len(pdus) > 10 and receiver.counters()["retransmissions"] > 10
+
+
 def test_ever_new_senders_neither_evict_a_live_one_nor_grow_memory():
     framing = link(snr=4)
     alone, receiver = Station(framing, 1), LinkReceiver(framing)

@@ -44,11 +44,17 @@ class Peers:
     def __init__(
         self, framing: Framing, evicted: Callable[[Peer], None] = lambda peer: None
     ) -> None:
-        settings, transport, reports = framing.settings, framing.transport, framing.reports
-        self._framing, self._evicted = framing, evicted
-        self._expiry = EXPIRY_SECONDS * settings.sample_rate
+        self._evicted, self._expiry = evicted, EXPIRY_SECONDS * framing.settings.sample_rate
         self._peers: dict[int, Peer] = {}
         self._clock = self._start = 0
+        self.reconfigure(framing)
+
+    def reconfigure(self, framing: Framing) -> None:
+        """Give every peer new HARQ processes, for these settings. It keeps all else."""
+        settings, transport, reports = framing.settings, framing.transport, framing.reports
+        self._framing = framing
+        for peer in self._peers.values():
+            peer.processes = None
         # Sets of processes are lent and taken back. Keys differ between sessions, so what one peer
         # has left in a set means nothing to the next.
         self._spare = [

@@ -33,6 +33,16 @@ class LinkReceiver:
         """Do now what would hold up the first frame of each process."""
         self.delivery.peers.prepare()
 
+    def reconfigure(self, framing: Framing) -> None:
+        """Go on with another combiner, detector or cancellation, between two pushes.
+
+        framing: of the same link. Soft buffers start empty, but no PDU is lost or given twice.
+        If the settings are refused, nothing has changed.
+        """
+        check_memory(framing.transport, framing.settings.processes)
+        self._workspace = Workspace(framing.transport).prepare()
+        self.delivery.peers.reconfigure(framing)
+
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Reception]:
         """samples: (n,) for each antenna."""
         return map(self.receive, self.finder.push(samples))
