@@ -8,7 +8,7 @@ import pytest
 import zmq
 
 from gnuradio import blocks, gr, harqcomb, zeromq
-from gnuradio.harqcomb.zmq import sockets
+from gnuradio.harqcomb.zmq import feedback, sockets
 from gnuradio.harqcomb.zmq.keys import make_keys, read_keys
 from harqcomb.link.feedback import Feedback
 from support import flowgraphs as fg
@@ -102,7 +102,8 @@ def test_a_peer_without_the_key_is_ignored(tmp_path):
 
 
 @pytest.mark.parametrize("wrong", ["no key", "another key", "a key too many"])
-def test_feedback_resumes_after_a_sender_with_the_wrong_key(wrong, tmp_path):
+def test_feedback_resumes_after_a_sender_with_the_wrong_key(wrong, tmp_path, monkeypatch):
+    monkeypatch.setattr(feedback, "_RECONNECT_SECONDS", 0.05)
     address, (ours, theirs) = f"ipc://{tmp_path}/back", make_keys(f"{tmp_path}/lab")
     mistaken = {"no key": None, "another key": make_keys(f"{tmp_path}/other")[0]}.get(wrong, ours)
     if wrong == "a key too many":

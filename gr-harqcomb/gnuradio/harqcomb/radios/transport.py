@@ -17,7 +17,10 @@ _B200_IDS = {"2500:0020", "2500:0021", "2500:0022", "3923:7813", "3923:7814"}
 
 
 class Link(NamedTuple):
-    """bits: of samples, a second and in each direction. name: as it goes before `carries`."""
+    """The connection between the host and a radio.
+
+    bits: of samples, a second and in each direction. name: as it goes before `carries`.
+    """
 
     bits: float
     name: str

@@ -1,5 +1,6 @@
 """The blocks that carry feedback over ZeroMQ, as plain bytes. No PMT is ever read from a socket."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +25,7 @@ _QUEUE = 1024
 _LARGEST = 2 * MAX_BYTES
 _POLL_MILLISECONDS = 20
 _LINGER_SECONDS = 0.2
-_RECONNECT_SECONDS = 0.1
+_RECONNECT_SECONDS = 2.0  # of refusals
 
 
 def _opener(key: str | Path | None, insecure: bool) -> Callable[..., zmq.Socket[bytes]]:
@@ -36,7 +37,8 @@ class FeedbackSink(Block):
     """The receiver's end: it connects, and sends each PDU from `in` without ever waiting.
 
     key: this end's file from `harqcomb keys`. An address off this host needs it, or `insecure`.
-    At a full queue it drops a message, for which any later one makes up.
+    At a full queue it drops a message, for which any later one makes up. If it can send
+    nothing for 2 s, it drops the queue and connects afresh.
     """
 
     def __init__(
@@ -49,7 +51,7 @@ class FeedbackSink(Block):
         super().__init__("Feedback Sink")
         self._open_socket = _opener(key, insecure)
         self._address, self._sent, self._refused = address, 0, 0
-        self._socket, self._reconnect_at = self._connect(), 0.0
+        self._socket, self._reconnect_at = self._connect(), math.inf
         self._add_input("in", self._send)
 
     def counters(self) -> dict[str, Any]:
@@ -69,13 +71,15 @@ class FeedbackSink(Block):
     def _send(self, pdu: Pmt) -> None:
         try:
             self._socket.send_multipart(self._parts(pdus.to_bytes(pdu, MAX_BYTES)), zmq.NOBLOCK)
-            self._sent += 1
+            self._sent, self._reconnect_at = self._sent + 1, math.inf
         except zmq.Again:
             self._refused += 1
             # Either the queue is full of stale messages, or ZeroMQ has given the address up for
             # good, as it does after a peer without the right key.
-            if (now := time.monotonic()) >= self._reconnect_at:
-                self._reconnect_at = now + _RECONNECT_SECONDS
+            now = time.monotonic()
+            self._reconnect_at = min(self._reconnect_at, now + _RECONNECT_SECONDS)
+            if now >= self._reconnect_at:
+                self._reconnect_at = math.inf
                 reconnect(self._socket, checked_address(self._address, remote=True))
 
     def _close(self) -> None:
