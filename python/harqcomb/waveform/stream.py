@@ -39,6 +39,9 @@ class Body(Protocol):
         """The burst in (rx, n) samples whose first column is sample `origin` of the stream, and
         whether it lasted to its end."""
 
+    def use_buffer(self, number: int) -> None:
+        """As that of a `Demodulator`."""
+
 
 def _longest_stretch(burst_samples: int) -> int:
     within = min(max(burst_samples - HEAD_SAMPLES - _AFTER, _FIRST_STRETCH), _LAST_STRETCH)
@@ -70,6 +73,9 @@ class StreamDemodulator:
             yield from self._consume([silence] * len(self._buffer))
         finally:
             self._restart(end)
+
+    def use_buffer(self, number: int) -> None:
+        self._body.use_buffer(number)
 
     def _restart(self, position: int) -> None:
         self._buffer[:, :_HISTORY] = 0

@@ -1,7 +1,7 @@
 """The receiver of a burst's OFDM body."""
 
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from operator import add
 
 import numpy as np
@@ -40,7 +40,8 @@ class OfdmBody:
         grid, longest = numerology.grid, numerology.longest
         self.spread, self.longest = grid.prefix, longest.end + longest.drift
         self._conditioner = Conditioner(rx)
-        self._observation = Observation.zeros(longest.vectors, rx, grid.tx)
+        self._buffers = cache(lambda number: Observation.zeros(longest.vectors, rx, grid.tx))
+        self.use_buffer(0)
         carriers = np.sort(grid.carriers[: grid.used]) / grid.size
         self._sounder = HeadSounder(rx, grid.tx, carriers, numerology.mean_power, sample_rate)
         room = Transform(rx, numerology.segment_symbols, grid.size)
@@ -50,6 +51,9 @@ class OfdmBody:
         )
         for segment, _, _ in longest.segments:
             self._robust(longest.grid, segment, self._estimator(longest.grid, segment))
+
+    def use_buffer(self, number: int) -> None:
+        self._observation = self._buffers(number)
 
     def length(self, lock: Lock) -> int:
         layout = self._layout(lock)

@@ -1,6 +1,6 @@
 """The receiver of a burst's single-carrier body."""
 
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -89,7 +89,9 @@ class SingleCarrierBody:
         self._spectrogram = Spectrogram(layout.rx, count + OVERHANG)
         self._excision = Excision(self._spectrogram)
         self._body = self._spectrogram.samples[:, HOP : HOP + count]
-        self._observation = new_observation(len(layout.blocks), layout.rx, layout.tx)
+        sizes = len(layout.blocks), layout.rx, layout.tx
+        self._buffers = cache(lambda number: new_observation(*sizes))
+        self.use_buffer(0)
         self._inverse = 1 / np.fft.fft(sounding())
         self._gaps = np.diff(layout.soundings)
         middles = layout.blocks + STRIDE / 2, layout.soundings + SOUNDING / 2
@@ -130,6 +132,9 @@ class SingleCarrierBody:
             lost[:] = lost.any(axis=0)
             taps, noise = self._sound()
         return _Branches(basis, taps, noise.diagonal().real, white, others)
+
+    def use_buffer(self, number: int) -> None:
+        self._observation = self._buffers(number)
 
     def length(self, lock: Lock) -> int:
         return self.longest
