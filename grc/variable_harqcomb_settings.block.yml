@@ -54,6 +54,11 @@ parameters:
   options:
   - single
   - per-antenna
+- id: ack_groups
+  label: ack-groups
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if ack_groups == 1 else 'none' }
 - id: rounds
   label: rounds
   dtype: int
@@ -167,6 +172,12 @@ parameters:
   - qrmc
   - ep
   hide: ${ 'part' if detector == 'lmmse' else 'none' }
+- id: second_chance
+  label: second-chance
+  category: Receiver
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if second_chance == False else 'none' }
 - id: llrs
   label: llrs
   category: Receiver
@@ -500,18 +511,19 @@ parameters:
   default: '0'
   hide: ${ 'part' if seed == 0 else 'none' }
 value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
-  interleave=interleave, arq=arq, rounds=rounds, processes=processes, retransmit=retransmit, adapt=adapt,
-  feedback_bits=feedback_bits, feedback_share=feedback_share, feedback_rest=feedback_rest, precoding=precoding,
-  codebook_bits=codebook_bits, rearrange=rearrange, hopping=hopping, bundling=bundling, blanking=blanking,
-  restart=restart, combiner=combiner, detector=detector, llrs=llrs, survivors=survivors, later_survivors=later_survivors,
-  ordering=ordering, chains=chains, sweeps=sweeps, mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate,
-  passes=passes, refine=refine, gamma=gamma, decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale,
-  csi=csi, waveform=waveform, sample_rate=sample_rate, fft_size=fft_size, prefix=prefix, allocation=allocation,
-  band=band, frame_symbols=frame_symbols, backoff=backoff, lead_in=lead_in, channel=channel, snr=snr,
-  doppler=doppler, k_factor=k_factor, round_correlation=round_correlation, tx_correlation=tx_correlation,
-  rx_correlation=rx_correlation, pilots=pilots, csi_error=csi_error, interferer=interferer, cfo=cfo, clock_offset=clock_offset,
-  phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase, dc_offset=dc_offset,
-  iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed) }
+  interleave=interleave, arq=arq, ack_groups=ack_groups, rounds=rounds, processes=processes, retransmit=retransmit,
+  adapt=adapt, feedback_bits=feedback_bits, feedback_share=feedback_share, feedback_rest=feedback_rest,
+  precoding=precoding, codebook_bits=codebook_bits, rearrange=rearrange, hopping=hopping, bundling=bundling,
+  blanking=blanking, restart=restart, combiner=combiner, detector=detector, second_chance=second_chance,
+  llrs=llrs, survivors=survivors, later_survivors=later_survivors, ordering=ordering, chains=chains, sweeps=sweeps,
+  mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes, refine=refine, gamma=gamma,
+  decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform, sample_rate=sample_rate,
+  fft_size=fft_size, prefix=prefix, allocation=allocation, band=band, frame_symbols=frame_symbols, backoff=backoff,
+  lead_in=lead_in, channel=channel, snr=snr, doppler=doppler, k_factor=k_factor, round_correlation=round_correlation,
+  tx_correlation=tx_correlation, rx_correlation=rx_correlation, pilots=pilots, csi_error=csi_error, interferer=interferer,
+  cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
+  dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed)
+  }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -522,6 +534,7 @@ templates:
         coded_bits=${coded_bits},
         interleave=${interleave},
         arq=${arq},
+        ack_groups=${ack_groups},
         rounds=${rounds},
         processes=${processes},
         retransmit='${retransmit}',
@@ -538,6 +551,7 @@ templates:
         restart=${restart},
         combiner='${combiner}',
         detector='${detector}',
+        second_chance=${second_chance},
         llrs='${llrs}',
         survivors=${survivors},
         later_survivors=${later_survivors},
@@ -598,10 +612,11 @@ documentation: |
   coded-bits: bits of a codeword sent each round; by default all, or 2K for nr
   interleave: send the bits of a code block in a fixed pseudo-random order
   arq: single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)
+  ack-groups: parts of a frame that each hold a packet on every stream, with an ACK of its own. With more than one, a frame is only as long as its data, and has no more overhead than the channel needs
   rounds: most transmissions of a packet
   processes: parallel stop-and-wait processes
   retransmit: what a retransmission holds
-  adapt: choose each packet's modulation and code rate from the feedback, starting from those set
+  adapt: choose each packet's modulation and code rate from the feedback, starting from those set; with an nr code, also which streams are sent
   feedback-bits: bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for no quantisation, which is the default in sim
   feedback-share: share of symbols fed back, the least reliable first
   feedback-rest: what becomes of symbols that are not fed back
@@ -614,6 +629,7 @@ documentation: |
   restart: end all packets of a process after every N transmissions; 0 is never
   combiner: how rounds are combined
   detector: MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR, most of all from a random start or on an ill-conditioned channel; qrmc avoids that
+  second-chance: after lmmse, zf or ep, detect the code blocks that still fail once more, with ml for two layers and qrm for more
   llrs: how a detector makes LLRs. auto is exact for lmmse, zf and ep, and max-log for qrm and for ml, which can then lose to lmmse at low code rates; max-log gives mcmc and qrmc their paper's form, which overrates LLRs
   survivors: paths that qrm and qrmc keep at each layer
   later-survivors: survivors where every packet is a retransmission; 0 is the same number

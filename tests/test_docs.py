@@ -64,7 +64,7 @@ def check_arguments(name, args):
     if "preset" in args:
         given = given_settings(args)
         Settings.from_mapping(given, simulation=name == "sim")
-        if str(getattr(args, "radio", "")).startswith("uhd:") and args.config:
+        if str(getattr(args, "radio", "")).startswith("uhd:", "soapy:") and args.config:
             Radio(**given_radio(args))
     if name == "reproduce":
         reproduce._chosen(args.paper)

@@ -43,6 +43,7 @@ SIGNATURES = {
     "Results.snr_at": "(self, target, measure='per', round=None, receiver=None, *, axis='snr')",
     "Results.to_json": "(self)",
     "Settings.from_mapping": "(given, *, simulation=False)",
+    "Settings.from_preset": "(name, **changes)",
     "Settings.to_mapping": "(self, *groups)",
     "plot": "(results, measure='undecoded', *, rounds=None, title=None, out=None, axis='snr')",
     "simulate": (

@@ -89,7 +89,7 @@ def test_the_rows_on_request_do_not_lengthen_a_default_run(capfd, monkeypatch, w
     monkeypatch.setattr("harqcomb.cli.bench.measure_row", lambda *_: Result())
     rows = command(capfd, "bench", "--json", *words).result["rows"]
     assert len(rows) >= count
-    assert not rows.keys() & {"adapt", "estimation", "feedback", "radio", "soak"}
+    assert not rows.keys() & {"goodput", "estimation", "feedback", "radio", "soak"}
 
 
 @pytest.mark.parametrize("guess", [-3, 4, 9])
@@ -118,7 +118,7 @@ def test_targets_are_judged_in_their_direction():
         (["radio", "--rates", "1,nan"], "'nan' must be a number"),
         (["radio", "--link=--antenas 4x4"], "--antenas"),
         (["feedback", "--link=--modulation 17qam"], "17qam"),
-        (["adapt", "--figure", "/nowhere/a.png"], "/nowhere"),
+        (["goodput", "--figure", "/nowhere/a.png"], "/nowhere"),
     ],
 )
 def test_bad_input_is_one_line(capfd, words, cause):

@@ -13,7 +13,7 @@ from harqcomb.harq.mcs import WIMAX_RATES, mcs_table
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.harq.transport import Transport
-from harqcomb.harq.tx.adaptation import LinkAdaptation
+from harqcomb.harq.tx.adaptation.wimax import WimaxAdaptation
 from harqcomb.modem.constellation import points
 from harqcomb.observation import Observation
 
@@ -63,7 +63,7 @@ def goodput(draw, frames, *, handicap=0.0, gain=1.0):
     """One stream and process on a model channel. Gives the policy, and for each frame the choice
     and the bits a symbol that it delivered."""
     link = transport(antennas="1x1")
-    policy, sent, log = LinkAdaptation(link), 0, []
+    policy, sent, log = WimaxAdaptation(link), 0, []
     needs = {"1/2": 0.66, "2/3A": 0.81, "3/4A": 0.87, "5/6": 0.93}
     for frame in range(frames):
         if not sent:
@@ -72,7 +72,7 @@ def goodput(draw, frames, *, handicap=0.0, gain=1.0):
         snr, layout = 10 * np.log10(total), link.layouts[choice]
         bits = layout.bits_per_symbol
         passed = quality.information(snr - handicap, bits) > needs[WIMAX_RATES[choice % 4]]
-        policy.learn(0, [[sent]], [[passed]], bytes([round(4 * (snr + 20))]) * 4)
+        policy.learn(0, [[choice]], [[sent]], [[passed]], bytes([round(4 * (snr + 20))]) * 4)
         log.append((choice, passed * bits * layout.code.k / layout.code.n))
         sent = 0 if passed or sent == 3 else sent + 1
     return policy, *np.array(log).T

@@ -24,11 +24,14 @@ STALLED = 50_000  # steps
 
 @cache
 def framing(**changes):
+    if "ack_groups" in changes and changes["adapt"]:
+        return Framing(Settings(code="nr:1024", frame_symbols=10, retransmit="full-ir", **changes))
     return Framing(Settings(code="wimax:576:1/2", frame_symbols=4, **changes))
 
 
 links = st.builds(
-    lambda rule, **rest: framing(**rule, **rest),
+    lambda rule, groups, **rest: framing(**rule, **groups, **rest),
+    groups=st.sampled_from([{}, {"ack_groups": 4}]),
     rule=st.sampled_from([{}, {"bundling": True}, {"blanking": True}, {"restart": 5}]),
     arq=st.sampled_from(["single", "per-antenna"]),
     processes=st.sampled_from([1, 3, 8]),
@@ -107,12 +110,13 @@ class World:
         blocks, qualities = (None, None), b""
         if not header.is_poll:
             passed = np.ones(payloads.shape[:2], bool)
-            failures = np.flatnonzero(self.random.random(passed.shape[1]) < self.failed)
-            passed[self.random.integers(len(passed)), failures] = False
+            by_group = passed.reshape(self.link.transport.groups, -1, passed.shape[1])
+            failures = self.random.random(by_group[:, 0].shape) < self.failed
+            by_group[:, self.random.integers(by_group.shape[1])] = ~failures
             blocks = passed, np.where(passed[..., None], payloads, ~payloads)
-            if header.mcs:
-                snr = self.random.choice([4, 12, 20, 40])
-                qualities = bytes([4 * (snr + 20)]) * 4 * len(header.rounds)
+            # Streams come and go at random too.
+            snrs = self.random.choice([-20, 4, 12, 20, 40], self.link.cqi_bytes)
+            qualities = bytes((4 * (snrs + 20)).tolist())
         outcome = accept(self.link, self.delivery, header, *blocks, qualities)
         self.lives[-1] += outcome.pdus
         self.back.send(outcome.feedback)

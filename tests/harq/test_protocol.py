@@ -54,7 +54,7 @@ class Air:
         frame = sender.next_frame()
         if frame is None and sender.finished:
             return
-        header, payloads, _ = frame or sender.poll()
+        header, payloads, *_ = frame or sender.poll()
         heard = self.link.headers.unpack(self.link.headers.pack(header))
         fate = self.faults if heard.is_poll else self.rng
         self.headers += [] if heard.is_poll else [header]

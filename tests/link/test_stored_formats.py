@@ -100,8 +100,8 @@ def test_a_receipt_is_as_documented():
 def test_later_messages_are_refused_by_their_format():
     with pytest.raises(ForeignHeaderError, match="frame format 3, and this release reads up to 2"):
         HeaderFormat(Settings()).unpack(b"\3" + bytes(17))
-    with pytest.raises(FeedbackError, match="format 2; this release reads 1"):
-        Feedback.unpack(b"HQ\2" + bytes(30))
+    with pytest.raises(FeedbackError, match="format 3; this release reads up to 2"):
+        Feedback.unpack(b"HQ\3" + bytes(30))
     with Assembler(None) as assembler:
         assembler.add(b"HF\2" + bytes(30))
     assert (assembler.foreign, assembler.size) == (1, 0)

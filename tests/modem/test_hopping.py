@@ -100,7 +100,7 @@ def test_a_header_carries_the_hop_and_a_packet_of_any_age(antennas):
     for kinds, step in itertools.product(mixes, range(STEPS)):
         header = Grant(7, 100, 3, ((100 - 14 * 256) % 2**32,), (14,), hop=Hop(kinds, step))
         assert form.unpack(form.pack(header)) == header and form.pack(header)[0] == 2
-    with pytest.raises(ForeignHeaderError, match="hops in a way"):
+    with pytest.raises(ForeignHeaderError, match="hop or an MCS"):
         form.unpack(form.pack(header._replace(hop=Hop(kinds, STEPS))))
 
 

@@ -3,8 +3,8 @@
 import pytest
 
 from harqcomb import Settings, SettingsError
-from harqcomb.settings.radio import split_radio
-from harqcomb.settings.scenarios import read_preset, read_scenario
+from harqcomb.settings.radio import read_preset, split_radio
+from harqcomb.settings.scenarios import read_scenario
 
 EXPECTED = Settings(antennas="2x4", sample_rate=5.6e6, rearrange="ssa,ssc", snr=-2.5, code="nr:400")
 QUOTED = """# Café, 20 °C

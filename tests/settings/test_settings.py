@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from harqcomb import Settings, SettingsError
-from harqcomb.settings.scenarios import preset_names, read_preset, read_scenario
+from harqcomb.settings.radio import read_preset
+from harqcomb.settings.scenarios import preset_names, read_scenario
 
 CLEAN = 'antennas = "2x4"\nmodulation = "16qam"\nsample-rate = 11200000\ncode = "wimax:576:2/3A"\n'
 TYPED = 'Antennas = "2X4"\nmodulation = "16-QAM"\nsample_rate = "11.2M"\ncode = "WiMAX:576:2/3a"\n'

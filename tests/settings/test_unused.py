@@ -41,6 +41,8 @@ OTHER_VALUES = {
     "allocation": "pusc",
     "prefix": 16,
     "band": "wide",
+    "ack_groups": 2,
+    "second_chance": True,
     "lead_in": 100,
     "processes": 2,
     "frame_symbols": 12,

@@ -14,7 +14,7 @@ from harqcomb.experiments.recursive_qr_cases import forced_batch
 from harqcomb.link.framing import Framing
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
-from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.radio import read_preset
 from harqcomb.sim.batch import run_batch
 from harqcomb.waveform.single_carrier.blocks import new_observation, observe
 from support.linear_algebra import gaussian

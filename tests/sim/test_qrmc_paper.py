@@ -7,7 +7,7 @@ from harqcomb.experiments.qrmc_batch import draw_channels, run_packets
 from harqcomb.harq.layout import Layout
 from harqcomb.settings import Settings
 from harqcomb.settings.link import keywords
-from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.radio import read_preset
 from harqcomb.sim.batch import run_batch
 
 

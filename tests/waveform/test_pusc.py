@@ -3,7 +3,7 @@ import pytest
 
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import keywords
-from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.radio import read_preset
 from harqcomb.waveform import make_waveform, pusc
 from harqcomb.waveform.ofdm.layout import Numerology
 from support.bursts import Air, decibels

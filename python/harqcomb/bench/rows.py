@@ -49,8 +49,11 @@ ROWS = {
     "profile": Row("stages.profile", "the receiver's stages", True),
     "scaling": Row("scaling.growth", "ten times the input, and up to 16x16", True, slow=True),
     "workers": Row("simulator.workers", "two sim workers, and sim's memory", slow=True),
-    "adapt": _on_request(
-        "adaptive_goodput.beside_fixed", "goodput beside the best fixed link", "snr runs figure"
+    "goodput": _on_request(
+        "goodput.beside_plain_links",
+        "the preset beside the plain links",
+        "snr figure link",
+        needs_gnuradio=True,
     ),
     "estimation": _on_request(
         "estimation_loss.loss", "the dB that synchronisation and estimation cost", "packets workers"
@@ -70,7 +73,7 @@ ROWS = {
     "soak": _on_request(
         "soak.with_faults",
         "a million packets, with faults on both paths",
-        "packets",
+        "packets link",
         needs_gnuradio=True,
     ),
 }

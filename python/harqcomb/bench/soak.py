@@ -18,10 +18,11 @@ import numpy as np
 
 from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
-from harqcomb.bench.timing import private_megabytes
+from harqcomb.bench.timing import flags, private_megabytes
 from harqcomb.files.transfer import CHUNK_BYTES
 from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings
+from harqcomb.settings.link import flag
 
 LINK: dict[str, Any] = {
     "antennas": "4x4",
@@ -49,11 +50,12 @@ def with_faults(run: Run, result: Result) -> None:
     packets = run.option("packets", 1_000_000, 2000)
     result.work = f"at least {packets} packets through loopback {FEEDBACK_FAULTS}"
     result.method = "what leaves one pipe is compared with the seeded stream that enters another"
-    room = Framing(Settings(**LINK)).packet_bytes - SEGMENT_OVERHEAD
+    link = Settings(**(run.link.settings or LINK))
+    room = int(np.median(Framing(link).transport.packet_bytes)) - SEGMENT_OVERHEAD
     chunks = -(-packets * room // CHUNK_BYTES)
     (their_input, ours_to_write), (ours_to_read, their_output) = os.pipe(), os.pipe()
     words = f"loopback --json --send /dev/fd/{their_input} --receive /dev/fd/{their_output}".split()
-    words += [f"--{name.replace('_', '-')}={value}" for name, value in LINK.items()]
+    words += run.link.words or flags({flag(name): value for name, value in LINK.items()})
     line = [
         sys.executable,
         "-P",

@@ -49,7 +49,6 @@ def _rates(text: str) -> list[float]:
 #: For each flag that only some rows take: its placeholder, its type and its help.
 _OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "snr": ("LIST", str, "in dB, as for sim"),
-    "runs": ("N", _number_from(2, 999, int), "at each SNR"),
     "figure": ("FILE", str, "draw the curves there"),
     "packets": ("N", _number_from(1, 10**9, int), "at each SNR, or in all"),
     "workers": ("N", _number_from(1, 256, int), "processes"),

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from harqcomb.settings.link import keywords
-from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.radio import read_preset
 from harqcomb.sim.batch import Batch, run_batch
 from harqcomb.sim.plotting import STYLE, Style, add_legend, save_figure
 from harqcomb.sim.results import Results

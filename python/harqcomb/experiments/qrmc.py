@@ -21,7 +21,7 @@ from harqcomb.experiments.claims import (
 )
 from harqcomb.experiments.lab import Lab
 from harqcomb.experiments.qrmc_batch import PACKETS, run_packets
-from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.radio import read_preset
 from harqcomb.sim.plotting import MEASURES, draw_curve, label_axes, style, variant_entries
 from harqcomb.sim.results import Results
 

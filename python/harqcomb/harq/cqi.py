@@ -79,8 +79,17 @@ def measure(sinr: Floats, transport: Transport) -> bytes:
         worst = np.zeros(streams, np.float32)
         _worst_blocks(raw, _losses(bits), blocks, layout.length, worst)
         decibels.append(snr_for(1 - worst, bits))
-    codes = np.rint((np.stack(decibels, axis=1) - _LOWEST_DB) / _STEP_DB)
+    return from_decibels(np.stack(decibels, axis=1))
+
+
+def from_decibels(decibels: Floats) -> bytes:
+    """A byte for each value, in C order."""
+    codes = np.rint((decibels - _LOWEST_DB) / _STEP_DB)
     return bytes(codes.clip(0, 255).astype(np.uint8).tobytes())
+
+
+def to_decibels(codes: bytes) -> Floats:
+    return _LOWEST_DB + _STEP_DB * np.frombuffer(codes, np.uint8)
 
 
 class CqiMeter:
@@ -103,4 +112,4 @@ class CqiMeter:
 
 def read(qualities: bytes) -> Floats:
     """What `measure` gave, as (streams, modulations) in dB."""
-    return _LOWEST_DB + _STEP_DB * np.frombuffer(qualities, np.uint8).reshape(-1, QUALITY_BYTES)
+    return to_decibels(qualities).reshape(-1, QUALITY_BYTES)

@@ -68,11 +68,16 @@ class Shaped(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """What a sender hands to the air. payloads: (blocks, streams, bytes of the largest block)."""
+    """What a sender hands to the air.
+
+    payloads: (blocks, streams, bytes of the largest block).
+    overhead: with ACK groups, the waveform's code for the prefix and training that it is to have.
+    """
 
     grant: Grant
     payloads: Bytes
     shaped: Shaped | None = None
+    overhead: int = 0
 
 
 class Slot(NamedTuple):

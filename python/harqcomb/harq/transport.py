@@ -45,6 +45,7 @@ class Transport:
         self.is_fixed = len(self.layouts) == 1
         self.widest = widest = max(self.layouts, key=lambda layout: layout.vectors)
         self.vectors, self.grid = widest.vectors, widest.grid
+        self.group_vectors = self.vectors // groups
         self.shape = max(layout.shape for layout in self.layouts)
         self.payload_size = max(layout.payload_size for layout in self.layouts)
         self._blocks = np.array([layout.shape[0] for layout in self.layouts])
@@ -56,6 +57,9 @@ class Transport:
         self.by_bits = {layout.bits_per_symbol: layout for layout in self.layouts}
         self._bits = np.array([layout.bits_per_symbol for layout in self.layouts])
         self._repeated = np.array([layout.repeats.all(axis=2) for layout in self.layouts])
+        self._changes_alike = self.is_aligned and all(
+            np.array_equal(layout.repeats, widest.repeats) for layout in self.layouts
+        )
         self._places = np.arange(np.prod(self.shape), dtype=np.uint64).reshape(self.shape)
         # A report's code comes between the slots and SSA or SSC, so its `Shaping` applies them.
         self._shifts = None if reports_for(settings) else widest.shifts
@@ -68,7 +72,8 @@ class Transport:
         if self.is_fixed:
             return Transmission(keys, rounds)
         mcs = self.by_block(grant.mcs, np.int64)
-        rounds[np.arange(len(rounds))[:, None] >= self._blocks[mcs]] = NO_ROUND
+        if not self.is_aligned:
+            rounds[np.arange(len(rounds))[:, None] >= self._blocks[mcs]] = NO_ROUND
         return Transmission(keys, rounds, mcs)
 
     def by_block(self, by_packet: ArrayLike, kind: type) -> np.ndarray:
@@ -134,7 +139,7 @@ class Transport:
 
     def changes(self, transmission: Transmission, earlier: Integers) -> Bytes:
         """On the grid, whether each symbol is new, repeated or silent: see `Layout.changes`."""
-        if self.is_fixed:
+        if self._changes_alike:
             return self.widest.changes(earlier, transmission.rounds)
         grid = np.full(self.grid, SILENT, np.uint8)
         for _, layout, blocks in self.select(transmission, transmission.active):
@@ -189,8 +194,10 @@ class Transport:
 def _fill(settings: Settings, vectors: int, groups: int) -> Layout:
     length = vectors_per_block(settings)
     if vectors < groups * length:
+        each = f" for each of {groups} ack-groups" if groups > 1 else ""
         raise SettingsError(
             f"a frame holds {vectors} vectors, and a block of {settings.code} in "
-            f"{settings.modulation} needs {length}. Raise frame-symbols, or use a shorter code."
+            f"{settings.modulation} needs {length}{each}. "
+            "Raise frame-symbols, or use a shorter code."
         )
     return Layout(settings, vectors // groups // length * groups)

@@ -8,7 +8,7 @@ import numpy as np
 
 from harqcomb.simd import Mask
 
-VERSION = 1
+VERSION = 2  # the newest, which is sent only where a verdict takes more than a byte
 _MAGIC = b"HQ"
 _KINDS = _VERDICTS, _WITH_REPORT, _WITH_QUALITIES = range(3)
 _PREFIX = struct.Struct("<2sBBIII")
@@ -19,7 +19,7 @@ MAX_BYTES = _PREFIX.size + MAX_VERDICTS + MAX_REPORT_BYTES + _CHECK.size
 
 
 class FeedbackError(ValueError):
-    """Bytes that are not a feedback message of this version."""
+    """Bytes that are not a feedback message that this release reads."""
 
 
 def verdict_bytes(packets: int) -> int:
@@ -42,7 +42,7 @@ class Feedback(NamedTuple):
     that the receiver has not heard by now was missed, and the sender needs no timer to know it.
 
     report: channel output or state of `frame` alone, which no later message makes up for.
-    qualities: in place of a report, for link adaptation: as many bytes for each verdict, in order.
+    qualities: in place of a report, CQIs and advice: as many bytes for each verdict, in order.
     """
 
     session: int
@@ -76,7 +76,10 @@ class Feedback(NamedTuple):
 
     def pack(self) -> bytes:
         kind = _WITH_REPORT if self.report else _WITH_QUALITIES if self.qualities else _VERDICTS
-        fields = _MAGIC, VERSION, kind, self.session, self.frame, len(self.verdicts)
+        version, sizes = (
+            (1, self.frames) if self.width == 1 else (2, self.width << 16 | self.frames)
+        )
+        fields = _MAGIC, version, kind, self.session, self.frame, sizes
         body = _PREFIX.pack(*fields) + self.verdicts + (self.report or self.qualities)
         return body + _CHECK.pack(zlib.crc32(body))
 
@@ -84,15 +87,20 @@ class Feedback(NamedTuple):
     def unpack(cls, data: bytes) -> "Feedback":
         if not _PREFIX.size + _CHECK.size < len(data) <= MAX_BYTES:
             raise FeedbackError(f"{len(data)} bytes is not the size of a feedback message")
-        magic, version, kind, session, frame, size = _PREFIX.unpack_from(data)
-        if magic == _MAGIC and version != VERSION:
-            raise FeedbackError(f"the feedback has format {version}; this release reads {VERSION}")
+        magic, version, kind, session, frame, sizes = _PREFIX.unpack_from(data)
+        if magic == _MAGIC and not 1 <= version <= VERSION:
+            raise FeedbackError(
+                f"the feedback has format {version}; this release reads up to {VERSION}"
+            )
         if magic != _MAGIC or kind not in _KINDS:
-            raise FeedbackError(f"not a feedback message of format {VERSION}")
+            raise FeedbackError("not a feedback message")
         body, check = data[: -_CHECK.size], data[-_CHECK.size :]
-        end = _PREFIX.size + size
+        width, frames = (1, sizes) if version == 1 else divmod(sizes, 1 << 16)
+        end = _PREFIX.size + width * frames
         fits = len(body) == end if kind == _VERDICTS else len(body) > end
-        if not (fits and 0 < size <= MAX_VERDICTS) or check != _CHECK.pack(zlib.crc32(body)):
+        if not (
+            fits and 0 < frames <= MAX_VERDICTS and (width > 1) == (version > 1) and width
+        ) or check != _CHECK.pack(zlib.crc32(body)):
             raise FeedbackError("a feedback message is cut short or damaged")
         rest = (body[end:], b"") if kind == _WITH_REPORT else (b"", body[end:])
-        return cls(session, frame, body[_PREFIX.size : end], *rest)
+        return cls(session, frame, body[_PREFIX.size : end], *rest, width)

@@ -18,7 +18,7 @@ class SlotFinder:
     def __init__(self, framing: Framing) -> None:
         self._framing, self._demodulator = framing, framing.waveform.demodulator()
         self._samples = self._foreign = 0
-        self._hopper, self.mismatch = framing.hopper(), ""
+        self._placer, self.mismatch = framing.placer(), ""
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Slot]:
         """samples: (n,) for each antenna. An observation lasts until the next is asked for."""
@@ -33,10 +33,12 @@ class SlotFinder:
         for burst in bursts:
             try:
                 grant = self._framing.headers.unpack(burst.header)
+                if burst.observation.vectors != self._placer.vectors(grant):
+                    raise ForeignHeaderError("the transmitter's bursts have another length")
             except ForeignHeaderError as error:
                 self._foreign, self.mismatch = self._foreign + 1, str(error)
                 continue
-            seen = self._hopper.undo(burst.observation, (grant.hop,)).head(transport.vectors)
+            seen = self._placer.undo(grant, burst.observation)
             yield Slot(grant, transport.transmission(grant), seen, burst)
 
     def counters(self) -> dict[str, int]:

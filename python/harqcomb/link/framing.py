@@ -4,15 +4,18 @@ import numpy as np
 
 from harqcomb.harq.cqi import QUALITY_BYTES
 from harqcomb.harq.grant import Frame, Grant
+from harqcomb.harq.rank import rank_report_bytes
 from harqcomb.harq.reports.cells import ofdm_cells
 from harqcomb.harq.reports.report import ReportFormat
 from harqcomb.harq.transport import Transport
 from harqcomb.link.feedback import MAX_REPORT_BYTES, verdict_bytes
 from harqcomb.link.header import HeaderFormat
+from harqcomb.link.pieces import PIECE_BYTES
+from harqcomb.link.placing import Placer
 from harqcomb.link.segmentation import MIN_PACKET_BYTES
-from harqcomb.modem.hopping import Hop, Hopper
+from harqcomb.modem.hopping import Hop
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import hop_kinds, reports_for
+from harqcomb.settings.pairings import adapts_nr, hop_kinds, reports_for
 from harqcomb.simd import Complex
 from harqcomb.waveform import make_waveform
 from harqcomb.waveform.single_carrier.layout import STRIDE
@@ -22,36 +25,47 @@ from harqcomb.waveform.single_carrier.layout import STRIDE
 _HEADROOM = 14
 
 
+def _cqi_bytes(settings: Settings) -> int:
+    if adapts_nr(settings):
+        return rank_report_bytes(settings.ack_groups, settings.streams)
+    return settings.streams * QUALITY_BYTES * settings.adapt
+
+
 class Framing:
     """What both ends of a link on the air derive from the settings.
 
     packet_bytes: of the largest packet. verdict_bytes, cqi_bytes: in the feedback on each frame.
+    is_elastic: bursts are as short as their data, and the last byte of CQI advises on overhead.
     reports: the format of the channel output or state that is fed back, if any is.
     rows: of each vector's channel matrix. first_hop: that of a process's first transmission.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.waveform = settings, make_waveform(settings)
-        self.transport = transport = Transport(settings, self.waveform.vectors)
-        self.headers = HeaderFormat(settings)
+        self.transport = transport = Transport(settings, self.waveform.vectors, settings.ack_groups)
+        self.headers = HeaderFormat(settings, self.waveform.header_sizes)
         self.packet_bytes = max(transport.packet_bytes)
-        if self.packet_bytes < MIN_PACKET_BYTES:
-            raise SettingsError(f"a packet of {self.packet_bytes} bytes has no room for data.")
+        smallest = min(transport.packet_bytes)
+        if smallest < MIN_PACKET_BYTES + (0 if transport.is_fixed else PIECE_BYTES):
+            raise SettingsError(
+                f"a packet of {smallest} bytes has no room for data. Raise frame-symbols, or use "
+                "a longer code or fewer ack-groups."
+            )
         self.verdict_bytes = verdict_bytes(transport.groups * settings.streams)
-        self.cqi_bytes = 0 if transport.is_fixed else settings.streams * QUALITY_BYTES
+        self.is_elastic = transport.groups > 1
+        self.cqi_bytes = _cqi_bytes(settings) + self.is_elastic
         self.reports = self._report_format() if reports_for(settings) else None
         self.rows = settings.rx * (STRIDE if settings.waveform == "single-carrier" else 1)
         self.first_hop = Hop(hop_kinds(settings))
-        self._hopper = self.hopper()
+        self._placer = self.placer()
 
     def mcs_counters(self) -> dict[str, int]:
         """A counter for each MCS, if the link has several."""
         return {} if self.transport.is_fixed else {mcs.name: 0 for mcs in self.transport.table}
 
-    def hopper(self) -> Hopper:
+    def placer(self) -> Placer:
         """A new one for this link's frames."""
-        settings, waveform = self.settings, self.waveform
-        return Hopper(settings.tx, settings.layers, waveform.vectors, waveform.rotation)
+        return Placer(self.transport, self.waveform)
 
     def _report_format(self) -> ReportFormat:
         cells = ofdm_cells(self.transport.widest, self.settings, self.waveform.vectors)
@@ -75,9 +89,9 @@ class Framing:
         symbols = self.transport.encode(transmission, frame.payloads)
         if self.reports:
             symbols = self.reports.plain.apply(symbols, transmission.rounds)
-        return self.modulate_symbols(frame.grant, symbols)
+        return self.modulate_symbols(frame.grant, symbols, frame.overhead)
 
-    def modulate_symbols(self, grant: Grant, symbols: Complex) -> Complex:
+    def modulate_symbols(self, grant: Grant, symbols: Complex, overhead: int = 0) -> Complex:
         """The burst of (layers, vectors) symbols, which hop as the grant says."""
-        hopped = self._hopper.apply(symbols, (grant.hop,))
-        return self.waveform.modulate(self.headers.pack(grant), hopped)
+        header, placed = self.headers.pack(grant), self._placer.apply(grant, symbols)
+        return self.waveform.modulate(header, placed, overhead if self.is_elastic else None)

@@ -57,7 +57,8 @@ class PieceReassembler(Reassembler):
 
     def _keep(self, number: int, content: bytes) -> None:
         assert self._expected is not None
-        self._parts = {key: part for key, part in self._parts.items() if key >= self._expected}
+        if self._parts:
+            self._parts = {key: part for key, part in self._parts.items() if key >= self._expected}
         start, length, total = _PIECE.unpack_from(content)
         piece = content[PIECE_BYTES : PIECE_BYTES + length]
         if len(piece) < length or not start + length <= total <= self._largest:

@@ -40,11 +40,11 @@ class _BufferedFinder(SlotFinder):
 
     def __init__(self, framing: Framing) -> None:
         super().__init__(framing)
-        self._hoppers = cache(lambda number: framing.hopper())
+        self._placers = cache(lambda number: framing.placer())
         self.use_buffer(0)
 
     def use_buffer(self, number: int) -> None:
-        self.buffer, self._hopper = number, self._hoppers(number)
+        self.buffer, self._placer = number, self._placers(number)
         self._demodulator.use_buffer(number)
 
 

@@ -4,7 +4,7 @@ A segment is the content of one packet. docs/formats.md has its layout.
 """
 
 import struct
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ class Segmenter:
         self._source: Iterator[bytes] = iter(())
         self._queued_bytes = self._offset = 0
         self._again: deque[Segment] = deque()
-        self._open: dict[int, None] = {}  # numbers of unfinished segments, oldest first
+        self._open: OrderedDict[int, None] = OrderedDict()  # unfinished segments, oldest first
 
     def submit(self, pdu: bytes) -> bool:
         """Queue a PDU. False if the queue is full."""
@@ -75,9 +75,9 @@ class Segmenter:
 
     def ready(self, again: bool = True) -> bool:
         """Whether `take` has a segment to give. again: one that was dropped will do."""
-        ahead = self._next - next(iter(self._open), self._next)
         if again and self._again:
             return True
+        ahead = self._next - next(iter(self._open), self._next)
         return ahead < _window(self._packet_bytes) and self._has_data()
 
     def take(self, packet_bytes: int, again: bool = True) -> Segment:

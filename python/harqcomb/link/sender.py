@@ -9,7 +9,7 @@ import numpy as np
 from harqcomb.harq.grant import NO_ROUND, Frame, Grant
 from harqcomb.harq.reports.fields import ReportError
 from harqcomb.harq.reports.report import Report
-from harqcomb.harq.tx.adaptation import LinkAdaptation
+from harqcomb.harq.tx.adaptation import make_adaptation
 from harqcomb.harq.tx.process import SendingProcess
 from harqcomb.link.feedback import Feedback, FeedbackError
 from harqcomb.link.framing import Framing
@@ -19,6 +19,9 @@ from harqcomb.link.segmentation import Segment, Segmenter
 from harqcomb.settings import SettingsError
 from harqcomb.settings.pairings import check_open_loop
 from harqcomb.simd import Mask
+from harqcomb.waveform import OVERHEADS, safest_overhead
+
+_ADVICE_KEPT = 4  # frames, whose overhead codes a burst must all satisfy
 
 
 @dataclass
@@ -65,7 +68,7 @@ class Sender:
                 raise SettingsError("adapt chooses from the feedback, so it cannot send with none.")
         self._framing, self._session, self._open_loop = framing, session % NUMBERS, open_loop
         self._transport = transport = framing.transport
-        self._adaptation = None if transport.is_fixed else LinkAdaptation(transport)
+        self._adaptation = make_adaptation(transport)
         form = Segmenter if transport.is_fixed else PieceSegmenter
         self.segmenter = form(framing.packet_bytes, first)
         self.counters = SenderCounters(choices=framing.mcs_counters())
@@ -77,6 +80,7 @@ class Sender:
         self._last_frame = first - 1
         self._feedback = Feedback(self._session, self._last_frame, b"")
         self._fruitless_frames = 0
+        self._advice: deque[int] = deque(maxlen=_ADVICE_KEPT)
         # For each stream, the packets dropped since it last delivered one.
         self._drops = [0] * framing.settings.streams
         self._blank = np.zeros_like(self._idle[0].payloads)
@@ -97,6 +101,11 @@ class Sender:
         """So many frames in a row brought no ACK that the link must be too weak."""
         settings = self._framing.settings
         return self._fruitless_frames >= max(256, 4 * settings.rounds * settings.processes)
+
+    def set_hopping(self, kinds: tuple[str, ...]) -> None:
+        """kinds: as `hop_kinds` gives them."""
+        for process in (*self._idle, *self._waiting):
+            process.set_hopping(kinds)
 
     def hear(self, message: bytes) -> None:
         """Take a feedback message. One that is malformed or stale is counted and ignored."""
@@ -168,9 +177,13 @@ class Sender:
                 counters.frames_missed += 1
         if decoded is None:
             decoded = np.zeros(schedule.rounds.shape, bool)
-        elif self._adaptation:
+            self._advice.append(0)  # too little overhead may be why
+        elif self._framing.cqi_bytes:
             cqi = self._feedback.qualities_at(age)
-            self._adaptation.learn(process.number, schedule.rounds, decoded, cqi)
+            if self._adaptation:
+                self._adaptation.learn(process.number, process.mcs, schedule.rounds, decoded, cqi)
+            if self._framing.is_elastic:
+                self._advice.append(cqi[-1] % OVERHEADS)
         for group, stream in np.argwhere(schedule.settle(decoded)).tolist():
             segment = self._segments[process.number].pop((group, stream))
             if schedule.acknowledged[group, stream]:
@@ -199,12 +212,19 @@ class Sender:
         elif process.shaper:
             counters.frames_fallen_back += int(repeats > 0)
             counters.reports_refused += int(reported)
+        if self._framing.is_elastic:
+            return frame._replace(overhead=safest_overhead(self._advice))
         return frame
 
     def _fill(self, process: SendingProcess) -> Mask:
         """Put segments into the vacant places, as far as there are any. Gives those places."""
         vacant, drops = process.schedule.vacant(), self._drops
-        filled, streams = np.zeros_like(vacant), sorted(range(len(drops)), key=drops.__getitem__)
+        streams = sorted(range(len(drops)), key=drops.__getitem__)
+        if self._adaptation:
+            vacant = vacant & self._adaptation.usable(process.schedule.rounds)
+            in_use = self._adaptation.usable(np.full(vacant.shape, NO_ROUND))[0]
+            streams = [stream for stream in streams if in_use[stream]]
+        filled = np.zeros_like(vacant)
         for group, stream in product(range(len(vacant)), streams):
             # What was dropped holds up all delivery, so it waits for a stream that works.
             works = drops[stream] == drops[streams[0]]

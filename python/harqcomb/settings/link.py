@@ -7,6 +7,7 @@ from typing import Any
 from harqcomb.settings import values
 from harqcomb.settings.options import Options
 from harqcomb.settings.rules import check_rules
+from harqcomb.settings.scenarios import preset_scenario
 from harqcomb.settings.values import SettingsError
 
 
@@ -58,6 +59,11 @@ class Settings(Options):
         """Settings from names spelt with hyphens or underscores, on the live or sim defaults."""
         defaults: dict[str, Any] = SIMULATION_DEFAULTS if simulation else {}
         return cls(**defaults | keywords(given))
+
+    @classmethod
+    def from_preset(cls, name: str, **changes: Any) -> "Settings":
+        """The link that `--preset` names, on the live defaults. It cannot be that of a radio."""
+        return cls(**keywords(preset_scenario(name)) | changes)
 
     def to_mapping(self, *groups: str) -> dict[str, Any]:
         """The settings of some groups, by default all, as JSON or TOML would hold them."""

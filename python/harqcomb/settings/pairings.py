@@ -31,6 +31,10 @@ def reports_for(settings: Options) -> str:
     return "" if settings.precoding == "none" else f"precoding = {settings.precoding}"
 
 
+def adapts_nr(settings: Options) -> bool:
+    return settings.adapt and settings.code.startswith("nr:")
+
+
 def hop_kinds(s: Options) -> tuple[str, ...]:
     """`hopping`, with `auto` worked out."""
     if s.hopping != "auto":

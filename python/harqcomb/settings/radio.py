@@ -6,6 +6,7 @@ from typing import Any
 
 from harqcomb.settings import values
 from harqcomb.settings.link import flag, keywords, parse_fields
+from harqcomb.settings.scenarios import preset_scenario
 from harqcomb.settings.values import Parser, SettingsError, number
 
 
@@ -94,3 +95,8 @@ def join_arguments(*texts: str) -> str:
     pairs = (each.partition("=") for text in texts for each in text.split(",") if each.strip())
     merged = {key.strip(): sign + value.strip() for key, sign, value in pairs}
     return ",".join(key + value for key, value in merged.items())
+
+
+def read_preset(name: str) -> dict[str, Any]:
+    """The keys and values of a shipped scenario, without the settings of a radio."""
+    return split_radio(preset_scenario(name))[1]

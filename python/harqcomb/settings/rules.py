@@ -7,7 +7,13 @@ from typing import NamedTuple
 from harqcomb.settings.groups.channel import estimates_bare
 from harqcomb.settings.groups.link import BIT_LEVEL, detects_jointly
 from harqcomb.settings.options import Options
-from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR, hop_kinds, hop_obstacle, reports_for
+from harqcomb.settings.pairings import (
+    MAX_ANTENNAS_ON_AIR,
+    adapts_nr,
+    hop_kinds,
+    hop_obstacle,
+    reports_for,
+)
 from harqcomb.settings.plugins import Plugin
 from harqcomb.settings.values import SettingsError
 
@@ -54,6 +60,10 @@ def _own_combiner_lacks(s: Options, method: str) -> bool:
     return isinstance(s.combiner, Plugin) and not hasattr(s.combiner.target, method)
 
 
+def _adapts_wimax(s: Options) -> bool:
+    return s.adapt and not adapts_nr(s)
+
+
 def _impossible_hop(s: Options) -> str:
     obstacles = ((kind, hop_obstacle(s, kind)) for kind in hop_kinds(s))
     return next((f"{kind} {obstacle}" for kind, obstacle in obstacles if obstacle), "")
@@ -86,23 +96,36 @@ RULES = (
     Rule(_impossible_hop, "hopping = {cause}."),
     # Link adaptation.
     Rule(
-        lambda s: s.adapt and (not s.code.startswith("wimax:") or s.coded_bits),
-        "adapt chooses among the WiMAX rates: use code = wimax:N:RATE and no coded-bits.",
+        lambda s: _adapts_wimax(s) and (not s.code.startswith("wimax:") or s.coded_bits),
+        "adapt needs a family of codes: use code = nr:K, or wimax:N:RATE and no coded-bits.",
+    ),
+    Rule(
+        lambda s: _adapts_wimax(s) and (s.retransmit != "chase" or s.ack_groups > 1),
+        "adapt over WiMAX codes has only retransmit = chase, and code blocks that differ in "
+        "length, so it cannot have ack-groups: use code = nr:K.",
+    ),
+    Rule(
+        lambda s: s.adapt and s.ack_groups > 1 and s.rounds > 7,
+        "adapt with ack-groups has room in the header for 7 rounds, not {s.rounds}.",
     ),
     Rule(
         lambda s: s.adapt and s.modulation == "bpsk",
         "adapt chooses from qpsk to 256qam, so it cannot start from modulation = bpsk.",
     ),
     Rule(
-        lambda s: s.adapt and (s.retransmit != "chase" or s.rearrange or s.precoding != "none"),
-        "adapt predicts later rounds from the same symbols sent the same way again: "
-        "use retransmit = chase, and no rearrange or precoding.",
+        lambda s: s.adapt and (s.rearrange or reports_for(s)),
+        "adapt predicts what later rounds add, and cannot for rearrange, precoding or "
+        "linear-feedback.",
     ),
     Rule(
         lambda s: s.adapt and isinstance(s.detector, Plugin),
         "adapt mixes constellations in a vector, and your own detector is given only one.",
     ),
     # Channel output and state that are fed back.
+    Rule(
+        lambda s: s.ack_groups > 1 and s.waveform != "none" and reports_for(s),
+        "{cause} needs each vector on the same subcarrier in every round, and ack-groups moves it.",
+    ),
     Rule(
         lambda s: s.waveform == "single-carrier" and reports_for(s),
         "{cause} works on each subcarrier, and waveform = single-carrier has none.",
@@ -194,6 +217,10 @@ RULES = (
             _own_combiner_lacks(s, "triangle") and s.cancellation in ("soft", "cshic", "cihic")
         ),
         "cancel = {s.cancellation} needs your combiner to have the method triangle.",
+    ),
+    Rule(
+        lambda s: _own_combiner_lacks(s, "triangle") and s.second_chance,
+        "second-chance needs your combiner to have the method triangle.",
     ),
     # The receiver.
     Rule(

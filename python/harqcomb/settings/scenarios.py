@@ -5,7 +5,6 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from harqcomb.settings.radio import split_radio
 from harqcomb.settings.text import check_format, read_text
 from harqcomb.settings.values import SettingsError, shown, suggestion
 
@@ -76,8 +75,3 @@ def preset_scenario(name: str) -> dict[str, Any]:
         hint = suggestion(name, _PRESETS) or f" The presets are {', '.join(_PRESETS)}."
         raise SettingsError(f"there is no preset {shown(name)}.{hint}")
     return read_scenario(_PRESETS[name])
-
-
-def read_preset(name: str) -> dict[str, Any]:
-    """The same without the settings of a radio."""
-    return split_radio(preset_scenario(name))[1]

@@ -11,7 +11,7 @@ from harqcomb.harq.grant import Slot, Verdict
 from harqcomb.harq.rx.memory import check_memory
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
-from harqcomb.harq.tx.adaptation import LinkAdaptation
+from harqcomb.harq.tx.adaptation import make_adaptation
 from harqcomb.harq.tx.process import SendingProcess
 from harqcomb.sim.media import Medium
 from harqcomb.sim.uncoded import UncodedErrors
@@ -56,7 +56,8 @@ class SimulatedLink:
             detector = make_detector(transport.settings, transport.vectors)
             self.uncoded = UncodedErrors(detector, transport.widest)
         self.workspace = Workspace(transport, self.uncoded).prepare()
-        self._adaptation = None if transport.is_fixed else LinkAdaptation(transport)
+        self.workspace.spares_decoder = False  # a bit error rate needs every guess
+        self._adaptation = make_adaptation(transport)
         self._last_turns: dict[int, Turn] = {}
 
     def turn(self, number: int, *, counted: bool = True) -> Turn:
@@ -106,7 +107,10 @@ class SimulatedLink:
             sender.payloads[blocks] = drawn[blocks]
             return new
         if (last := self._last_turns.pop(sender.number, None)) and last.verdict:
-            self._adaptation.learn(sender.number, last.rounds, last.decoded, last.verdict.cqi)
+            self._adaptation.learn(
+                sender.number, sender.mcs, last.rounds, last.decoded, last.verdict.cqi
+            )
+        new = new & self._adaptation.usable(sender.schedule.rounds)
         drawn = self._draw((*new.shape, max(transport.packet_bytes)))
         for group, stream in np.argwhere(new).tolist():
             sender.mcs[group, stream] = self._adaptation.choose(sender.number, stream)

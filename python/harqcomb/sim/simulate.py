@@ -12,7 +12,7 @@ import numpy as np
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.link import chosen, flag, keywords
 from harqcomb.settings.pairings import reports_for
-from harqcomb.settings.scenarios import read_preset
+from harqcomb.settings.radio import read_preset
 from harqcomb.settings.unused import warn_of_unused
 from harqcomb.settings.values import SettingsWarning, integer
 from harqcomb.sim.arq import SimulatedLink

@@ -66,12 +66,18 @@ def to_vector(array: np.ndarray) -> Pmt:
     return vector
 
 
+def _to_tuple(values: tuple[Any, ...]) -> Pmt:
+    """`pmt.make_tuple` takes ten at most."""
+    return pmt.to_tuple(pmt.to_pmt(list(values))) if len(values) > 10 else pmt.to_pmt(values)
+
+
 _CONVERTERS: dict[type, Callable[[Any], Pmt]] = {
     np.ndarray: to_vector,
     bool: pmt.from_bool,
     int: pmt.from_long,
     float: pmt.from_double,
     str: symbol,
+    tuple: _to_tuple,
 }
 
 

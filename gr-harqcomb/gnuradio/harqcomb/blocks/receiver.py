@@ -55,7 +55,7 @@ class HarqReceiver(Measuring, Delivering):
             )
 
     def _passed(self, slot: Slot, verdict: Verdict) -> Mask:
-        """(blocks, streams), or (groups, streams) if the streams may differ in their blocks."""
-        if self._transport.is_aligned:
+        """(blocks, streams), or (groups, streams) with ACK groups or unequal blocks."""
+        if self._transport.is_aligned and self._transport.groups == 1:
             return verdict.passed
         return self._transport.decoded(slot.transmission, verdict.passed)

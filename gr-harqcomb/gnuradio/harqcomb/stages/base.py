@@ -25,6 +25,10 @@ def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Fra
     reason = ""
     if settings.adapt:
         reason = "adapt changes the size of a frame's code blocks, and a PDU's is fixed"
+    elif settings.ack_groups > 1:
+        reason = "ack-groups makes frames of any length, and a PDU's is fixed"
+    elif settings.second_chance:
+        reason = "second-chance has two detectors, and a pass's PDU does not say which it wants"
     elif settings.cancellation in ("soft", "cihic"):
         reason = f"cancel = {settings.cancel} gives the detector priors, which no PDU holds"
     elif isinstance(settings.combiner, Plugin):

@@ -6,9 +6,10 @@ import numpy as np
 
 from harqcomb.harq.grant import NO_ROUND, Transmission
 from harqcomb.harq.layout import Layout
+from harqcomb.harq.rx.reach import within_reach
 from harqcomb.harq.rx.symbol_buffer import combines_symbols, llr_depth
 from harqcomb.harq.transport import Selection, Transport
-from harqcomb.simd import LANES, Floats, Integers, aligned_zeros, kernel, load, store
+from harqcomb.simd import LANES, Floats, Integers, Mask, aligned_zeros, kernel, load, store
 
 
 class LlrBuffer:
@@ -43,6 +44,19 @@ class LlrBuffer:
         """Whether the newest LLRs are already the decoder's input."""
         return self.depth == 1 and layout.sends_codeword
 
+    def prepare(self) -> None:
+        """Do now what would hold up the first use of each MCS."""
+        for layout in self._transport.layouts:
+            self.of(layout.bits_per_symbol)
+            if layout.signs is None and not self.changes_nothing(layout):
+                _runs(layout, self._symbol_level)
+
+    def within_reach(self, chosen: Selection, heard: Integers) -> Mask:
+        """Those of the chosen blocks that may be decodable. heard: as for `combined`."""
+        _, layout, wanted = chosen
+        ages = np.where(wanted, heard[: len(wanted)], 0)
+        return within_reach(self._llrs[layout.bits_per_symbol], self._newest, ages, layout.code.k)
+
     def combined(self, chosen: Selection, heard: Integers) -> Floats:
         """(blocks, streams, n) for the decoder. Only the chosen blocks are meaningful.
 
@@ -72,11 +86,13 @@ def _runs(layout: Layout, symbol_level: bool) -> tuple[Integers, Integers]:
     """
     rounds = len(layout.positions)
     spans, runs = np.zeros((rounds, rounds + 1, 2), np.int64), []
+    every, bits = np.arange(layout.coded_bits), layout.bits_per_symbol
+    whole = [_stretches(every, positions, bits) for positions in layout.positions]
     for earlier, later in np.ndindex(rounds, rounds + 1):
-        source = np.arange(layout.coded_bits)
-        if symbol_level and later < rounds:
-            source = source[~layout.repeats[earlier, later].repeat(layout.bits_per_symbol)]
-        found = _stretches(source, layout.positions[earlier, source], layout.bits_per_symbol)
+        found = whole[earlier]
+        if symbol_level and later < rounds and layout.repeats[earlier, later].any():
+            source = every[~layout.repeats[earlier, later].repeat(bits)]
+            found = _stretches(source, layout.positions[earlier, source], bits)
         spans[earlier, later] = spans.max() + np.array([0, len(found)])
         runs.append(found)
     return np.concatenate(runs), spans

@@ -74,7 +74,7 @@ def receiver_bytes(transport: Transport, processes: int) -> int:
 def _working_beliefs(settings: Settings) -> int:
     """What detection and cancellation take, in units of one belief. A triangle R is two."""
     by_detector = {"lmmse": 0, "zf": 0, "ep": 2, "ml": 3, "qrm": 3, "mcmc": 7, "qrmc": 7}
-    count = by_detector.get(settings.detector, 4)
+    count = by_detector.get(settings.detector, 4) + 3 * settings.second_chance
     count += {"cshic": 1, "cihic": 2}.get(settings.cancellation, 0) + bool(settings.refine)
     if detects_jointly(settings):
         return max(count, 9) * settings.rounds

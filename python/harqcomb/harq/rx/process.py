@@ -11,6 +11,7 @@ from harqcomb.harq.rx.state import SoftState
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.harq.transport import Transport
+from harqcomb.settings.pairings import adapts_nr
 
 
 class HarqProcess(SoftState):
@@ -24,11 +25,12 @@ class HarqProcess(SoftState):
         super().__init__(transport)
         self._follower = Follower(reports) if reports else None
         self.follows_reports = reports is not None
-        self._meter = None if transport.is_fixed else CqiMeter(transport)
+        self._reports_rank = adapts_nr(self.settings)
+        self._meter = None if transport.is_fixed or self._reports_rank else CqiMeter(transport)
 
     def prepare(self) -> None:
         """Make the buffers now. That takes a frame's time, which a stream cannot spare."""
-        self.llrs.of(self.settings.bits_per_symbol)
+        self.llrs.prepare()
         if combines_symbols(self.settings):
             self.symbols = self.own_symbols
 
@@ -38,6 +40,9 @@ class HarqProcess(SoftState):
         if seen is None:
             return None
         cqi = report = b""
+        if self._reports_rank:
+            active = slot.transmission.active[:: self.transport.shape[0] // self.transport.groups]
+            cqi = workspace.rank_meter.measure(seen, active)
         if self.advance(slot.transmission, always=self._meter is not None):
             self.combine(seen, workspace)
             self.llrs.advance(slot.transmission)
@@ -50,4 +55,6 @@ class HarqProcess(SoftState):
         if self._follower:
             self.observation = seen
             report = self._follower.report(self.pending, partial(self.posteriors, workspace))
+        if slot.burst and self.transport.groups > 1:
+            cqi += bytes([slot.burst.advice() or 0])
         return Verdict(self.passed, self.payloads.copy(), cqi, report)

@@ -10,12 +10,15 @@ import numpy as np
 
 from harqcomb.harq.rx.state import Pass, SoftState
 from harqcomb.settings import Settings
+from harqcomb.settings.groups.receiver import second_detector
 from harqcomb.simd import Floats, Mask
 
 
 def passes(state: SoftState) -> Iterator[Pass]:
     """All that the settings ask for, once a transmission has been combined."""
     yield from SCHEMES[state.settings.cancellation](state)
+    if state.settings.second_chance:
+        yield from _second_chance(state)
     if state.settings.refine:
         yield from _refine(state)
 
@@ -111,6 +114,27 @@ def _soft(state: SoftState) -> Iterator[Pass]:
         going = state.beside(wanted) & (helped | (spare > 0))
         spare -= going & ~helped
         wanted = state.pending & going
+
+
+def _second_chance(state: SoftState) -> Iterator[Pass]:
+    """Search for the blocks that still fail, and cancel what that brings in.
+
+    Where only one layer is left unknown, the linear detector was exact already.
+    """
+    unknown = state.transmission.active & ~state.symbols.known
+    tangled = state.pending & (
+        (unknown.sum(axis=1, keepdims=True) * state.settings.layers_per_packet > 1)
+        | (not state.transport.is_aligned)
+    )
+    if not (second_detector(state.settings) and np.count_nonzero(tangled)):
+        return
+    yield Pass(state.symbols, tangled, second=True)
+    if state.settings.cancellation == "decoded":
+        _cancel_passed(state)
+    while (
+        state.settings.cancellation in ("crc", "soft") and (helped := _cancel_passed(state)).any()
+    ):
+        yield Pass(state.symbols, helped, second=state.settings.layers > 2)
 
 
 def _refine(state: SoftState) -> Iterator[Pass]:

@@ -29,6 +29,7 @@ class Pass(NamedTuple):
     soft: the decoder's output becomes the detector's priors in the next pass.
     guesses: symbols on the grid. If given, each is detected alone, with the others' cancelled.
     age: if given, the LLRs of the transmission so many ago are made anew, and nothing is decoded.
+    second: by the search of `second_chance`, in place of the link's detector.
     """
 
     symbols: SymbolBuffer
@@ -36,6 +37,7 @@ class Pass(NamedTuple):
     soft: bool = False
     guesses: Complex | None = None
     age: int | None = None
+    second: bool = False
 
 
 class SoftState:
@@ -95,7 +97,7 @@ class SoftState:
         belief, age = step.symbols.belief, step.age or 0
         parts = self._parts(step.symbols.transmission, step.wanted, age)
         if step.guesses is None:
-            workspace.detector.detect(belief, parts)
+            (workspace.second_detector if step.second else workspace.detector).detect(belief, parts)
         else:
             self._demap(cancel_others(belief.triangular(), step.guesses, belief.prior), parts)
         if step.age is not None:
@@ -129,6 +131,13 @@ class SoftState:
         """Decode the wanted blocks from the LLRs of all their rounds, and check their CRCs."""
         self._priors = {}
         for chosen in self.transport.select(self.transmission, step.wanted):
+            if workspace.spares_decoder and not step.soft:
+                # LLRs may be too modest, so a packet is never given up on without a try.
+                last = self.transmission.rounds == self.settings.rounds - 1
+                reached = self.llrs.within_reach(chosen, self.history.heard)
+                chosen = chosen._replace(blocks=reached | (chosen.blocks & last))
+                if not chosen.blocks.any():
+                    continue
             total = self.llrs.combined(chosen, self.history.heard)
             if step.soft:
                 self._decode_softly(chosen, total, workspace)

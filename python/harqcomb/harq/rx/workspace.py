@@ -1,13 +1,17 @@
 """What one thread needs to work on any process."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property
 
 from harqcomb.coding.base import Decoder
 from harqcomb.detection.base import SoftDetector
 from harqcomb.detection.choice import make_detector
+from harqcomb.harq.rank import RankMeter
 from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transport import Transport
+from harqcomb.settings.groups.receiver import second_detector
+from harqcomb.settings.pairings import adapts_nr
 
 
 class Workspace:
@@ -15,6 +19,7 @@ class Workspace:
     its first use.
 
     work: counts of code blocks detected, decoded and refined, and of decoder iterations.
+    spares_decoder: blocks that cannot pass are not decoded, and so have no best guess.
     """
 
     def __init__(self, transport: Transport, detector: SoftDetector | None = None) -> None:
@@ -22,12 +27,25 @@ class Workspace:
         self._transport, self._settings = transport, transport.settings
         self._decoders: dict[str, Decoder] = {}
         self.work: Counter[str] = Counter()
+        guesses = self._settings.cancellation in ("cshic", "cihic")
+        self.spares_decoder = adapts_nr(self._settings) and not guesses
         if detector:
             self.detector = detector
 
     @cached_property
     def detector(self) -> SoftDetector:
         return make_detector(self._settings, self._transport.vectors)
+
+    @cached_property
+    def second_detector(self) -> SoftDetector:
+        """The search of `second_chance`."""
+        name = second_detector(self._settings)
+        searching = replace(self._settings, detector=name, second_chance=False, llrs="auto")
+        return make_detector(searching, self._transport.vectors)
+
+    @cached_property
+    def rank_meter(self) -> RankMeter:
+        return RankMeter(self._transport)
 
     @cached_property
     def symbols(self) -> SymbolBuffer:

@@ -44,6 +44,14 @@ class LinkSettings:
         values.counted(("single", "per-antenna"), "group", values.MAX_ANTENNAS),
         "single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)",
     )
+    ack_groups: int = option(
+        "link",
+        1,
+        integer(1, 122),
+        "parts of a frame that each hold a packet on every stream, with an ACK of its own. With "
+        "more than one, a frame is only as long as its data, and has no more overhead than the "
+        "channel needs",
+    )
     rounds: int = option("link", 4, integer(1, 15), "most transmissions of a packet")
     processes: int = option("link", 8, integer(1, 256), "parallel stop-and-wait processes")
     retransmit: str = option(
@@ -56,7 +64,8 @@ class LinkSettings:
         "link",
         False,
         values.switch,
-        "choose each packet's modulation and code rate from the feedback, starting from those set",
+        "choose each packet's modulation and code rate from the feedback, starting from those set; "
+        "with an nr code, also which streams are sent",
     )
     feedback_bits: int = option(
         "link",
@@ -132,6 +141,11 @@ def repeats_chase(s: Any) -> bool:
 
 
 NEEDS: list[Need] = [
+    (
+        "ack_groups",
+        "a waveform, since on bare vectors each code block has its ACK",
+        lambda s: s.waveform != "none",
+    ),
     ("rearrange hopping", "rounds above 1", lambda s: s.rounds > 1),
     (
         "retransmit",

@@ -1,10 +1,11 @@
 """How the receiver combines, detects and decodes."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from harqcomb.settings.groups.option import Need, option
 from harqcomb.settings.plugins import Plugin
-from harqcomb.settings.values import integer, number
+from harqcomb.settings.values import integer, number, switch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,13 @@ class ReceiverSettings:
         "MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR, "
         "most of all from a random start or on an ill-conditioned channel; qrmc avoids that",
         plugin=True,
+    )
+    second_chance: bool = option(
+        "receiver",
+        False,
+        switch,
+        "after lmmse, zf or ep, detect the code blocks that still fail once more, with ml for two "
+        "layers and qrm for more",
     )
     llrs: str = option(
         "receiver",
@@ -102,11 +110,23 @@ class ReceiverSettings:
     )
 
 
+def second_detector(s: Any) -> str:
+    """The detector that `second_chance` adds, or nothing."""
+    if not (s.second_chance and s.layers > 1 and s.detector in ("lmmse", "zf", "ep")):
+        return ""
+    return "ml" if s.layers == 2 else "qrm"
+
+
 NEEDS: list[Need] = [
     (
         "survivors later_survivors ordering",
         "detector = qrm or qrmc",
-        lambda s: s.detector in ("qrm", "qrmc"),
+        lambda s: s.detector in ("qrm", "qrmc") or second_detector(s) == "qrm",
+    ),
+    (
+        "second_chance",
+        "several layers, and detector = lmmse, zf or ep",
+        lambda s: bool(second_detector(s)),
     ),
     ("llrs", "a built-in detector", lambda s: not isinstance(s.detector, Plugin)),
     ("chains sweeps", "detector = mcmc or qrmc", lambda s: s.detector in ("mcmc", "qrmc")),

@@ -52,7 +52,7 @@ class BlockMedium(Medium):
             and settings.channel.partition(":")[0] in ("block", "uniform")
             and len(paths(settings)[0]) <= GUARD + 1
             and not (settings.antenna_delay or settings.antenna_phase or settings.clip)
-            and not (k_factor(settings) or settings.adapt)
+            and not (k_factor(settings) or settings.adapt or settings.ack_groups > 1)
         )
 
     def carry(self, frame: Frame) -> Slot:

@@ -42,7 +42,7 @@ class SampleMedium(Medium):
         self._clip = settings.clip if settings.csi == "perfect" else 0
         air = replace(settings, clip=0) if self._clip else settings
         self._emulator = Emulator(air, reference_power=power, period=period, seed=seed)
-        self._finder, self._hopper = SlotFinder(framing), framing.hopper()
+        self._finder, self._placer = SlotFinder(framing), framing.placer()
         self._sent = 0  # samples
 
     def carry(self, frame: Frame) -> Slot | None:
@@ -50,11 +50,11 @@ class SampleMedium(Medium):
         samples, start = self._emulator.process(burst), self._sent
         self._sent += burst.shape[1]
         if self._framing.settings.csi == "perfect":
-            seen = self._hopper.undo(self._observe_known(samples, start), (frame.grant.hop,))
+            seen = self._placer.undo(frame.grant, self._observe_known(frame, samples, start))
             if frame.shaped:
                 seen.channel[:] *= frame.shaped.gain
             transmission = self.transport.transmission(frame.grant)
-            return Slot(frame.grant, transmission, seen.head(self.transport.vectors))
+            return Slot(frame.grant, transmission, seen)
         found = None
         for slot in self._finder.push(samples):
             if slot.grant.frame != frame.grant.frame:
@@ -65,7 +65,7 @@ class SampleMedium(Medium):
             found = slot
         return found
 
-    def _observe_known(self, samples: Complex, start: int) -> Observation:
+    def _observe_known(self, frame: Frame, samples: Complex, start: int) -> Observation:
         waveform, emulator = self._framing.waveform, self._emulator
         noise = waveform.reference_power * 10 ** (-emulator.snr / 10)
         gains = np.ones((len(samples), 1), np.float32)
@@ -75,4 +75,8 @@ class SampleMedium(Medium):
         def response(times: Floats, frequencies: Floats) -> Complex:
             return emulator.response(start + np.asarray(times, float), frequencies) * gains
 
-        return waveform.observe_known(samples, emulator.delay, response, noise)
+        vectors, overhead = (
+            self._placer.vectors(frame.grant),
+            0 if self._framing.is_elastic else None,
+        )
+        return waveform.observe_known(samples, emulator.delay, response, noise, vectors, overhead)

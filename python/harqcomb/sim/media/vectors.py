@@ -10,7 +10,7 @@ from harqcomb.harq.mcs import mcs_table
 from harqcomb.harq.reports.reporter import Posteriors
 from harqcomb.harq.transport import Transport
 from harqcomb.settings import Settings, SettingsError
-from harqcomb.settings.pairings import reports_for
+from harqcomb.settings.pairings import adapts_nr, reports_for
 from harqcomb.sim.media.base import MOST_LINKS, Hops, Medium, side_by_side
 from harqcomb.sim.media.ideal_reports import IdealReports
 from harqcomb.simd import Mask
@@ -19,8 +19,8 @@ _MOST_CHANNEL_BYTES = 1 << 30
 
 
 def _frame_length(settings: Settings) -> int:
-    """Vectors that hold one code block, or with `adapt` one of QPSK, two of 16-QAM, and so on."""
-    if not settings.adapt:
+    """Vectors for one code block; with WiMAX `adapt`, one of QPSK, two of 16-QAM, and so on."""
+    if not settings.adapt or adapts_nr(settings):
         return vectors_per_block(settings)
     links = (mcs.link for mcs in mcs_table(settings))
     return max(vectors_per_block(link) * link.bits_per_symbol // 2 for link in links)

@@ -1,9 +1,4 @@
-"""The sender's choice of MCS for each new packet.
-
-A fixed target for first-round errors wastes what HARQ offers: on a MIMO channel a second round
-can more than double what gets through. So the MCS is the one with the most expected goodput
-over all rounds, and the outer loop keeps the errors at what that expectation assumes.
-"""
+"""Adaptation over the WiMAX rates, with Chase and one packet on each stream."""
 
 from collections import deque
 from dataclasses import dataclass
@@ -14,11 +9,11 @@ from harqcomb.harq import cqi
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.mcs import MODULATIONS, WIMAX_RATES, first_mcs
 from harqcomb.harq.transport import Transport
+from harqcomb.harq.tx.adaptation.policy import JUMP, has_jumped, linear, persistence
 from harqcomb.simd import Floats, Integers, Mask
 
 _MODULATION = np.arange(len(MODULATIONS)).repeat(len(WIMAX_RATES))
 _MEMORY = 64  # first rounds
-_JUMP = 4  # so many first rounds in a row, all far to one side, mean a new channel
 _WATERFALL_DB = 1.0  # from all packets failing to all passing
 _STEP_DB = 0.25  # of the outer loop, for an error that was not expected at all
 # Expecting a few errors where there are none lets the margin come down again on a steady channel.
@@ -42,10 +37,6 @@ def _failing(excess_db: Floats) -> Floats:
     return np.clip(0.5 - excess_db / _WATERFALL_DB, 0, 1)
 
 
-def _linear(decibels: Floats) -> Floats:
-    return 10 ** (decibels / 10)
-
-
 class _Forecast:
     """The qualities that a stream's next packet may meet. Their last axis is the modulation.
 
@@ -67,13 +58,13 @@ class _Forecast:
         self._pairs.append((known, met))
         self.latest = met
         pairs = np.array(self._pairs)
-        if _has_jumped(pairs[:, 1, -1]):
-            self._pairs, pairs = deque(list(self._pairs)[-_JUMP:], _MEMORY), pairs[-_JUMP:]
+        if has_jumped(pairs[:, 1, -1]):
+            self._pairs, pairs = deque(list(self._pairs)[-JUMP:], _MEMORY), pairs[-JUMP:]
         before, after = pairs.swapaxes(0, 1)
-        self.first = _linear(after + _persistence(before[:, -1], after[:, -1]) * (met - before))
+        self.first = linear(after + persistence(before[:, -1], after[:, -1]) * (met - before))
 
     def add_later(self, before: Floats, after: Floats) -> None:
-        gain = (_linear(after) - _linear(before)) / self.first.mean(axis=0)
+        gain = (linear(after) - linear(before)) / self.first.mean(axis=0)
         self._gains_seen = min(self._gains_seen + 1, _MEMORY // 2)
         self._gain += (gain.clip(0, _LARGEST_GAIN) - self._gain) / self._gains_seen
 
@@ -85,22 +76,6 @@ class _Forecast:
         return 10 * np.log10(added.cumsum(axis=0))
 
 
-def _has_jumped(decibels: Floats) -> bool:
-    earlier, recent = decibels[:-_JUMP], decibels[-_JUMP:]
-    if len(earlier) < _JUMP:
-        return False
-    offsets = (recent - earlier.mean()) / (2.5 * earlier.std() + 1)
-    return bool(offsets.min() > 1 or offsets.max() < -1)
-
-
-def _persistence(before: Floats, after: Floats) -> float:
-    """How much of a change in quality outlasts the round trip: the slope of a regression, or 0
-    if that could be chance. It is near 1 in slow fading, and 0 in fast."""
-    x, y = before - before.mean(), after - after.mean()
-    xx, xy, yy = float(x @ x), float(x @ y), float(y @ y)
-    return min(xy / xx, 1) if xy > 2.5 * (xx * yy / len(x)) ** 0.5 else 0.0
-
-
 @dataclass
 class _Packet:
     """One that is under way."""
@@ -110,7 +85,7 @@ class _Packet:
     reached: Floats | None = None  # its quality after the last round that was heard
 
 
-class LinkAdaptation:
+class WimaxAdaptation:
     """Chooses each new packet's MCS, for the most expected goodput over all rounds.
 
     margins: (streams,) dB that the outer loop adds to every threshold.
@@ -124,8 +99,10 @@ class LinkAdaptation:
         self._undecoded: dict[tuple[int, int], _Packet] = {}
         self.margins = np.zeros(transport.settings.streams)
 
+    def usable(self, rounds: Integers) -> Mask:
+        return np.ones(rounds.shape, bool)
+
     def choose(self, process: int, stream: int) -> int:
-        """Start a packet. Gives its MCS."""
         forecast, mcs = self._forecasts[stream], self._first
         if forecast.latest is not None:
             met = forecast.by_round(self._rounds)[..., _MODULATION]
@@ -134,10 +111,11 @@ class LinkAdaptation:
         self._undecoded[process, stream] = _Packet(mcs, forecast.latest)
         return mcs
 
-    def learn(self, process: int, rounds: Integers, passed: Mask, qualities: bytes) -> None:
-        """Take the feedback on a frame that was heard. rounds, passed: (1, streams)."""
+    def learn(
+        self, process: int, mcs: Integers, rounds: Integers, passed: Mask, report: bytes
+    ) -> None:
         rounds, passed = rounds[0], passed[0]
-        for stream, met in enumerate(cqi.read(qualities)):
+        for stream, met in enumerate(cqi.read(report)):
             packet = self._undecoded.get((process, stream))
             if packet is None or rounds[stream] < 0:
                 continue
