@@ -52,7 +52,8 @@ def squared(value: complex) -> float:
 
 
 @kernel
-def _measure(samples: Complex, first: int, count: int, dc: Complex, gain: Floats) -> None:
+def measure_levels(samples: Complex, first: int, count: int, dc: Complex, gain: Floats) -> None:
+    """As `Conditioner.measure`. samples: (rx, n). dc, gain: (rx,)."""
     for antenna in range(len(samples)):
         mean, energy, used = 0j, 0.0, 1e-9
         begin = antenna * samples.shape[1] + first
@@ -70,7 +71,7 @@ def _measure(samples: Complex, first: int, count: int, dc: Complex, gain: Floats
 
 
 @kernel
-def _cut(
+def cut_blocks(
     samples: Complex,
     first: int,
     stride: int,
@@ -79,6 +80,7 @@ def _cut(
     gain: Floats,
     blocks: Complex,
 ) -> None:
+    """As `Conditioner.cut`. samples: (rx, n). dc, gain: (rx,). blocks: (rx, count, size)."""
     antennas, count, size = blocks.shape
     ramp, step = phasor(load(RAMP, 0) * -frequency), turn(-frequency * LANES)
     start, jump = 1 + 0j, turn(-frequency * stride)
@@ -102,29 +104,31 @@ class Conditioner:
 
     def measure(self, samples: Complex, first: int, count: int) -> None:
         """Set DC and gain from `count` columns of the (rx, n) samples."""
-        self._check(samples, first, count)
-        _measure(samples, first, count, self.dc, self.gain)
+        self.check(samples, first, count)
+        measure_levels(samples, first, count, self.dc, self.gain)
 
     def cut(self, samples: Complex, first: int, stride: int, cfo: float, blocks: Complex) -> None:
         """Fill (rx, count, size) blocks from every `stride` samples. cfo: cycles a sample.
 
         samples: (rx, n).
         """
-        self._check(samples, first, (blocks.shape[1] - 1) * stride + blocks.shape[2])
-        _cut(samples, first, stride, cfo, self.dc, self.gain, blocks)
+        self.check(samples, first, (blocks.shape[1] - 1) * stride + blocks.shape[2])
+        cut_blocks(samples, first, stride, cfo, self.dc, self.gain, blocks)
 
     def cut_run(self, samples: Complex, first: int, cfo: float, run: Complex, count: int) -> None:
         """Fill `count` columns of (rx, n), a multiple of LANES, from column `first` on.
 
         samples: (rx, n).
         """
-        self._check(samples, first, count)
+        self.check(samples, first, count)
         if len(run) != len(samples) or not 0 <= count <= run.shape[1] or count % LANES:
             raise IndexError(f"{count} samples do not fit {run.shape}")
         for r, row in enumerate(run):
             own = slice(r, r + 1)
-            _cut(samples[own], first, 0, cfo, self.dc[own], self.gain[own], row[None, None, :count])
+            block = row[None, None, :count]
+            cut_blocks(samples[own], first, 0, cfo, self.dc[own], self.gain[own], block)
 
-    def _check(self, samples: Complex, first: int, count: int) -> None:
+    def check(self, samples: Complex, first: int, count: int) -> None:
+        """Refuse (rx, n) samples that lack these columns, before a kernel reads them."""
         if len(samples) != len(self.dc) or not 0 <= first <= samples.shape[1] - count:
             raise IndexError(f"{count} samples from {first} on are not within {samples.shape}")

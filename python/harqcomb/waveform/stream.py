@@ -20,6 +20,7 @@ _FIRST_STRETCH, _LAST_STRETCH = BLOCK, 16384
 _AROUND = BLOCK + BLOCK // 2 + HEAD_SAMPLES
 # Beyond a stretch and a head: the most that a search runs on, with rounding and margins.
 _AFTER = SEARCH_REACH - PREAMBLE_SAMPLES + BLOCK + 4 * HOP + MARGIN
+_LIKELY_PAUSE = 2 * BLOCK  # between bursts that follow each other
 _READ_AHEAD = _LAST_STRETCH + HEAD_SAMPLES + _AFTER
 
 
@@ -56,6 +57,8 @@ class StreamDemodulator:
         self._head, self._body = HeadReceiver(rx, tx, body.spread), body
         room = body.longest + OVERHANG + 2 * (_HISTORY + _READ_AHEAD)
         self._buffer = aligned_zeros((rx, room), np.complex64)
+        # Unlike NumPy, these keep the GIL while they copy. Getting it back takes longer.
+        self._words = [row.view(np.uint64).data for row in self._buffer]
         self._leveller = Leveller(rx)
         self._restart(0)
 
@@ -79,9 +82,9 @@ class StreamDemodulator:
 
     def _restart(self, position: int) -> None:
         self._buffer[:, :_HISTORY] = 0
-        # Column 0 holds sample `_origin` of the stream. The next three count as it does.
+        # Column 0 holds sample `_origin` of the stream. The next four count as it does.
         self._origin, self._filled = position - _HISTORY, _HISTORY
-        self._place = self._needed = self._wanted = position
+        self._place = self._needed = self._wanted = self._likely_end = position
         self._counted_until, self._period = position - _HISTORY, 0
         self._last: Lock | None = None
         self._interfered = False
@@ -97,11 +100,12 @@ class StreamDemodulator:
                     yield burst
             if done == length:
                 return
-            # Nothing is read ahead. So little is left after a burst, and is cheap to move.
+            # Nothing is read past a burst's likely end. So little is left, and is cheap to move.
             little = self._origin + self._filled - self._place < HEAD_SAMPLES
             if little or self._wanted - self._origin > self._buffer.shape[1]:
                 self._discard(self._place - _HISTORY - self._origin)
-            count = min(length - done, self._wanted - self._origin - self._filled)
+            end = min(max(self._wanted, self._likely_end) - self._origin, self._buffer.shape[1])
+            count = min(length - done, end - self._filled)
             for kept, row in zip(self._buffer, rows, strict=True):
                 kept[self._filled : self._filled + count] = row[done : done + count]
             self._filled, done = self._filled + count, done + count
@@ -109,8 +113,8 @@ class StreamDemodulator:
     def _discard(self, count: int) -> None:
         if count > 0:
             self._filled, self._origin = self._filled - count, self._origin + count
-            for kept in self._buffer:
-                kept[: self._filled] = kept[count : count + self._filled]
+            for words in self._words:
+                words[: self._filled] = words[count : count + self._filled]
 
     def _run(self) -> Iterator[Burst | None]:
         """The receiver as a coroutine. After a bare `yield` it resumes once the stream has
@@ -138,6 +142,7 @@ class StreamDemodulator:
             # If the radio dropped samples, the next burst begins within this one.
             self._place = start + (length - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
             stretch, self._interfered = _FIRST_STRETCH, burst.sinr < min(burst.snr - 3, 0)
+            self._likely_end = start + 2 * length + OVERHANG + _LIKELY_PAUSE
             hidden = plain is None or burst.sinr < burst.snr
             longest = _longest_stretch(length if hidden else self._body.longest)
             yield burst

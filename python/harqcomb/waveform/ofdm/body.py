@@ -1,8 +1,8 @@
 """The receiver of a burst's OFDM body."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, lru_cache, partial
-from operator import add
+from operator import add, mul
 
 import numpy as np
 
@@ -25,6 +25,16 @@ _VANISHED = 0.25
 _KEPT_ESTIMATORS, _KEPT_ROBUST = 64, 8
 
 
+def _mean_levels(reports: list[SegmentReport]) -> Sequence[list[float]]:
+    """Signal, noise and interference. For so few numbers, lists are much faster than arrays."""
+    if len(reports) == 1:
+        return reports[0][:3]
+    return [
+        [sum(values) / len(reports) for values in zip(*by_segment, strict=True)]
+        for by_segment in zip(*(each[:3] for each in reports), strict=True)
+    ]
+
+
 class OfdmBody:
     """The `Body` of a stream demodulator, for bursts of every shape that the settings allow."""
 
@@ -45,7 +55,9 @@ class OfdmBody:
         carriers = np.sort(grid.carriers[: grid.used]) / grid.size
         self._sounder = HeadSounder(rx, grid.tx, carriers, numerology.mean_power, sample_rate)
         room = Transform(rx, numerology.segment_symbols, grid.size)
-        self._estimator = lru_cache(_KEPT_ESTIMATORS)(partial(Estimator, room=room, basis=basis))
+        self._estimator = lru_cache(_KEPT_ESTIMATORS)(
+            partial(Estimator, room=room, basis=basis, conditioner=self._conditioner)
+        )
         self._robust = lru_cache(_KEPT_ROBUST)(
             partial(RobustReceiver, conditioner=self._conditioner)
         )
@@ -66,7 +78,6 @@ class OfdmBody:
         grid, seen = layout.grid, self._observation
         if layout.vectors < seen.vectors:
             seen = seen.head(layout.vectors)
-        conditioner.measure(samples, lock.start, layout.end)
         lead = grid.lead(lock)
         cfo, slip = lock.cfo, 0.0
         reports = []
@@ -75,19 +86,16 @@ class OfdmBody:
             late = min(max(round(slip), -layout.drift), layout.drift)
             first = lock.start + place.start + grid.prefix - lead + late
             tiles = slice(vectors.start // LANES, vectors.stop // LANES)
-            report = self._observe(samples, first, cfo, grid, segment, tiles)
+            measured = lock.start, 0 if reports else layout.end
+            report = self._observe(samples, measured, first, cfo, grid, segment, tiles)
             cfo, slip = cfo + report.cfo, slip + report.drift * (place.stop - place.start)
             reports.append(report)
         whole = reports[-1].ended > _VANISHED * reports[0].began
 
-        # For so few numbers, lists are several times as fast as arrays.
-        signals, noises, others = (
-            [sum(values) / len(reports) for values in zip(*by_segment, strict=True)]
-            for by_segment in zip(*(each[:3] for each in reports), strict=True)
-        )
+        signals, noises, others = _mean_levels(reports)
         # From the units of the spectra back to those of the samples.
         scales = [1 / (g * grid.size**0.5) if g else 0.0 for g in conditioner.gain.tolist()]
-        variances = np.array([noises, others]) * [scale * scale for scale in scales]
+        squares = [scale * scale for scale in scales]
         snr, length = mean_ratio(signals, noises), layout.end - layout.segments[0].samples.start
         spreads = [each.spreads for each in reports]
         burst = Burst(
@@ -100,8 +108,8 @@ class OfdmBody:
             clock_offset=1e6 * slip / length,
             snr=snr,
             sinr=mean_ratio(signals, map(add, noises, others)),
-            noise=variances[0],
-            interference=variances[1],
+            noise=np.array(list(map(mul, noises, squares))),
+            interference=np.array(list(map(mul, others, squares))),
             channel=partial(
                 reports[0].channel, lead, [s / layout.reference_power**0.5 for s in scales]
             ),
@@ -119,17 +127,17 @@ class OfdmBody:
     def _observe(
         self,
         samples: Complex,
+        measured: tuple[int, int],
         first: int,
         cfo: float,
         grid: Grid,
         segment: BodySegment,
         tiles: slice,
     ) -> SegmentReport:
-        """Fill a segment's tiles from (rx, n) samples. first: where its first window opens."""
+        """Fill a segment's tiles from (rx, n) samples. The rest is as for `Estimator.observe`."""
         estimator = self._estimator(grid, segment)
         received, gains = self._observation.received[tiles], self._observation.channel[tiles]
-        self._conditioner.cut(samples, first, grid.stride, cfo, estimator.transform.source)
-        report = estimator.observe(received, gains)
+        report = estimator.observe(samples, measured, first, cfo, received, gains)
         if report is None:
             robust = self._robust(grid, segment, estimator)
             report = robust.observe(samples, first, cfo, received, gains)

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
+from operator import truediv
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from harqcomb.observation import Observation
 from harqcomb.simd import Complex, Floats, aligned_zeros
-from harqcomb.waveform.delays import delay_profile
+from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.ofdm import alarm, smoothing, tracking, training
+from harqcomb.waveform.ofdm import smoothing, tracking
 from harqcomb.waveform.ofdm.advice import Spreads
 from harqcomb.waveform.ofdm.layout import BodySegment, Grid, round_up
 from harqcomb.waveform.ofdm.priors import DOPPLERS, DelayBasis, doppler_bases, span_class
+from harqcomb.waveform.ofdm.segment_kernels import estimate, find_delays
 
 # Samples added to the span of delays seen, for paths that lie between taps.
 _MARGIN = 3
@@ -26,6 +29,7 @@ class Fit(NamedTuple):
     course: (data symbols, functions of time), of which the first `rank` are used.
     noise: (rx,) as predicted for the data.
     span, floor, doppler: as in `Spreads`.
+    channel: (tx, rows in use, carriers) as in `tracking`. It is a copy, which lasts.
     """
 
     delay: float
@@ -38,6 +42,7 @@ class Fit(NamedTuple):
     span: int
     floor: float
     doppler: float
+    channel: Floats
 
 
 class SegmentReport(NamedTuple):
@@ -63,14 +68,19 @@ class SegmentReport(NamedTuple):
 
 
 class Estimator:
-    """The receiver of a segment in white noise. Fill `transform.source`, then call `observe`.
+    """The receiver of a segment in white noise.
 
     errors: (tx, rows, teeth), what the last fit left of the raw channel.
     motion: (2, data symbols), the delay and phase that are taken out of each.
     """
 
     def __init__(
-        self, grid: Grid, segment: BodySegment, room: Transform, basis: Callable[[int], DelayBasis]
+        self,
+        grid: Grid,
+        segment: BodySegment,
+        room: Transform,
+        basis: Callable[[int], DelayBasis],
+        conditioner: Conditioner,
     ) -> None:
         """room: of (rx, at least the segment's symbols, size), whose buffers it may share."""
         rx, prefix = len(room.source), grid.longest_prefix
@@ -79,9 +89,9 @@ class Estimator:
         self.transform = room.within(rx, segment.symbols, grid.size)
         slots, tx, teeth = segment.training.shape
         ring = grid.size // grid.spacing
-        self._to_taps = Transform(rx, slots * tx, ring, inverse=True)
+        self._to_taps = to_taps = Transform(rx, slots * tx, ring, inverse=True)
         # A channel that moves between the two symbols of a training has a ghost half a ring away.
-        self._reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, prefix + 16)
+        reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, prefix + 16)
 
         # A Hann window, modulated to put the middle of the prefix in the middle of the ring.
         tooth = np.arange(teeth)
@@ -102,10 +112,10 @@ class Estimator:
             np.tile(grid.trained.astype(np.complex64), (slots, 1, 1)),
             *self._training[3:],
         )
-        self._trained = int(grid.trained.sum())
+        trained = int(grid.trained.sum())
         # Of one slot on one antenna, with the weight that `delay_profile` gives that antenna.
-        self._noise_energy = self._trained / (slots * tx * float(np.sum(window**2)))
-        self._comb = (grid.comb * grid.trained / grid.size).astype(np.float32)
+        self._noise_energy = trained / (slots * tx * float(np.sum(window**2)))
+        comb = (grid.comb * grid.trained / grid.size).astype(np.float32)
         self._frequencies = (grid.carriers / grid.size).astype(np.float32)
         self._pilots = np.zeros((len(segment.data), tx, round_up(grid.pilots)), np.complex64)
         self._pilots[..., : grid.pilots] = segment.pilots
@@ -113,42 +123,70 @@ class Estimator:
         middle = segment.slot_times.mean()
         self._slot_times = (segment.slot_times - middle) * grid.stride
         self._duration = self._slot_times.item(-1) - self._slot_times.item(0)
-        self._data_times = (segment.data - middle) * grid.stride
+        data_times = (segment.data - middle) * grid.stride
 
         rows = round_up(2 * slots * rx, smoothing.ROWS_AT_ONCE)
-        self._raw, self._fitted, self.errors = aligned_zeros((3, tx, rows, teeth))
+        raw, fitted, self.errors = aligned_zeros((3, tx, rows, teeth))
         self._work: dict[int, Floats] = {}
         self._channel = aligned_zeros((tx, rows, len(grid.carriers)))
-        self._profile, self._weights = np.zeros(ring, np.float32), np.zeros(rx, np.float32)
+        self._profile, weights = np.zeros(ring, np.float32), np.zeros(rx, np.float32)
         self._slot_phases, self.motion = np.zeros(slots), np.zeros((2, len(segment.data)))
-        self._levels = np.zeros((2 + slots, rx))
+        self._levels, self._limits = np.zeros((2 + slots, rx)), np.zeros((4, rx))
 
-    def observe(self, received: Floats, gains: Floats) -> SegmentReport | None:
+        # The kernels' arguments. numba types plain tuples much faster than named ones.
+        self._conditioner, self._nothing = conditioner, Observation.zeros(0, rx, tx)
+        self._front = conditioner.dc, conditioner.gain, self.transform.source, self.transform.plan
+        taps = to_taps.source, to_taps.result, to_taps.plan
+        self._search = raw, *taps, self._profile, weights, reach
+        self._fitting = (
+            *(raw, weights, comb, self._slot_times, self._slot_phases, data_times, self.motion),
+            *(trained, grid.period, tuple(self._dopplers), self._channel, self._levels),
+            *(fitted, self.errors),
+        )
+        self._following = (
+            *(self.transform.result, segment.data, grid.bins, self._frequencies),
+            *(self._trained_teeth, self._pilots, grid.pilots, self._seen, grid.patterns),
+            self._limits,
+        )
+
+    def observe(
+        self,
+        samples: Complex,
+        measured: tuple[int, int],
+        first: int,
+        cfo: float,
+        received: Floats,
+        gains: Floats,
+    ) -> SegmentReport | None:
         """Fill the segment's tiles of an observation. None if its noise is not white and steady.
 
+        samples: (rx, n). measured: the first column and the count of those from which to set DC and
+        gain; 0 of them keeps both. first: where the first FFT window opens. cfo: cycles a sample.
         received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2, LANES).
         """
-        self.transform.run()
-        spectra, boost = self.transform.result, self._grid.period
-        fit = self._fit(spectra, self._training)
-        harmless = self._levels[0] * (alarm.HARMLESS * self._grid.tx)
-        slots = len(fit.slot_phases)
-        if alarm.training_is_hit(self.errors, slots, self._trained_teeth, harmless / boost):
+        grid = self._grid
+        self._conditioner.check(samples, *measured)
+        self._conditioner.check(
+            samples, first, (self._segment.symbols - 1) * grid.stride + grid.size
+        )
+        self._check_tiles(received, gains)
+        window, spectra = (*measured, first, grid.stride), self.transform.result
+        paths = find_delays(
+            samples, window, cfo, self._front, spectra, self._training, self._search
+        )
+        fit, filled = self._fit(paths, received, gains)
+        if not filled:
             return None
-        most = 2 * fit.noise
-        self._track(spectra, fit, self.motion, fit.noise)
-        if alarm.pilots_are_hit(
-            self._seen, self._grid.pilots, np.minimum(fit.noise, most), harmless
-        ):
-            return None
-        self.fill(spectra, fit, fit.noise, received, gains)
-        return self.report(fit, 2 * sum((fit.noise / most).tolist()) / self.rx)
+        shares = map(truediv, fit.noise.tolist(), self._limits[0].tolist())
+        return self.report(fit, 2 * sum(shares) / self.rx)
 
     def fit_teeth(self, raw: Complex) -> Fit:
         """Estimate the channel from its raw values at the teeth: (rx, slots, tx * teeth)."""
         if raw.shape != (self.rx, len(self._slot_times), self._trained_teeth.size):
             raise ValueError(f"{raw.shape} is not the shape of this segment's training")
-        return self._fit(np.ascontiguousarray(raw, np.complex64), self._picked)
+        teeth, none = np.ascontiguousarray(raw, np.complex64), np.empty((0, 0), np.complex64)
+        paths = find_delays(none, (0, 0, 0, 0), 0.0, self._front, teeth, self._picked, self._search)
+        return self._fit(paths, self._nothing.received, self._nothing.channel)[0]
 
     def pilots(self, spectra: Complex, fit: Fit) -> Complex:
         """(2, data symbols, rx, pilots): as heard, less only `motion`, and as expected.
@@ -169,9 +207,7 @@ class Estimator:
         spectra: (rx, symbols, size). received, gains: (tiles, rx, 2, LANES) and (tiles, rx, tx, 2,
         LANES).
         """
-        vectors = self._segment.vectors
-        if len(received) != len(gains) or received.size != 2 * vectors * self.rx:
-            raise ValueError(f"{received.shape} tiles do not hold {vectors} vectors")
+        self._check_tiles(received, gains)
         model = self._model(spectra, fit)
         tracking.observe(*model, self.motion, noise, received, gains, self._grid.patterns)
 
@@ -179,8 +215,8 @@ class Estimator:
         self, fit: Fit, surprise: float, to_antennas: Complex | None = None
     ) -> SegmentReport:
         """surprise: as in `Spreads`. to_antennas: (rx, rx), for a fit in another basis."""
-        kept = self._channel[:, : 2 * fit.rank * self.rx].copy()
-        channel = partial(_in_frequency_order, self._grid, kept, fit.course, fit.delay, to_antennas)
+        model = fit.channel, fit.course, fit.delay, to_antennas
+        channel = partial(_in_frequency_order, self._grid, *model)
         cfo, trainings = fit.slot_phases.item(-1) / self._duration, len(self._slot_times)
         spreads = Spreads(
             self._profile.copy(),
@@ -197,6 +233,11 @@ class Estimator:
             signals, noises, none, sum(first), sum(last), cfo, fit.drift, channel, spreads
         )
 
+    def _check_tiles(self, received: Floats, gains: Floats) -> None:
+        vectors = self._segment.vectors
+        if len(received) != len(gains) or received.size != 2 * vectors * self.rx:
+            raise ValueError(f"{received.shape} tiles do not hold {vectors} vectors")
+
     def _model(self, spectra: Complex, fit: Fit) -> tuple[Any, ...]:
         if spectra.shape != self.transform.result.shape:
             raise ValueError(f"{spectra.shape} is not the shape of this segment's spectra")
@@ -207,49 +248,26 @@ class Estimator:
         grid, model = self._grid, self._model(spectra, fit)
         tracking.track(*model, motion, self._pilots, grid.pilots, noise, self._seen, grid.patterns)
 
-    def _fit(self, spectra: Complex, places: tuple[Any, ...]) -> Fit:
-        delay, span, floor, live = self._find_delays(spectra, places)
-        noise_energy = live * self._noise_energy
-        times, phases = self._slot_times, self._slot_phases
-        drift = training.align(
-            self._raw, self._weights, noise_energy, self._comb, times, delay, phases
-        )
-        training.extend_to_data(times, phases, delay, drift, self._data_times, self.motion)
-        spread, rank = self._smooth(self._basis(span))
-        course, noise = self._dopplers.synthesis[spread], self._levels[1]
-        doppler = DOPPLERS[spread] * (len(times) - 1) / self._duration
-        delays = delay + drift * times
-        return Fit(delay, drift, delays, phases, course, rank, noise, span, floor, doppler)
-
-    def _find_delays(
-        self, spectra: Complex, places: tuple[Any, ...]
-    ) -> tuple[float, int, float, int]:
-        """The middle and length of the paths' span of delays, the profile's floor, and how many
-        antennas are live."""
-        to_taps = self._to_taps
-        training.pick_training(spectra, *places, self._raw, to_taps.source)
-        to_taps.run()
-        live = delay_profile(to_taps.result, self._profile, self._weights)
-        terms = max(live, 1) * to_taps.result.shape[1]
-        first, last, floor = training.find_span(self._profile, terms, self._reach)
-        middle = self._grid.longest_prefix // 2 + (first + last) / 2
-        return middle, span_class(last - first + _MARGIN), floor, live
-
-    def _smooth(self, basis: DelayBasis) -> tuple[int, int]:
-        """Fill channel, levels and errors. Gives the Doppler spread, and its functions to use."""
+    def _fit(
+        self, paths: tuple[int, int, float, int], received: Floats, gains: Floats
+    ) -> tuple[Fit, bool]:
+        """paths: from `find_delays`. Also gives whether the tiles, if any, have been filled."""
+        first, last, floor, live = paths
+        delay = self._grid.longest_prefix // 2 + (first + last) / 2
+        span = span_class(last - first + _MARGIN)
+        basis, kept = self._basis(span), np.empty_like(self._channel)
         size = basis.variances.shape[1]
         if size not in self._work:
-            self._work[size] = aligned_zeros((2, *self._raw.shape[:2], size))
-        # numba types plain tuples much faster than named ones.
-        bases, work = (basis[:3], tuple(self._dopplers)), self._work[size]
-        spread, rank = smoothing.smooth(
-            self._raw, self._trained, self._grid.period, *bases, work, self._channel, self._levels
+            self._work[size] = aligned_zeros((2, *self._channel.shape[:2], size))
+        arrays = (basis[:3], basis.at_teeth, self._work[size]), self._fitting, self._following
+        drift, spread, rank, filled = estimate(
+            delay, live * self._noise_energy, *arrays, kept, received, gains
         )
-        in_time = self._dopplers.analysis[spread]
-        smoothing.subtract_fit(
-            self._raw, work[1], basis.at_teeth, in_time, rank, self.rx, self._fitted, self.errors
-        )
-        return spread, rank
+        times, course = self._slot_times, self._dopplers.synthesis[spread]
+        doppler = DOPPLERS[spread] * (len(times) - 1) / self._duration
+        motion = delay, drift, delay + drift * times, self._slot_phases
+        channel = kept[:, : 2 * rank * self.rx]
+        return Fit(*motion, course, rank, self._levels[1], span, floor, doppler, channel), filled
 
 
 def _in_frequency_order(

@@ -8,11 +8,14 @@ import numpy as np
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
 from harqcomb.simd import (
     LANES,
+    Bits,
     Complex,
     Floats,
     Integers,
+    aligned_zeros,
     conj,
     gather,
+    kernel,
     load,
     power,
     scratch,
@@ -23,9 +26,9 @@ from harqcomb.simd import (
     total,
     where,
 )
-from harqcomb.waveform.conditioning import Conditioner, turn, turns_of
+from harqcomb.waveform.conditioning import Conditioner, cut_blocks, measure_levels, turn, turns_of
 from harqcomb.waveform.delays import busiest, delay_profile, extent, noise_ceiling
-from harqcomb.waveform.fourier import Transform
+from harqcomb.waveform.fourier import Plan, Transform, run_plan
 from harqcomb.waveform.shape import Shape
 from harqcomb.waveform.sync.format import (
     BLOCK,
@@ -126,6 +129,39 @@ def _keep_paths(
     return extent(profile, earliest, latest + 1, peak / 8)[0], earliest, latest, strong
 
 
+@kernel
+def _sound(
+    samples: Complex,
+    start: int,
+    cfo: float,
+    references: Complex,
+    spread: int,
+    cut: bool,
+    buffers: tuple[Complex, Floats, Complex, Complex, Complex, Complex, Floats, Floats],
+    plans: tuple[Plan, Plan, Plan],
+) -> tuple[int, int, int, tuple[int, int]]:
+    """From (rx, n) samples to the channel's taps, by the preamble's (tx, BLOCK) references.
+
+    With a `spread`, it goes on to the channel and gives what `_keep_paths` does. With 0 it matches
+    only phases, and first gives what `_find_paths` does. cut: False to use the last call's spectra.
+    buffers, plans: as `HeadReceiver` makes them.
+    """
+    dc, gain, blocks, spectra, matched, taps, profile, weights = buffers
+    to_spectra, to_taps, to_channel = plans
+    if cut:
+        measure_levels(samples, start, blocks.shape[1] * BLOCK, dc, gain)
+        cut_blocks(samples, start, np.int64(BLOCK), cfo, dc, gain, blocks)
+        run_plan(to_spectra)
+    _match(spectra, references, not spread, matched)
+    run_plan(to_taps)
+    live = delay_profile(taps, profile, weights)
+    if not spread:
+        return _find_paths(profile, len(references)), 0, 0, (0, 0)
+    paths = _keep_paths(taps, profile, len(references) * max(live, 1), spread)
+    run_plan(to_channel)
+    return paths
+
+
 @short_kernel
 def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex) -> None:
     """Maximum-ratio combining of spectra of unit power into (BLOCKS, BLOCK) soft symbols."""
@@ -210,6 +246,14 @@ def _agreement(soft: Complex, slots: Integers, drift: float, bits: int) -> float
     return agreed / np.sqrt(pairs)
 
 
+@short_kernel
+def _remap(codeword: Bits, sent: Integers, symbols: Complex) -> None:
+    """The symbols of `HeadFormat.symbols`, all but the last. codeword: (n,). sent: (bits,)."""
+    for i in range(len(sent) // 2):
+        first, second = codeword[sent[2 * i]], codeword[sent[2 * i + 1]]
+        symbols[i] = complex(1.0 - 2.0 * first, 1.0 - 2.0 * second) * 0.5**0.5
+
+
 def _centred(weights: Complex) -> Complex:
     """(..., BLOCK) with alternating signs, which put zero delay in the middle of the taps."""
     return weights * np.resize(np.array([1, -1], np.float32), BLOCK)
@@ -223,6 +267,7 @@ class _HeaderDecoder:
         self._soft = np.zeros((BLOCKS, BLOCK), np.complex64)
         self._llrs = np.full((1, head.code.n), _CERTAIN, np.float32)
         self._blank = head.symbols(np.zeros(head.code.n, np.uint8))
+        self._symbols = self._blank.copy()
         self._decoder = head.code.decoder("fixed", iterations=30)
 
     def combine(self, spectra: Complex, channel: Complex) -> float:
@@ -245,7 +290,8 @@ class _HeaderDecoder:
         content = head.check(codeword)
         if content is None:
             return None
-        return *content, _fit_drift(soft, head.slots, head.symbols(codeword), BLOCKS, drift)
+        _remap(codeword, head.sent, self._symbols)
+        return *content, _fit_drift(soft, head.slots, self._symbols, BLOCKS, drift)
 
 
 class HeadReceiver:
@@ -255,14 +301,15 @@ class HeadReceiver:
     """
 
     def __init__(self, rx: int, tx: int, spread: int) -> None:
-        self._tx, self._spread = tx, min(spread + 1, _MIDDLE)
+        self._spread = min(spread + 1, _MIDDLE)
         # The one that last succeeded comes first.
         self._decoders = [_HeaderDecoder(head) for head in head_formats(tx)]
         self._conditioner = Conditioner(rx)
         self._preamble = Transform(rx, PREAMBLE_BLOCKS, BLOCK)
         self._blocks = Transform(rx, BLOCKS, BLOCK)
         self._to_taps = Transform(rx, tx, BLOCK, inverse=True)
-        self._to_channel = Transform(rx, tx, BLOCK)
+        taps = self._to_taps.result
+        self._to_channel = Transform.between(taps, aligned_zeros(taps.shape, np.complex64))
         reference = _centred(head_formats(tx)[0].weights[0]).conj() / np.float32(PREAMBLE_BLOCKS)
         self._references = {
             shift: np.roll(reference, shift, axis=1) for shift in _FAR_SHIFTS.tolist()
@@ -270,7 +317,15 @@ class HeadReceiver:
         steps = reference[:, 1:] * reference[:, :-1].conj()
         self._steps = np.fft.fft(steps.conj(), BLOCK).conj()
         self._shifts = list(_SHIFTS)
-        self._profile, self._antenna_weights = np.zeros(BLOCK, np.float32), np.zeros(rx, np.float32)
+        levels = self._conditioner.dc, self._conditioner.gain
+        rest = self._to_taps.source, taps, np.zeros(BLOCK, np.float32), np.zeros(rx, np.float32)
+        self._of_preamble, self._of_head = (
+            (
+                (*levels, first.source, first.result, *rest),
+                (first.plan, self._to_taps.plan, self._to_channel.plan),
+            )
+            for first in (self._preamble, self._blocks)
+        )
 
     def confirm(self, samples: Complex, rough: int, cfo: float) -> tuple[int, float] | None:
         """The start and whole carrier offset of a preamble that the search proposed, if it is one.
@@ -278,32 +333,27 @@ class HeadReceiver:
         Only the phase of each subcarrier is matched, so that no narrow signal can dominate.
         samples: (rx, n).
         """
-        self._conditioner.measure(samples, rough, PREAMBLE_SAMPLES)
-        self._conditioner.cut(samples, rough, BLOCK, cfo, self._preamble.source)
-        self._preamble.run()
-        for shift in self._candidates():
-            self._estimate_taps(self._preamble.result, shift, flatten=True)
-            tap = _find_paths(self._profile, self._tx)
+        self._conditioner.check(samples, rough, PREAMBLE_SAMPLES)
+        for tried, shift in enumerate(self._candidates()):
+            references = self._references[shift]
+            tap = _sound(samples, rough, cfo, references, 0, not tried, *self._of_preamble)[0]
             if tap >= 0:
                 # The next burst will most likely have the same offset.
-                near = (each for each in self._shifts if each in _SHIFTS and each != shift)
-                self._shifts = [shift, *near]
+                if tried:
+                    near = (each for each in self._shifts if each in _SHIFTS and each != shift)
+                    self._shifts = [shift, *near]
                 return rough + tap - _MIDDLE, cfo + shift / BLOCK
         return None
 
     def read(self, samples: Complex, start: int, cfo: float) -> Lock | None:
         """Decode the head that `confirm` found. None if its header fails. samples: (rx, n)."""
-        self._conditioner.measure(samples, start, HEAD_SAMPLES)
-        self._conditioner.cut(samples, start, BLOCK, cfo, self._blocks.source)
-        self._blocks.run()
-        links = self._tx * max(self._estimate_taps(self._blocks.result, 0, flatten=False), 1)
-        taps = self._to_channel.source
-        taps[:] = self._to_taps.result
-        first, earliest, latest, strong = _keep_paths(taps, self._profile, links, self._spread)
+        self._conditioner.check(samples, start, HEAD_SAMPLES)
+        first, earliest, latest, strong = _sound(
+            samples, start, cfo, self._references[0], self._spread, True, *self._of_head
+        )
         # Strong interference can pass for paths, far from where `confirm` saw the true ones.
         if not earliest - _CLUSTER <= _MIDDLE <= latest + _CLUSTER:
             return None
-        self._to_channel.run()
         for decoder, drift in self._attempts():
             if decoded := decoder.decode(drift):
                 if decoder is not self._decoders[0]:
@@ -341,8 +391,3 @@ class HeadReceiver:
         steps = np.fft.fft((folded[:, 1:] * folded[:, :-1].conj()).sum(axis=0), BLOCK)
         scores = abs(np.fft.ifft(steps * self._steps).sum(axis=0))[_FAR_SHIFTS]
         yield from _FAR_SHIFTS[np.argsort(-scores)[:2]].tolist()
-
-    def _estimate_taps(self, spectra: Complex, shift: int, flatten: bool) -> int:
-        _match(spectra, self._references[shift], flatten, self._to_taps.source)
-        self._to_taps.run()
-        return delay_profile(self._to_taps.result, self._profile, self._antenna_weights)

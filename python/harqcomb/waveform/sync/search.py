@@ -8,7 +8,18 @@ from the first. The preamble adds up; tones and other steady periodic signals ca
 import numpy as np
 
 from harqcomb.settings.pairings import MAX_ANTENNAS_ON_AIR
-from harqcomb.simd import LANES, Complex, conj, inline, kernel, load, power, scratch, splat, total
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    conj,
+    inline,
+    load,
+    power,
+    scratch,
+    short_kernel,
+    splat,
+    total,
+)
 from harqcomb.waveform.conditioning import LEAST_VARIANCE, squared, turns_of
 from harqcomb.waveform.sync.format import BLOCK, PREAMBLE_BLOCKS, PREAMBLE_SAMPLES
 
@@ -41,7 +52,7 @@ def _sums(samples: Complex, at: int) -> tuple[complex, float]:
     return (correlation if abs(correlation.real) + abs(correlation.imag) < np.inf else 0j), energy
 
 
-@kernel
+@short_kernel
 def _search(samples: Complex, first: int, end: int) -> tuple[bool, int, float]:
     antennas, width = samples.shape
     # For each antenna and recent step: sums over that step, and over the block that it ends.
