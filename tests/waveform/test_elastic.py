@@ -60,7 +60,7 @@ def test_headers_of_all_sizes_are_read_in_any_order(link):
     nothing = np.zeros((air.settings.layers, 0))
     sent = np.hstack([waveform.modulate(header, nothing) for header in headers])
     demodulator = waveform.demodulator()
-    assert [each.grant for each in demodulator.push(air.emulator.process(sent))] == headers
+    assert [each.header for each in demodulator.push(air.emulator.process(sent))] == headers
     assert demodulator.header_errors == 0
 
 

@@ -88,12 +88,16 @@ class Peers:
         return self._peers.get(session)
 
     def process(self, peer: Peer, number: int) -> HarqProcess:
+        return self.processes(peer)[number]
+
+    def processes(self, peer: Peer) -> Pool[HarqProcess]:
+        """The set that a peer holds, which is lent to it now if it has none."""
         if peer.processes is None:
             if not self._spare:
                 holders = (each for each in self._peers.values() if each.processes is not None)
                 self._take_back(min(holders, key=self._worth))
             peer.processes = self._spare.pop()
-        return peer.processes[number]
+        return peer.processes
 
     def all(self) -> list[Peer]:
         return list(self._peers.values())

@@ -3,18 +3,17 @@
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
-from functools import cache
 from typing import Any, NamedTuple
 
 from harqcomb.harq.grant import Slot, Verdict
 from harqcomb.harq.rx.memory import check_memory
-from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.link.delivery import Delivery, Outcome
 from harqcomb.link.finder import SlotFinder
 from harqcomb.link.framing import Framing
 from harqcomb.link.peer import Peer
-from harqcomb.link.threads import Job, Workers, thread_count
+from harqcomb.link.workers import Worker, shared_observation, worker_count
+from harqcomb.observation import Observation
 from harqcomb.simd import Complex
 
 
@@ -27,54 +26,57 @@ class Reception(NamedTuple):
 
 
 class _UnderWay(NamedTuple):
-    """A frame that has been found, but not yet answered. job: None for a poll."""
+    """A frame that has been found, but not yet answered. worker: None for a poll."""
 
     slot: Slot
     peer: Peer
-    job: Job | None
+    worker: Worker | None
     buffer: int
 
+    @property
+    def is_ready(self) -> bool:
+        return self.worker is None or self.worker.has_verdict()
 
-class _BufferedFinder(SlotFinder):
-    """A finder whose slots outlast the next, as long as that goes to another buffer."""
 
-    def __init__(self, framing: Framing) -> None:
-        super().__init__(framing)
-        self._placers = cache(lambda number: framing.placer())
-        self.use_buffer(0)
+class _Finder(SlotFinder):
+    """A finder that can be told where to put the next observation."""
 
-    def use_buffer(self, number: int) -> None:
-        self.buffer, self._placer = number, self._placers(number)
-        self._demodulator.use_buffer(number)
+    def write_to(self, observation: Observation) -> None:
+        self._demodulator.write_to(observation)
 
 
 class LinkReceiver:
     """`finder`, each sender's HARQ processes and `delivery` in a row.
 
-    The caller's thread finds and answers frames, in the order of the air. Between the two, any of
-    the threads may work on a frame. All results are the same for any number of them.
+    The caller finds and answers frames, in the order of the air. Between the two, workers may take
+    them. All results are the same for any number of those.
 
-    threads: with the caller's; 0 is one for each core, up to four.
+    workers: as for `worker_count`.
     """
 
-    def __init__(self, framing: Framing, threads: int = 1) -> None:
-        self.threads = thread_count(threads, framing.transport)
-        self._make_workspaces(framing)
-        self.finder, self.delivery = _BufferedFinder(framing), Delivery(framing)
-        self._workers = Workers(self.threads)
+    def __init__(self, framing: Framing, workers: int | None = 0) -> None:
+        self.finder, self.delivery = _Finder(framing), Delivery(framing)
+        self._asked, count = workers, worker_count(workers, framing)
+        # For each worker one frame to work on and one to go on with, and one for the finder.
+        self._buffers = [shared_observation(framing) for _ in range(2 * count + 2 * bool(count))]
+        self._spare = list(range(len(self._buffers)))  # the last is the finder's
         self._under_way: deque[_UnderWay] = deque()
-        # One frame for each thread to work on, and one that waits for the first to be free.
-        self._spare_buffers = list(range(self.threads + 1, 0, -1)) if self.threads > 1 else []
+        self._set_up(framing)
 
-    def _make_workspaces(self, framing: Framing) -> None:
+    def _set_up(self, framing: Framing) -> None:
         check_memory(framing.transport, framing.settings.processes)
-        self._workspaces = [Workspace(framing.transport).prepare() for _ in range(self.threads)]
+        workspace = Workspace(framing.transport).prepare()
+        count = worker_count(self._asked, framing) if self._buffers else 0
+        numbers = range(framing.settings.processes)
+        workers = [Worker(framing, self._buffers, numbers[first::count]) for first in range(count)]
+        for worker in workers:
+            worker.wait_until_ready()
+        self._workspace, self.workers = workspace, workers
 
     def prepare(self) -> None:
-        """Do now what would hold up the first frame of each process."""
-        self.delivery.peers.prepare()
-        for number in (*self._spare_buffers, self.finder.buffer):
-            self.finder.use_buffer(number)
+        """Do now what would hold up the first frame of each process. Workers have done so."""
+        if not self.workers:
+            self.delivery.peers.prepare()
 
     def reconfigure(self, framing: Framing) -> None:
         """Go on with another combiner, detector or cancellation, between two pushes.
@@ -82,7 +84,7 @@ class LinkReceiver:
         framing: of the same link. Soft buffers start empty, but no PDU is lost or given twice.
         If the settings are refused, nothing has changed.
         """
-        self._make_workspaces(framing)
+        self._set_up(framing)
         self.delivery.peers.reconfigure(framing)
 
     def push(
@@ -102,59 +104,57 @@ class LinkReceiver:
         return self.finder.counters() | asdict(self.delivery.counters)
 
     def _receive(self, slots: Iterable[Slot], more: bool) -> Iterator[Reception]:
-        if self.threads == 1:
-            yield from map(self._receive_here, slots)
-            return
         under_way = self._under_way
-        for slot in slots:
-            yield from self._start(slot)
-            while under_way and not (self._spare_buffers and self._is_busy(under_way[0])):
-                yield self._finish()
-            self.finder.use_buffer(self._spare_buffers.pop())
-        while under_way and not (more and self._is_busy(under_way[0])):
+        if self.workers:
+            yield from self._hand_out(slots)
+        while under_way and (not (more and self.workers) or under_way[0].is_ready):
             yield self._finish()
+        if not self.workers:
+            yield from map(self._receive_here, slots)
 
     def _receive_here(self, slot: Slot) -> Reception:
-        peer, process = self._hear(slot)
-        verdict = process.receive(slot, self._workspaces[0]) if process else None
-        return self._answer(slot, peer, process, verdict)
+        peer, verdict = self._hear(slot), None
+        if not slot.grant.is_poll:
+            process = self.delivery.peers.process(peer, slot.grant.process)
+            verdict = process.receive(slot, self._workspace)
+            if verdict and process.follows_reports:
+                slot = slot._replace(observation=process.observation)  # of symbols, not of antennas
+        return self._answer(slot, peer, verdict)
 
-    def _start(self, slot: Slot) -> Iterator[Reception]:
-        """Hand a frame to the threads. First gives the earlier frames that it depends on."""
-        under_way = self._under_way
-        # A new sender may evict one that has frames under way.
-        while under_way and self.delivery.peers.get(slot.grant.session) is None:
-            yield self._finish()
-        peer, process = self._hear(slot)
-        while any(each.job and each.job.process is process for each in under_way):
-            yield self._finish()
-        job = Job(process, slot, self._workspaces) if process else None
-        under_way.append(_UnderWay(slot, peer, job, self.finder.buffer))
-        if job:
-            self._workers.submit(job)
+    def _hand_out(self, slots: Iterable[Slot]) -> Iterator[Reception]:
+        """Give each slot to a worker, and answer those that are ready meanwhile."""
+        under_way, spare = self._under_way, self._spare
+        self.finder.write_to(self._buffers[spare[-1]])
+        for slot in slots:
+            # A new sender may evict one that has frames under way.
+            while under_way and self.delivery.peers.get(slot.grant.session) is None:
+                yield self._finish()
+            under_way.append(self._start(slot, spare.pop()))
+            while under_way and (not spare or under_way[0].is_ready):
+                yield self._finish()
+            self.finder.write_to(self._buffers[spare[-1]])
 
-    @staticmethod
-    def _is_busy(frame: _UnderWay) -> bool:
-        return frame.job is not None and frame.job.busy.locked()
+    def _start(self, slot: Slot, buffer: int) -> _UnderWay:
+        peer, seen, room = self._hear(slot), slot.observation, self._buffers[buffer]
+        if slot.grant.is_poll:
+            return _UnderWay(slot, peer, None, buffer)
+        if seen.channel.base is not room.channel.base:  # a hop was undone, in the finder's memory
+            slot = slot._replace(observation=room.head(seen.vectors))
+            slot.observation.received[:], slot.observation.channel[:] = seen.received, seen.channel
+        worker = self.workers[slot.grant.process % len(self.workers)]
+        worker.submit(slot, buffer, id(self.delivery.peers.processes(peer)))
+        return _UnderWay(slot, peer, worker, buffer)
 
     def _finish(self) -> Reception:
         """Answer the oldest frame under way."""
-        slot, peer, job, buffer = self._under_way.popleft()
-        self._spare_buffers.append(buffer)
-        if job is None:
-            return self._answer(slot, peer, None, None)
-        return self._answer(slot, peer, job.process, self._workers.finish(job))
+        slot, peer, worker, buffer = self._under_way.popleft()
+        self._spare.insert(0, buffer)
+        return self._answer(slot, peer, worker.verdict() if worker else None)
 
-    def _hear(self, slot: Slot) -> tuple[Peer, HarqProcess | None]:
-        grant, peers = slot.grant, self.delivery.peers
-        peer = peers.hear(grant.session, slot.burst.start if slot.burst else 0)
-        return peer, None if grant.is_poll else peers.process(peer, grant.process)
+    def _hear(self, slot: Slot) -> Peer:
+        return self.delivery.peers.hear(slot.grant.session, slot.burst.start if slot.burst else 0)
 
-    def _answer(
-        self, slot: Slot, peer: Peer, process: HarqProcess | None, verdict: Verdict | None
-    ) -> Reception:
-        if verdict and process and process.follows_reports:
-            slot = slot._replace(observation=process.observation)  # of symbols, not of antennas
+    def _answer(self, slot: Slot, peer: Peer, verdict: Verdict | None) -> Reception:
         peer.acks.begin(slot.grant.frame)
         outcome = self.delivery.accept(peer, slot.grant, slot.transmission, verdict)
         return Reception(slot, verdict, outcome)

@@ -19,7 +19,7 @@ class Burst:
     """A received burst whose header passed its CRC.
 
     observation: the burst's vectors, always finite, and none if it is a head alone. The next burst
-    in the same buffer overwrites its arrays.
+    overwrites its arrays.
     start: index in the stream of the burst's first sample, by its first strong path.
     samples: its length with the closing silence, but no lead-in. overhead: the code it came with.
     cfo: carrier offset in Hz. clock_offset: in ppm.
@@ -69,9 +69,11 @@ class Demodulator(Protocol):
     def flush(self) -> Iterator[Burst]:
         """End the stream: give any burst that it cut short, completed with silence."""
 
-    def use_buffer(self, number: int) -> None:
-        """Write later observations to this buffer, which is made at its first use. Those in other
-        buffers stay as they are. It begins with buffer 0."""
+    def write_to(self, observation: Observation) -> None:
+        """Put the observations of later bursts here, and leave the last as it is.
+
+        observation: as large as that of the longest burst.
+        """
 
 
 class Waveform(Protocol):

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from harqcomb.observation import Observation
 from harqcomb.simd import Complex, aligned_zeros
 from harqcomb.waveform.base import Burst
 from harqcomb.waveform.interference.levelling import MARGIN, Leveller
@@ -28,10 +29,12 @@ class Body(Protocol):
     """The receiver of what follows the head.
 
     spread: the delay spread that it can use. longest: the most that `length` gives.
+    observation: where it puts that of the next burst.
     """
 
     spread: int
     longest: int
+    observation: Observation
 
     def length(self, lock: Lock) -> int:
         """The samples that a burst may take up, from its start on. OVERHANG more are read."""
@@ -39,9 +42,6 @@ class Body(Protocol):
     def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
         """The burst in (rx, n) samples whose first column is sample `origin` of the stream, and
         whether it lasted to its end."""
-
-    def use_buffer(self, number: int) -> None:
-        """As that of a `Demodulator`."""
 
 
 def _longest_stretch(burst_samples: int) -> int:
@@ -77,8 +77,11 @@ class StreamDemodulator:
         finally:
             self._restart(end)
 
-    def use_buffer(self, number: int) -> None:
-        self._body.use_buffer(number)
+    def write_to(self, observation: Observation) -> None:
+        shape = self._body.observation.channel.shape
+        if observation.channel.shape != shape:
+            raise ValueError(f"expected tiles of {shape}, not {observation.channel.shape}")
+        self._body.observation = observation
 
     def _restart(self, position: int) -> None:
         self._buffer[:, :_HISTORY] = 0

@@ -1,7 +1,7 @@
 """The receiver of a burst's OFDM body."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial
 from operator import add, mul
 
 import numpy as np
@@ -50,8 +50,7 @@ class OfdmBody:
         grid, longest = numerology.grid, numerology.longest
         self.spread, self.longest = grid.prefix, longest.end + longest.drift
         self._conditioner = Conditioner(rx)
-        self._buffers = cache(lambda number: Observation.zeros(longest.vectors, rx, grid.tx))
-        self.use_buffer(0)
+        self.observation = Observation.zeros(longest.vectors, rx, grid.tx)
         carriers = np.sort(grid.carriers[: grid.used]) / grid.size
         self._sounder = HeadSounder(rx, grid.tx, carriers, numerology.mean_power, sample_rate)
         room = Transform(rx, numerology.segment_symbols, grid.size)
@@ -64,9 +63,6 @@ class OfdmBody:
         for segment, _, _ in longest.segments:
             self._robust(longest.grid, segment, self._estimator(longest.grid, segment))
 
-    def use_buffer(self, number: int) -> None:
-        self._observation = self._buffers(number)
-
     def length(self, lock: Lock) -> int:
         layout = self._layout(lock)
         return layout.end + layout.drift
@@ -75,7 +71,7 @@ class OfdmBody:
         layout, conditioner = self._layout(lock), self._conditioner
         if not layout.segments:
             return self._sounder.receive(samples, lock, origin, layout.samples), True
-        grid, seen = layout.grid, self._observation
+        grid, seen = layout.grid, self.observation
         if layout.vectors < seen.vectors:
             seen = seen.head(layout.vectors)
         lead = grid.lead(lock)
@@ -136,7 +132,7 @@ class OfdmBody:
     ) -> SegmentReport:
         """Fill a segment's tiles from (rx, n) samples. The rest is as for `Estimator.observe`."""
         estimator = self._estimator(grid, segment)
-        received, gains = self._observation.received[tiles], self._observation.channel[tiles]
+        received, gains = self.observation.received[tiles], self.observation.channel[tiles]
         report = estimator.observe(samples, measured, first, cfo, received, gains)
         if report is None:
             robust = self._robust(grid, segment, estimator)

@@ -1,6 +1,6 @@
 """The receiver of a burst's single-carrier body."""
 
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -89,9 +89,7 @@ class SingleCarrierBody:
         self._spectrogram = Spectrogram(layout.rx, count + OVERHANG)
         self._excision = Excision(self._spectrogram)
         self._body = self._spectrogram.samples[:, HOP : HOP + count]
-        sizes = len(layout.blocks), layout.rx, layout.tx
-        self._buffers = cache(lambda number: new_observation(*sizes))
-        self.use_buffer(0)
+        self.observation = new_observation(len(layout.blocks), layout.rx, layout.tx)
         self._inverse = 1 / np.fft.fft(sounding())
         self._gaps = np.diff(layout.soundings)
         middles = layout.blocks + STRIDE / 2, layout.soundings + SOUNDING / 2
@@ -133,9 +131,6 @@ class SingleCarrierBody:
             taps, noise = self._sound()
         return _Branches(basis, taps, noise.diagonal().real, white, others)
 
-    def use_buffer(self, number: int) -> None:
-        self._observation = self._buffers(number)
-
     def length(self, lock: Lock) -> int:
         return self.longest
 
@@ -156,7 +151,7 @@ class SingleCarrierBody:
         by_block = np.einsum("bs,srtk->brtk", self._interpolation, taps)
         lost = _windows(lost, layout.blocks + first - LEAD, STRIDE)
         by_sample = excess_noise(received, by_block, first, noise)[:, None, None] * noise[:, None]
-        observe(received, by_block, first, np.where(lost, np.inf, by_sample), self._observation)
+        observe(received, by_block, first, np.where(lost, np.inf, by_sample), self.observation)
 
         taps = np.einsum("rb,sbtk->srtk", np.linalg.inv(branches.basis), taps)
         noise = branches.white * (1 + error)
@@ -164,7 +159,7 @@ class SingleCarrierBody:
         scales = np.array([1 / gain if gain else 0 for gain in conditioner.gain.tolist()])
         burst = Burst(
             header=lock.header,
-            observation=self._observation,
+            observation=self.observation,
             start=origin + lock.start,
             samples=layout.samples,
             overhead=0,
