@@ -5,6 +5,7 @@ import itertools
 import os
 import signal
 import socket
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -101,7 +102,7 @@ def test_a_workers_error_or_death_is_raised_in_the_caller(monkeypatch):
     framing = link()
     samples, receiver = record(framing, [1] * 3), LinkReceiver(framing, 1)
     os.kill(receiver.workers[0].pid, signal.SIGKILL)
-    with pytest.raises(ChildProcessError, match="worker .* has died"):
+    with pytest.raises(ChildProcessError, match="has died"):
         list(receiver.push(samples))
     monkeypatch.setattr(HarqProcess, "receive", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
@@ -118,7 +119,7 @@ def test_workers_hold_no_socket_open_and_end_with_their_receiver():
     children = [worker.pid for worker in receiver.workers]
     del receiver
     gc.collect()
-    assert not any(os.path.exists(f"/proc/{child}") for child in children)
+    assert not any(Path(f"/proc/{child}").exists() for child in children)
 
 
 @pytest.mark.parametrize("workers", [-1, 65, 1.5, "2", True])

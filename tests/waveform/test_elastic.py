@@ -216,7 +216,7 @@ def test_a_burst_too_long_for_this_end_gives_its_header_alone():
     air = Air(snr=20, frame_symbols=20)
     sent = np.tile(air.waveform.modulate(bytes(range(30)), air.symbols, 0), 2)
     bursts = make_waveform(Settings(frame_symbols=8)).demodulator().push(air.emulator.process(sent))
-    assert [(each.grant, each.observation.vectors) for each in bursts] == [
+    assert [(each.header, each.observation.vectors) for each in bursts] == [
         (bytes(range(30)), 0)
     ] * 2
 

@@ -22,13 +22,10 @@ from harqcomb.link.framing import Framing
 from harqcomb.link.header import HeaderFormat
 from harqcomb.link.receiver import LinkReceiver
 from harqcomb.waveform import stream
-from harqcomb.waveform.conditioning import Conditioner
-from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.ofdm import tracking, training
-from harqcomb.waveform.ofdm.estimator import Estimator
+from harqcomb.waveform.ofdm import estimator
 from harqcomb.waveform.sync.lock import HeadReceiver
 
-_FFT, _REST = "FFT", "stream buffer and the rest"
+_REST = "stream buffer and the rest"
 # The functions of each stage, as owner and name. Where calls nest, the outermost takes the time.
 _STAGES: dict[str, list[tuple[Any, str]]] = {
     "reading the recording": [(RecordingReader, "read")],
@@ -38,16 +35,8 @@ _STAGES: dict[str, list[tuple[Any, str]]] = {
         (HeadReceiver, "read"),
         (HeaderFormat, "unpack"),
     ],
-    "gain, DC and carrier offset": [(Conditioner, "measure"), (Conditioner, "cut")],
-    _FFT: [],  # each `Transform` has its own function
-    "channel estimation": [
-        (Estimator, "_find_delays"),
-        (training, "align"),
-        (training, "extend_to_data"),
-        (Estimator, "_smooth"),
-    ],
-    "pilot tracking": [(tracking, "track")],
-    "interpolation and whitening": [(tracking, "observe")],
+    "gain, carrier offset, FFT and delays": [(estimator, "find_delays")],
+    "channel estimate, pilots and whitening": [(estimator, "estimate")],
     "combining": [(SymbolBuffer, "combine")],
     "detection and LLRs": [(SoftState, "detect")],
     "LLR buffer": [(LlrBuffer, "advance"), (LlrBuffer, "combined")],
@@ -77,14 +66,7 @@ class _Timers:
 
     @contextmanager
     def installed(self) -> Iterator[None]:
-        plan = Transform._plan
-
-        def plan_timed(transform: Transform, *arguments: Any) -> None:
-            plan(transform, *arguments)
-            transform.run = self._timed(_FFT, transform.run)
-
         with ExitStack() as stack:
-            stack.enter_context(patch.object(Transform, "_plan", plan_timed))
             for stage, functions in _STAGES.items():
                 for owner, name in functions:
                     timed = self._timed(stage, getattr(owner, name))

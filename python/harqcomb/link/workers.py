@@ -17,6 +17,7 @@ from collections import defaultdict
 from contextlib import suppress
 from math import prod
 from multiprocessing.connection import Connection, Pipe
+from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
@@ -162,7 +163,7 @@ def _let_go_of_files(kept: int) -> None:
     """Or a port, a radio or a pipe would stay open after the parent has closed it. Their numbers
     stay taken, since the parent's objects still name them."""
     null = os.open(os.devnull, os.O_RDWR)
-    for number in map(int, os.listdir("/proc/self/fd")):
+    for number in [int(each.name) for each in Path("/proc/self/fd").iterdir()]:
         if number not in (kept, null):
             os.dup2(null, number)
 
