@@ -18,6 +18,8 @@ from harqcomb.link.peer import MOST_PEERS
 from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 
+GROUPS = {"adapt": True, "code": "nr:600", "retransmit": "full-ir", "ack_groups": 4}
+
 
 def link(**changes):
     return Framing(Settings(**{"frame_symbols": 6, "processes": 4, "snr": 6} | changes))
@@ -63,7 +65,7 @@ def replay(receiver, samples, change=None):
 
 @pytest.mark.parametrize(
     "changes",
-    [{}, {"processes": 1}, {"adapt": True}, {"combiner": "llr", "refine": 1}],
+    [{}, {"processes": 1}, {"adapt": True}, {"combiner": "llr", "refine": 1}, GROUPS],
     ids=str,
 )
 def test_results_are_the_same_to_the_bit_for_any_number(changes):

@@ -138,7 +138,7 @@ class LinkReceiver:
         peer, seen, room = self._hear(slot), slot.observation, self._buffers[buffer]
         if slot.grant.is_poll:
             return _UnderWay(slot, peer, None, buffer)
-        if seen.channel.base is not room.channel.base:  # a hop was undone, in the finder's memory
+        if seen.channel.ctypes.data != room.channel.ctypes.data:  # as when a hop was undone
             slot = slot._replace(observation=room.head(seen.vectors))
             slot.observation.received[:], slot.observation.channel[:] = seen.received, seen.channel
         worker = self.workers[slot.grant.process % len(self.workers)]
@@ -149,7 +149,7 @@ class LinkReceiver:
         """Answer the oldest frame under way."""
         slot, peer, worker, buffer = self._under_way.popleft()
         self._spare.insert(0, buffer)
-        return self._answer(slot, peer, worker.verdict() if worker else None)
+        return self._answer(slot, peer, worker.verdict(slot) if worker else None)
 
     def _hear(self, slot: Slot) -> Peer:
         return self.delivery.peers.hear(slot.grant.session, slot.burst.start if slot.burst else 0)

@@ -25,7 +25,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from harqcomb.harq.grant import Slot, Verdict
 from harqcomb.harq.rx.memory import MAX_BYTES, Pool, receiver_bytes
-from harqcomb.harq.rx.process import HarqProcess
+from harqcomb.harq.rx.process import HarqProcess, overhead_advice
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.link.framing import Framing
 from harqcomb.observation import Observation, tile_count
@@ -78,7 +78,7 @@ class Worker:
     """
 
     def __init__(self, framing: Framing, buffers: list[Observation], numbers: range) -> None:
-        self._shape = framing.transport.shape
+        self._transport = framing.transport
         self._pipe, theirs = Pipe()
         with theirs:
             if not (child := _fork()):
@@ -101,13 +101,14 @@ class Worker:
     def has_verdict(self) -> bool:
         return bool(self._poll.poll(0))
 
-    def verdict(self) -> Verdict:
+    def verdict(self, slot: Slot) -> Verdict:
         """On the oldest slot. It waits for it, and raises what the HARQ process raised."""
         passed, payloads, cqi = self._receive()
+        shape = self._transport.shape
         return Verdict(
-            np.frombuffer(passed, bool).reshape(self._shape),
-            np.frombuffer(payloads, np.uint8).reshape(*self._shape, -1),
-            cqi,
+            np.frombuffer(passed, bool).reshape(shape),
+            np.frombuffer(payloads, np.uint8).reshape(*shape, -1),
+            cqi + overhead_advice(slot, self._transport),  # from the burst, which stays here
         )
 
     def _receive(self) -> tuple[bytes, ...]:

@@ -14,6 +14,11 @@ from harqcomb.harq.transport import Transport
 from harqcomb.settings.pairings import adapts_nr
 
 
+def overhead_advice(slot: Slot, transport: Transport) -> bytes:
+    """The end of a verdict's CQI, on a link whose bursts have an overhead to choose."""
+    return bytes([slot.burst.advice() or 0]) if slot.burst and transport.groups > 1 else b""
+
+
 class HarqProcess(SoftState):
     """The receiving end of one stop-and-wait process: slots in, verdicts out.
 
@@ -55,6 +60,5 @@ class HarqProcess(SoftState):
         if self._follower:
             self.observation = seen
             report = self._follower.report(self.pending, partial(self.posteriors, workspace))
-        if slot.burst and self.transport.groups > 1:
-            cqi += bytes([slot.burst.advice() or 0])
+        cqi += overhead_advice(slot, self.transport)
         return Verdict(self.passed, self.payloads.copy(), cqi, report)

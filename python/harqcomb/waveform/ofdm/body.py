@@ -76,7 +76,7 @@ class OfdmBody:
             seen = seen.head(layout.vectors)
         lead = grid.lead(lock)
         cfo, slip = lock.cfo, 0.0
-        reports = []
+        reports: list[SegmentReport] = []
         for segment, place, vectors in layout.segments:
             # The window follows the clock's drift from one segment to the next.
             late = min(max(round(slip), -layout.drift), layout.drift)
