@@ -18,7 +18,13 @@ from harqcomb.link.peer import MOST_PEERS
 from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 
-GROUPS = {"adapt": True, "code": "nr:600", "retransmit": "full-ir", "ack_groups": 4}
+GROUPS = {
+    "adapt": True,
+    "code": "nr:1792",
+    "retransmit": "full-ir",
+    "ack_groups": 3,
+    "frame_symbols": 12,
+}
 
 
 def link(**changes):
