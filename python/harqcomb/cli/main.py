@@ -20,6 +20,7 @@ COMMANDS = {
     "tx": "the sending end",
     "rx": "the receiving end",
     "sim": "error rates and throughput, by Monte Carlo simulation",
+    "nr": "decode the shared channels of 5G NR",
     "plot": "draw results of sim",
     "reproduce": "run the experiments of the papers",
     "bench": "speed beside peers",

@@ -8,4 +8,5 @@ PAPERS = {
     "feedback": "output_feedback",
     "receivers": "receivers",
     "room": "room",
+    "nr": "nr",
 }

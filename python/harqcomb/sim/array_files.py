@@ -3,20 +3,19 @@
 import io
 import itertools
 import re
-import struct
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from harqcomb.files.matlab import COMPRESSED, elements
 from harqcomb.sim import points as keys
 
 _MAT, _NPZ = b"MATLAB", b"PK\x03\x04"
 _WHOLE = "json"
 # Types of a MAT-file's data elements.
-_COMPRESSED = 15
 _ENCODINGS = {2: "ascii", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le"}
 
 
@@ -67,29 +66,14 @@ def _from_mat(data: bytes, limit: int) -> str | None:
     """SciPy's reader crashes the process on some damaged files, and one text needs little of it."""
     if data[124:128] != b"\x00\x01IM":
         raise ValueError("save it with MATLAB's -v7")
-    for kind, content in _elements(data[128:]):
-        if kind == _COMPRESSED:
-            kind, content = next(_elements(zlib.decompressobj().decompress(content, limit)))
+    for kind, content in elements(data[128:]):
+        if kind == COMPRESSED:
+            kind, content = next(elements(zlib.decompressobj().decompress(content, limit)))
         # A matrix is its flags, its shape, its name and then its values.
-        parts = list(itertools.islice(_elements(content), 4))
+        parts = list(itertools.islice(elements(content), 4))
         if len(parts) == 4 and parts[2][1] == _WHOLE.encode() and parts[3][0] in _ENCODINGS:
             return parts[3][1].decode(_ENCODINGS[parts[3][0]])
     return None
-
-
-def _elements(data: bytes) -> Iterator[tuple[int, bytes]]:
-    """The type and content of each data element of a MAT-file of level 5."""
-    at = 0
-    while at < len(data):
-        kind, size = struct.unpack_from("<II", data, at)
-        if short := kind >> 16:  # up to four bytes share the tag
-            yield kind & 0xFFFF, data[at + 4 : at + 4 + short]
-            at += 8
-            continue
-        if at + 8 + size > len(data):
-            raise ValueError("it ends early")
-        yield kind, data[at + 8 : at + 8 + size]
-        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
 
 def _from_npz(data: bytes, limit: int) -> str | None:

@@ -42,7 +42,7 @@ def _lifting_size(graph: int, k: int, block_bits: int) -> int:
     return min(z for z in _SETS if columns * z >= block_bits)
 
 
-def _block_count(graph: int, k: int) -> int:
+def block_count(graph: int, k: int) -> int:
     return 1 if k <= _LARGEST_BLOCK[graph] else -(-k // (_LARGEST_BLOCK[graph] - CRC_BITS))
 
 
@@ -83,9 +83,9 @@ class NrCode(ChannelCode):
 
     def _equal_blocks(self) -> int:
         """The standard's transport block sizes all divide evenly, so it has no rule for others."""
-        blocks = _block_count(self.graph, self.k)
+        blocks = block_count(self.graph, self.k)
         if self.k % blocks:
-            fitting = (k for k in range(self.k, 0, -1) if k % _block_count(self.graph, k) == 0)
+            fitting = (k for k in range(self.k, 0, -1) if k % block_count(self.graph, k) == 0)
             raise SettingsError(
                 f"code = nr:{self.k} does not split into {blocks} equal code blocks on base graph "
                 f"{self.graph}. Use nr:{next(fitting)}."
@@ -118,12 +118,20 @@ class NrCode(ChannelCode):
         by_column = self.places.T.ravel()
         return by_column[by_column >= self.k]
 
+    def circle(self, version: int, block: int = 0, limit: int | None = None) -> Integers:
+        """One turn of a code block's circular buffer from a version's start, as positions in the
+        codeword. limit: N_ref, the most bits that a limited buffer holds."""
+        whole = self.places[block, _PUNCTURED_COLUMNS * self.z :]
+        buffer = whole[:limit]
+        start = _VERSION_STARTS[self.graph][version] * len(buffer) // len(whole) * self.z
+        circle = np.roll(buffer, -start)
+        return np.asarray(circle[circle != FILLER])
+
     def redundancy_version(self, version: int, coded_bits: int) -> Integers:
         """(coded_bits,) positions in the codeword, after the bit interleaver."""
-        start, sent = _VERSION_STARTS[self.graph][version] * self.z, []
-        for buffer, size in self._buffers(coded_bits):
-            circle = np.roll(buffer, -start)
-            selected = np.resize(circle[circle != FILLER], size)
+        sent = []
+        for block, (_, size) in enumerate(self._buffers(coded_bits)):
+            selected = np.resize(self.circle(version, block), size)
             sent.append(selected.reshape(self._bits_per_symbol, -1).T.ravel())
         return np.concatenate(sent)
 

@@ -1,0 +1,99 @@
+"""Reading one slot from a file: arrays of NumPy and MATLAB, and raw complex floats."""
+
+import io
+import stat
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from harqcomb.files.matlab import read_matlab
+from harqcomb.nr.grant import PRB, SYMBOLS
+from harqcomb.nr.receiver import MOST_ANTENNAS
+from harqcomb.settings import SettingsError
+from harqcomb.simd import Complex
+
+LARGEST_FILE = 256 << 20
+PACKED = ".npz", ".npy", ".mat"
+
+
+def _size(path: Path) -> int:
+    """A pipe or a device could block for ever."""
+    try:
+        status = path.stat()
+    except OSError as error:
+        raise SettingsError(f"cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise SettingsError("is not a possible name of a file") from None
+    if not stat.S_ISREG(status.st_mode):
+        raise SettingsError("is not a regular file")
+    return status.st_size
+
+
+def read_raw(path: Path, offset: int, count: int) -> Complex:
+    """So many complex64 values. An error's message goes on from the file's name, as all here do."""
+    held = _size(path) // 8
+    if held < offset + count:
+        raise SettingsError(
+            f"holds {held} complex floats, and the slot needs {count} from number {offset} on"
+        )
+    return np.fromfile(path, "<c8", count, offset=8 * offset)
+
+
+def read_array(path: Path) -> np.ndarray:
+    """The complex array called `grid` or `samples`, or else the only one."""
+    if _size(path) > LARGEST_FILE:
+        raise SettingsError(f"is larger than the limit of {LARGEST_FILE >> 20} MiB")
+    data = path.read_bytes()
+    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+        raise SettingsError("is HDF5, as from MATLAB's -v7.3: save it with -v7")
+    if not data.startswith((b"MATLAB", b"PK", b"\x93NUMPY")):
+        raise SettingsError("is not a file of NumPy, nor one of MATLAB's -v7")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            arrays = read_matlab(data, LARGEST_FILE) if data[0] == ord("M") else _read_numpy(data)
+    except SettingsError:
+        raise
+    except Exception as error:  # these readers raise a dozen kinds on a damaged file
+        raise SettingsError(f"is damaged, or holds more than numbers: {error!s:.80}") from None
+    found = [array for name, array in arrays.items() if name.lower() in ("grid", "samples")]
+    found = found or [array for array in arrays.values() if array.dtype.kind == "c"]
+    if len(found) != 1:
+        held = ", ".join(arrays) or "none"
+        raise SettingsError(f"needs one complex array, or one named grid. It has: {held:.80}")
+    if found[0].dtype.kind != "c":
+        raise SettingsError(f"holds {found[0].dtype} values, and must hold complex ones")
+    return found[0]
+
+
+def _read_numpy(data: bytes) -> dict[str, np.ndarray]:
+    if not data.startswith(b"PK"):
+        return {"grid": np.load(io.BytesIO(data))}
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > LARGEST_FILE:
+            raise SettingsError(f"unpacks to more than the limit of {LARGEST_FILE >> 20} MiB")
+    with np.load(io.BytesIO(data)) as members:
+        names = [name for name in members if name.lower() in ("grid", "samples")] or members
+        return {name: np.asarray(members[name]) for name in names}
+
+
+def as_grid(array: np.ndarray, prbs: int | None) -> Complex:
+    """(antennas, symbols, subcarriers), from that order or from MATLAB's, which is the reverse.
+
+    No carrier has 14 subcarriers, but 12 or 24 could be antennas. The first order then wins.
+    """
+    shape = array.shape
+    while array.ndim > 3 and 1 in array.shape:
+        array = array.squeeze(array.shape.index(1))
+    for grid in (array, array.T):
+        grid = grid[None] if grid.ndim == 2 else grid
+        if grid.ndim != 3 or grid.shape[1] != SYMBOLS or len(grid) > MOST_ANTENNAS:
+            continue
+        if grid.shape[2] == PRB * (prbs or grid.shape[2] // PRB):
+            return grid
+    width = f"{PRB * prbs} subcarriers for carrier_prbs = {prbs}" if prbs else "subcarriers"
+    raise SettingsError(
+        f"has the shape {shape}, and a grid is (up to {MOST_ANTENNAS} antennas, {SYMBOLS} symbols, "
+        f"{width}) or the reverse. Samples need sample_rate"
+    )

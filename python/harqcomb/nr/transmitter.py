@@ -1,0 +1,47 @@
+"""A shared channel's resource grid, from a grant and a payload."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from harqcomb.nr import resources
+from harqcomb.nr.grant import MOST_PRBS, NrGrant
+from harqcomb.nr.layout import NrLayout, segmentation
+from harqcomb.settings import SettingsError
+from harqcomb.settings.values import checked, integer
+from harqcomb.simd import Complex
+
+
+def transmit(
+    grant: NrGrant | Mapping[str, Any],
+    payload: bytes,
+    carrier_prbs: int | None = None,
+    *,
+    first: NrGrant | None = None,
+) -> Complex:
+    """The (layers, 14, subcarriers) grid of one slot, with data at unit power on each layer.
+
+    payload: `first.size` bits, the first highest. carrier_prbs: by default, just enough.
+    first: the grant of the block's first round, if it had another size or code rate.
+    """
+    grant = grant if isinstance(grant, NrGrant) else NrGrant.from_mapping(grant)
+    end = grant.prb_start + grant.prbs
+    prbs = checked("carrier_prbs", carrier_prbs or end, integer(end, MOST_PRBS))
+    first = first or grant
+    if 8 * len(payload) != first.size:
+        raise SettingsError(f"the grant carries {first.size // 8} bytes, not {len(payload)}.")
+    blocks, data = segmentation(first), resources.data_elements(grant, prbs)
+    vectors = np.count_nonzero(data)
+    layout = NrLayout(grant, blocks, np.arange(vectors), vectors)
+    grid = np.zeros((grant.layers, *data.shape), np.complex64)
+    symbols = layout.modulate(blocks.encode(bytes(payload)))
+    for layer, port, own in zip(grid, resources.ports(grant), symbols, strict=True):
+        layer[data] = own
+        pilots = resources.pilots(grant) * resources.pilot_gain(grant)
+        pilots[:, 1::2] *= port.across
+        pilots[1::2] *= port.along
+        columns = resources.pilot_subcarriers(grant.dmrs_type, port.group, grant.prbs)
+        rows = np.array(grant.dmrs_symbols)[:, None]
+        layer[rows, resources.subcarriers(grant).start + columns] = pilots
+    return grid
