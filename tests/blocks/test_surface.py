@@ -23,8 +23,10 @@ import yaml
 from gnuradio import blocks, gr, harqcomb
 from gnuradio.harqcomb.radios import soapy, usrp
 from gnuradio.harqcomb.radios.device import Device
+from harqcomb.nr import Carrier
 from harqcomb.settings.radio import Radio
 from support import flowgraphs as fg
+from support.nr import COMMON
 
 ROOT = Path(__file__).parents[2]
 SAVED = sorted(Path(__file__).with_name("released").glob("*.grc"))
@@ -84,6 +86,14 @@ BLOCKS = {
         "",
         "pdus_refused malformed",
     ),
+    "NrReceiver": (
+        "(carrier, antennas=1, *, first_slot=0, **settings)",
+        "grants",
+        "pdus measurements",
+        "",
+        "transmissions packets_delivered grants_refused malformed",
+    ),
+    "NrTransmitter": ("(carrier, grant, source, versions=(0,))", "", "grants", "", ""),
     "SoapySink": (SETTINGS, "", "", "settings described", "clipped peak_dbfs"),
     "SoapySource": (
         SETTINGS,
@@ -173,6 +183,9 @@ def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_pat
         block._close()
     elif name == "FrameLogger":
         block = kind()
+    elif name.startswith("Nr"):
+        carrier = Carrier(scs_hz=30000, carrier_prbs=6, sample_rate=3.84e6)
+        block = kind(carrier) if name == "NrReceiver" else kind(carrier, COMMON, [])
     else:
         turbo = {"combiner": "qr", "code": "umts:768", "coded_bits": 1500}
         own = {"HarqTransmitter": {"emit": "frames"}, "QrCombiner": turbo, "TurboDecoder": turbo}

@@ -6,6 +6,8 @@ from gnuradio.harqcomb.blocks.logger import FrameLogger
 from gnuradio.harqcomb.blocks.modulator import OfdmModulator
 from gnuradio.harqcomb.blocks.receiver import HarqReceiver
 from gnuradio.harqcomb.blocks.transmitter import HarqTransmitter
+from gnuradio.harqcomb.nr.receiver import NrReceiver
+from gnuradio.harqcomb.nr.transmitter import NrTransmitter
 from gnuradio.harqcomb.radios.soapy import SoapySink, SoapySource
 from gnuradio.harqcomb.radios.usrp import UsrpSink, UsrpSource
 from gnuradio.harqcomb.stages.combiners import KalmanCombiner, QrCombiner
@@ -30,6 +32,8 @@ __all__ = [
     "LlrCombiner",
     "MimoChannel",
     "MimoDetector",
+    "NrReceiver",
+    "NrTransmitter",
     "OfdmDemodulator",
     "OfdmModulator",
     "QrCombiner",

@@ -39,6 +39,7 @@ ROWS = {
     "latency": Row("latency.feedback", "from a frame's last sample to its feedback", True),
     "ldpc": Row("decoders.ldpc", "the fixed-point LDPC decoder"),
     "nr": Row("decoders.nr", "the same on 5G NR, one codeword at a time"),
+    "nr-slot": Row("nr.slot", "a whole PUSCH slot of 5G NR"),
     "turbo": Row("decoders.turbo", "the fixed-point turbo decoder"),
     "kalman": Row("detectors.kalman", "Kalman update with LLRs"),
     "qrm": Row("detectors.qrm", "the M-algorithm"),

@@ -58,6 +58,10 @@ class Carrier:
     def fft(self) -> int:
         return int(self.sample_rate // self.scs_hz)
 
+    @property
+    def slots_per_frame(self) -> int:
+        return self.scs_hz // 1500
+
     def _starts(self, slot: int) -> Integers:
         """Of each symbol after its prefix, which is longer once every half millisecond."""
         check_slot(slot, self.scs_hz)

@@ -58,6 +58,22 @@ def _link(work: Any) -> Job:
     return call, int(work["calls"])
 
 
+def _pusch(work: Any) -> Job:
+    """A call gives the bits of a slot's transport block. Sionna is told the noise."""
+    import torch
+    from sionna.phy import nr
+
+    grids, config = torch.from_numpy(work["grids"]), nr.PUSCHConfig()
+    config.carrier.subcarrier_spacing, config.carrier.n_cell_id = 30, 0
+    config.carrier.n_size_grid = grids.shape[-1] // 12
+    config.num_antenna_ports = config.num_layers = int(work["layers"])
+    config.dmrs.additional_position, config.dmrs.num_cdm_groups_without_data = 1, 2
+    config.n_rnti, config.tb.mcs_index = 1, int(work["mcs"])
+    receiver = nr.PUSCHReceiver(nr.PUSCHTransmitter(config))
+    variance = torch.tensor(10 ** (-float(work["snr"]) / 10))
+    return lambda call: receiver(grids[call][None, None], variance).ravel(), len(grids)
+
+
 def main(job: str, source: str, target: str) -> int:
     if importlib.util.find_spec("sionna") is None:
         return NOT_INSTALLED
@@ -67,7 +83,7 @@ def main(job: str, source: str, target: str) -> int:
 
     torch.set_num_threads(1)
     sionna.phy.config.device, sionna.phy.config.seed = "cpu", 0
-    call, calls = {"k-best": _k_best, "link": _link}[job](np.load(source))
+    call, calls = {"k-best": _k_best, "link": _link, "pusch": _pusch}[job](np.load(source))
     outputs, seconds = [], []
     with torch.no_grad():
         call(0)

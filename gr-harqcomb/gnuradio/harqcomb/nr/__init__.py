@@ -1,0 +1,1 @@
+"""The blocks for the shared channels of 5G NR."""
