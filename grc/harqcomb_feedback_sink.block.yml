@@ -32,6 +32,9 @@ asserts:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.FeedbackSink(${address}, key=${key}, insecure=${insecure})
+    callbacks:
+    - harqcomb.companion.fixed(self.${id}, 'address', ${address})
+    - harqcomb.companion.fixed(self.${id}, 'key', ${key})
 
 documentation: >-
     The receiver's end of the feedback path. It connects to a Feedback Source over ZeroMQ, and

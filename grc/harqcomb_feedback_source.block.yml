@@ -32,6 +32,9 @@ asserts:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.FeedbackSource(${address}, key=${key}, insecure=${insecure})
+    callbacks:
+    - harqcomb.companion.fixed(self.${id}, 'address', ${address})
+    - harqcomb.companion.fixed(self.${id}, 'key', ${key})
 
 documentation: >-
     The sender's end of the feedback path. It binds a ZeroMQ socket, and passes on each sound

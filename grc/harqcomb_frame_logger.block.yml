@@ -27,6 +27,9 @@ asserts:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.FrameLogger(${measurements}, ${channel})
+    callbacks:
+    - harqcomb.companion.fixed(self.${id}, 'measurements', ${measurements})
+    - harqcomb.companion.fixed(self.${id}, 'channel', ${channel})
 
 documentation: >-
     Logs the ports of the same names of a HARQ Receiver or OFDM Demodulator. Leave a file's name

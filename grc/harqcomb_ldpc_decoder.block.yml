@@ -24,6 +24,7 @@ outputs:
 
 asserts:
 - ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
+- ${ settings.ack_groups == 1 and not settings.second_chance }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 - ${ not settings.code.startswith(('umts', 'ctc')) }
@@ -31,6 +32,8 @@ asserts:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.LdpcDecoder(${settings})
+    callbacks:
+    - set_settings(${settings})
 
 documentation: >-
     Decodes the code blocks of a frame that have yet to pass their CRC. `codewords` come in, and

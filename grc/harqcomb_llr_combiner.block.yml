@@ -20,12 +20,15 @@ outputs:
 
 asserts:
 - ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
+- ${ settings.ack_groups == 1 and not settings.second_chance }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.LlrCombiner(${settings})
+    callbacks:
+    - set_settings(${settings})
 
 documentation: >-
     Puts each LLR at its bit's place in the codeword, and adds those of earlier rounds that a

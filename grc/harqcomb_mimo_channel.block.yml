@@ -26,14 +26,13 @@ templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.MimoChannel(${settings})
     callbacks:
-    # Companion does not see a variable that a dot follows.
-    - set_snr(getattr(${settings}, 'snr'))
+    - set_settings(${settings})
 
 documentation: >-
     Emulates MIMO fading or a measured channel, interferers, noise and radio impairments, as the
     Channel tab of the settings describes them. Its time is counted in samples, and it passes no tags.
 
 
-    Settings: the ID of a HARQ Settings block. Its snr may change while the flowgraph runs.
+    Settings: the ID of a HARQ Settings block. Its Channel tab may change while the flowgraph runs.
 
 file_format: 1

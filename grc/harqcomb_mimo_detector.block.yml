@@ -23,12 +23,15 @@ outputs:
 
 asserts:
 - ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
+- ${ settings.ack_groups == 1 and not settings.second_chance }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.MimoDetector(${settings})
+    callbacks:
+    - set_settings(${settings})
 
 documentation: >-
     Gives the LLRs of a frame's bits, as a PDU of kind `llrs`. It takes a combiner's `belief`

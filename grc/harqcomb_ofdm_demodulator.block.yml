@@ -37,6 +37,7 @@ outputs:
 
 asserts:
 - ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
+- ${ settings.ack_groups == 1 and not settings.second_chance }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 - ${ 0 <= in_flight <= 32 }
@@ -44,6 +45,9 @@ asserts:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.OfdmDemodulator(${settings}, in_flight=${in_flight})
+    callbacks:
+    - set_settings(${settings})
+    - harqcomb.companion.fixed(self.${id}, 'in_flight', ${in_flight})
 
 documentation: >-
     The first stage. It finds bursts, reads the header and estimates the channel.

@@ -26,6 +26,8 @@ outputs:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.OfdmModulator(${settings})
+    callbacks:
+    - set_settings(${settings})
 
 documentation: >-
     Turns a frame PDU of kind `symbols` into a burst: preamble, header, training, data and

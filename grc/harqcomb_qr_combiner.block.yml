@@ -22,6 +22,7 @@ outputs:
 
 asserts:
 - ${ settings.cancel not in ('cihic', 'soft') and settings.combiner != 'stacked' and not settings.adapt }
+- ${ settings.ack_groups == 1 and not settings.second_chance }
 - ${ settings.retransmit != 'linear-feedback' and settings.precoding == 'none' }
 - ${ settings.combiner in ('none', 'llr') or set(settings.rearrange) <= set(['ssa', 'ssc']) }
 - ${ settings.combiner == 'qr' }
@@ -29,6 +30,8 @@ asserts:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.QrCombiner(${settings})
+    callbacks:
+    - set_settings(${settings})
 
 documentation: >-
     Combines the rounds of each packet into one triangular system, whose size does not grow with

@@ -68,10 +68,21 @@ templates:
             bursts='${bursts}',
             lead=${lead},
         )
+    callbacks:
+    - set_settings(${settings})
+    - "set_settings(**{'frequency': ${frequency}})"
+    - "set_settings(**{'tx_gain': ${tx_gain}})"
+    - harqcomb.companion.fixed(self.${id}, 'device', ${device})
+    - harqcomb.companion.fixed(self.${id}, 'tx_antenna', ${tx_antenna})
+    - harqcomb.companion.fixed(self.${id}, 'clock_source', ${clock_source})
+    - harqcomb.companion.fixed(self.${id}, 'lead', ${lead})
 
 documentation: >-
     Sends the bursts of a HARQ Transmitter or OFDM Modulator through a SoapySDR device, such as a
     Pluto, LimeSDR, bladeRF or HackRF. No physical device has been tried.
+
+
+    Frequency and Gain may change while the flowgraph runs.
 
 
     Settings: the ID of a HARQ Settings block. A Pluto or HackRF needs antennas = 1x1.

@@ -62,10 +62,20 @@ templates:
             clock_source=${clock_source},
             bursts='${bursts}',
         )
+    callbacks:
+    - set_settings(${settings})
+    - "set_settings(**{'frequency': ${frequency}})"
+    - "set_settings(**{'rx_gain': ${rx_gain}})"
+    - harqcomb.companion.fixed(self.${id}, 'device', ${device})
+    - harqcomb.companion.fixed(self.${id}, 'rx_antenna', ${rx_antenna})
+    - harqcomb.companion.fixed(self.${id}, 'clock_source', ${clock_source})
 
 documentation: >-
     Receives through a SoapySDR device, with its AGC off. It tags each loss that the driver
     reports, so that no part of a frame is combined. No physical device has been tried.
+
+
+    Frequency and Gain may change while the flowgraph runs.
 
 
     Settings: the ID of a HARQ Settings block. A Pluto or HackRF needs antennas = 1x1.

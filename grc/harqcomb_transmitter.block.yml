@@ -9,6 +9,12 @@ parameters:
     dtype: raw
     default: link
     hide: part
+-   id: data
+    label: Data
+    dtype: enum
+    default: pdus
+    options: [pdus, stream]
+    option_labels: [PDUs, Byte stream]
 -   id: open_loop
     label: Feedback
     dtype: enum
@@ -24,8 +30,13 @@ parameters:
     hide: part
 
 inputs:
+-   domain: stream
+    label: data
+    dtype: byte
+    hide: ${ data != 'stream' }
 -   domain: message
     id: pdus
+    hide: ${ data == 'stream' }
 -   domain: message
     id: feedback
     hide: ${ open_loop == 'True' }
@@ -45,18 +56,23 @@ outputs:
 
 templates:
     imports: from gnuradio import harqcomb
-    make: harqcomb.HarqTransmitter(${settings}, open_loop=${open_loop}, emit='${emit}')
+    make: harqcomb.HarqTransmitter(${settings}, open_loop=${open_loop}, emit='${emit}', data='${data}')
+    callbacks:
+    - set_settings(${settings})
 
 documentation: >-
-    Sends PDUs of bytes as MIMO-OFDM bursts, and sends again what is not acknowledged. It emits
+    Sends bytes as MIMO-OFDM bursts, and sends again what is not acknowledged. It emits
     nothing while it waits. Each burst is tagged with tx_sob and tx_eob.
 
 
-    It queues up to 16 MB of PDUs, and drops the rest with a warning. It ends once its source
-    has, and all PDUs have arrived.
+    It ends once its source has, and all data has arrived.
 
 
-    Settings: the ID of a HARQ Settings block.
+    Data: a byte stream is read only as fast as the link carries it, so use that for files. PDUs
+    keep their bounds, but cannot be held back: it queues 16 MB, and drops the rest with a warning.
+
+
+    Settings: the ID of a HARQ Settings block. Its hopping may change while the flowgraph runs.
 
 
     Feedback: with None, every packet is sent `rounds` times.

@@ -89,10 +89,22 @@ templates:
             wire_format='${wire_format}',
             lead=${lead},
         )
+    callbacks:
+    - set_settings(${settings})
+    - "set_settings(**{'frequency': ${frequency}})"
+    - "set_settings(**{'tx_gain': ${tx_gain}})"
+    - harqcomb.companion.fixed(self.${id}, 'device', ${device})
+    - harqcomb.companion.fixed(self.${id}, 'tx_antenna', ${tx_antenna})
+    - harqcomb.companion.fixed(self.${id}, 'subdev', ${subdev})
+    - harqcomb.companion.fixed(self.${id}, 'lo_offset', ${lo_offset})
+    - harqcomb.companion.fixed(self.${id}, 'lead', ${lead})
 
 documentation: >-
     Sends the bursts of a HARQ Transmitter or OFDM Modulator through a USRP, timed, on all
     antennas at once. It warns of late bursts, underflows and clipping.
+
+
+    Frequency and Gain may change while the flowgraph runs.
 
 
     Settings: the ID of a HARQ Settings block, which has the sample rate and the back-off.

@@ -83,11 +83,22 @@ templates:
             lo_offset=${lo_offset},
             wire_format='${wire_format}',
         )
+    callbacks:
+    - set_settings(${settings})
+    - "set_settings(**{'frequency': ${frequency}})"
+    - "set_settings(**{'rx_gain': ${rx_gain}})"
+    - harqcomb.companion.fixed(self.${id}, 'device', ${device})
+    - harqcomb.companion.fixed(self.${id}, 'rx_antenna', ${rx_antenna})
+    - harqcomb.companion.fixed(self.${id}, 'subdev', ${subdev})
+    - harqcomb.companion.fixed(self.${id}, 'lo_offset', ${lo_offset})
 
 documentation: >-
     Receives through a USRP, with all antennas started at one instant. It warns of overflows and
     clipping. If the receiver cannot keep up, it sheds samples, and tags the gap so that no part
     of a frame is combined.
+
+
+    Frequency and Gain may change while the flowgraph runs.
 
 
     Settings: the ID of a HARQ Settings block, which has the sample rate.

@@ -23,26 +23,45 @@ _ABOUT = """Describes a link once, for all the other blocks to refer to by its I
 
 The parameters have the same names as the flags of the harqcomb command. Link and Waveform must be \
 the same at both ends. auto and None take a default that depends on other settings.
-"""
+A field that has no effect with the other settings is hidden.
 
-# Companion rewrites the names of variables in a callback, so this has no keyword and no bare ID.
-_FOLLOW_SNR = (
-    "self.set_${id}(harqcomb.Settings.from_mapping("
-    "self.get_${id}().to_mapping() | {'snr': ${snr}}))"
-)
+A variable may change hopping, and the Receiver and Channel tabs, while the flowgraph runs.
+"""
+_UNITS = {
+    "dB": "snr backoff iq_gain",
+    "Hz": "doppler cfo phase_noise",
+    "samples/s": "sample_rate",
+    "samples": "prefix lead_in",
+    "ppm": "clock_offset",
+    "ns": "antenna_delay",
+    "degrees": "antenna_phase iq_phase",
+    "linear": "k_factor dc_offset clip",
+    "TXxRX": "antennas",
+}
+
+
+def _label(name: str) -> str:
+    unit = next((unit for unit, names in _UNITS.items() if name in names.split()), "")
+    return f"{flag(name)} ({unit})" if unit else flag(name)
+
+
+def _is_enum(option: Field[Any]) -> bool:
+    """An enum cannot be tied to a variable, so the receiver's choices are text with a drop-down."""
+    return bool(option.metadata["choices"]) and option.metadata["group"] != "receiver"
 
 
 def _parameter(option: Field[Any]) -> dict[str, Any]:
     default, choices = option.default, list(option.metadata["choices"])
     group = option.metadata["group"]
-    entry: dict[str, Any] = {"id": option.name, "label": flag(option.name)}
+    entry: dict[str, Any] = {"id": option.name, "label": _label(option.name)}
     if group != "link":
         entry["category"] = group.title()
     if choices:
-        entry |= {"dtype": "enum", "default": default or "auto"}
+        entry |= {"dtype": "enum" if _is_enum(option) else "string", "default": default or "auto"}
         entry["options"] = ["auto"] * (default is None) + choices
     elif isinstance(default, bool):
         entry |= {"dtype": "bool", "default": str(default)}
+        entry |= {"options": ["False", "True"], "option_labels": ["No", "Yes"]}
     elif isinstance(default, str) or option.type is str:
         entry |= {"dtype": "string", "default": default or "auto"}
     else:
@@ -53,13 +72,14 @@ def _parameter(option: Field[Any]) -> dict[str, Any]:
     if option.name not in _ALWAYS_SHOWN:
         # The block shows the rest only where they differ from the default.
         usual = entry["default"] if entry["dtype"] in ("enum", "string") else default
-        entry["hide"] = f"${{ 'part' if {option.name} == {usual!r} else 'none' }}"
+        arguments = f"locals(), {option.name!r}, {option.name} == {usual!r}"
+        entry["hide"] = f"${{ harqcomb.companion.hide({arguments}) }}"
     return entry
 
 
-def _argument(option: Field[Any]) -> str:
-    quote = "'" if option.metadata["choices"] else ""
-    return f"    {option.name}={quote}${{{option.name}}}{quote},\n"
+def _value(option: Field[Any]) -> str:
+    quote = "'" if _is_enum(option) else ""
+    return f"{quote}${{{option.name}}}{quote}"
 
 
 def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
@@ -68,8 +88,10 @@ def _represent_text(dumper: yaml.SafeDumper, text: str) -> yaml.Node:
 
 def block_definition() -> str:
     options = fields(Settings)
-    keywords = ", ".join(f"{option.name}={option.name}" for option in options)
-    arguments = "".join(map(_argument, options))
+    arguments = "".join(f"    {option.name}={_value(option)},\n" for option in options)
+    # Companion rewrites the names of variables in a callback, so it has no keyword and no bare ID.
+    entries = "".join(f"    {option.name!r}: {_value(option)},\n" for option in options)
+    follow = f"self.set_${{id}}(harqcomb.companion.changed(self.get_${{id}}(), {{\n{entries}}}))"
     helps = "".join(f"{flag(option.name)}: {option.metadata['help']}\n" for option in options)
     definition = {
         "id": "variable_harqcomb_settings",
@@ -77,11 +99,11 @@ def block_definition() -> str:
         "category": "[HARQ Combining]",
         "flags": ["show_id", "python"],
         "parameters": list(map(_parameter, options)),
-        "value": f"${{ harqcomb.Settings({keywords}) }}",
+        "value": "${ harqcomb.companion.evaluate(locals(), globals()) }",
         "templates": {
             "imports": "from gnuradio import harqcomb",
             "var_make": f"self.${{id}} = ${{id}} = harqcomb.Settings(\n{arguments})",
-            "callbacks": [_FOLLOW_SNR],
+            "callbacks": [follow],
         },
         "documentation": f"{_ABOUT}\n{helps}",
         "file_format": 1,

@@ -7,7 +7,7 @@ flags:
 - python
 parameters:
 - id: antennas
-  label: antennas
+  label: antennas (TXxRX)
   dtype: string
   default: 2x2
   options:
@@ -41,12 +41,18 @@ parameters:
   label: coded-bits
   dtype: raw
   default: None
-  hide: ${ 'part' if coded_bits == None else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'coded_bits', coded_bits == None) }
 - id: interleave
   label: interleave
   dtype: bool
   default: 'False'
-  hide: ${ 'part' if interleave == False else 'none' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ harqcomb.companion.hide(locals(), 'interleave', interleave == False) }
 - id: arq
   label: arq
   dtype: string
@@ -58,7 +64,7 @@ parameters:
   label: ack-groups
   dtype: int
   default: '1'
-  hide: ${ 'part' if ack_groups == 1 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'ack_groups', ack_groups == 1) }
 - id: rounds
   label: rounds
   dtype: int
@@ -67,7 +73,7 @@ parameters:
   label: processes
   dtype: int
   default: '8'
-  hide: ${ 'part' if processes == 8 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'processes', processes == 8) }
 - id: retransmit
   label: retransmit
   dtype: enum
@@ -77,22 +83,28 @@ parameters:
   - ir
   - full-ir
   - linear-feedback
-  hide: ${ 'part' if retransmit == 'chase' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'retransmit', retransmit == 'chase') }
 - id: adapt
   label: adapt
   dtype: bool
   default: 'False'
-  hide: ${ 'part' if adapt == False else 'none' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ harqcomb.companion.hide(locals(), 'adapt', adapt == False) }
 - id: feedback_bits
   label: feedback-bits
   dtype: int
   default: '4'
-  hide: ${ 'part' if feedback_bits == 4 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'feedback_bits', feedback_bits == 4) }
 - id: feedback_share
   label: feedback-share
   dtype: real
   default: '1'
-  hide: ${ 'part' if feedback_share == 1.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'feedback_share', feedback_share == 1.0) }
 - id: feedback_rest
   label: feedback-rest
   dtype: enum
@@ -100,7 +112,7 @@ parameters:
   options:
   - chase
   - silent
-  hide: ${ 'part' if feedback_rest == 'chase' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'feedback_rest', feedback_rest == 'chase') }
 - id: precoding
   label: precoding
   dtype: enum
@@ -110,17 +122,17 @@ parameters:
   - svd
   - random
   - grassmannian
-  hide: ${ 'part' if precoding == 'none' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'precoding', precoding == 'none') }
 - id: codebook_bits
   label: codebook-bits
   dtype: int
   default: '3'
-  hide: ${ 'part' if codebook_bits == 3 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'codebook_bits', codebook_bits == 3) }
 - id: rearrange
   label: rearrange
   dtype: raw
   default: ()
-  hide: ${ 'part' if rearrange == () else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'rearrange', rearrange == ()) }
 - id: hopping
   label: hopping
   dtype: string
@@ -131,26 +143,38 @@ parameters:
   - phases
   - phases,antennas
   - phases,subcarriers
-  hide: ${ 'part' if hopping == 'auto' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'hopping', hopping == 'auto') }
 - id: bundling
   label: bundling
   dtype: bool
   default: 'False'
-  hide: ${ 'part' if bundling == False else 'none' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ harqcomb.companion.hide(locals(), 'bundling', bundling == False) }
 - id: blanking
   label: blanking
   dtype: bool
   default: 'False'
-  hide: ${ 'part' if blanking == False else 'none' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ harqcomb.companion.hide(locals(), 'blanking', blanking == False) }
 - id: restart
   label: restart
   dtype: int
   default: '0'
-  hide: ${ 'part' if restart == 0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'restart', restart == 0) }
 - id: combiner
   label: combiner
   category: Receiver
-  dtype: enum
+  dtype: string
   default: kalman
   options:
   - none
@@ -161,7 +185,7 @@ parameters:
 - id: detector
   label: detector
   category: Receiver
-  dtype: enum
+  dtype: string
   default: lmmse
   options:
   - lmmse
@@ -171,39 +195,45 @@ parameters:
   - mcmc
   - qrmc
   - ep
-  hide: ${ 'part' if detector == 'lmmse' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'detector', detector == 'lmmse') }
 - id: second_chance
   label: second-chance
   category: Receiver
   dtype: bool
   default: 'False'
-  hide: ${ 'part' if second_chance == False else 'none' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+  hide: ${ harqcomb.companion.hide(locals(), 'second_chance', second_chance == False) }
 - id: llrs
   label: llrs
   category: Receiver
-  dtype: enum
+  dtype: string
   default: auto
   options:
   - auto
   - exact
   - max-log
-  hide: ${ 'part' if llrs == 'auto' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'llrs', llrs == 'auto') }
 - id: survivors
   label: survivors
   category: Receiver
   dtype: int
   default: '16'
-  hide: ${ 'part' if survivors == 16 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'survivors', survivors == 16) }
 - id: later_survivors
   label: later-survivors
   category: Receiver
   dtype: int
   default: '0'
-  hide: ${ 'part' if later_survivors == 0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'later_survivors', later_survivors == 0) }
 - id: ordering
   label: ordering
   category: Receiver
-  dtype: enum
+  dtype: string
   default: sorted-qr
   options:
   - sorted-qr
@@ -211,32 +241,32 @@ parameters:
   - code-first
   - most-retransmitted
   - least-retransmitted
-  hide: ${ 'part' if ordering == 'sorted-qr' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'ordering', ordering == 'sorted-qr') }
 - id: chains
   label: chains
   category: Receiver
   dtype: int
   default: '4'
-  hide: ${ 'part' if chains == 4 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'chains', chains == 4) }
 - id: sweeps
   label: sweeps
   category: Receiver
   dtype: int
   default: '6'
-  hide: ${ 'part' if sweeps == 6 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'sweeps', sweeps == 6) }
 - id: mcmc_start
   label: mcmc-start
   category: Receiver
-  dtype: enum
+  dtype: string
   default: mmse
   options:
   - mmse
   - random
-  hide: ${ 'part' if mcmc_start == 'mmse' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'mcmc_start', mcmc_start == 'mmse') }
 - id: cancel
   label: cancel
   category: Receiver
-  dtype: enum
+  dtype: string
   default: auto
   options:
   - auto
@@ -246,38 +276,38 @@ parameters:
   - cihic
   - crc
   - soft
-  hide: ${ 'part' if cancel == 'auto' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'cancel', cancel == 'auto') }
 - id: regenerate
   label: regenerate
   category: Receiver
-  dtype: enum
+  dtype: string
   default: decisions
   options:
   - decisions
   - message
-  hide: ${ 'part' if regenerate == 'decisions' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'regenerate', regenerate == 'decisions') }
 - id: passes
   label: passes
   category: Receiver
   dtype: int
   default: '4'
-  hide: ${ 'part' if passes == 4 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'passes', passes == 4) }
 - id: refine
   label: refine
   category: Receiver
   dtype: int
   default: '0'
-  hide: ${ 'part' if refine == 0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'refine', refine == 0) }
 - id: gamma
   label: gamma
   category: Receiver
   dtype: raw
   default: None
-  hide: ${ 'part' if gamma == None else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'gamma', gamma == None) }
 - id: decoder
   label: decoder
   category: Receiver
-  dtype: enum
+  dtype: string
   default: fixed
   options:
   - fixed
@@ -285,29 +315,29 @@ parameters:
   - sum-product
   - flooding
   - log-map
-  hide: ${ 'part' if decoder == 'fixed' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'decoder', decoder == 'fixed') }
 - id: iterations
   label: iterations
   category: Receiver
   dtype: int
   default: '20'
-  hide: ${ 'part' if iterations == 20 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'iterations', iterations == 20) }
 - id: min_sum_scale
   label: min-sum-scale
   category: Receiver
   dtype: real
   default: '0.75'
-  hide: ${ 'part' if min_sum_scale == 0.75 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'min_sum_scale', min_sum_scale == 0.75) }
 - id: csi
   label: csi
   category: Receiver
-  dtype: enum
+  dtype: string
   default: auto
   options:
   - auto
   - estimated
   - perfect
-  hide: ${ 'part' if csi == 'auto' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'csi', csi == 'auto') }
 - id: waveform
   label: waveform
   category: Waveform
@@ -317,25 +347,25 @@ parameters:
   - ofdm
   - single-carrier
   - none
-  hide: ${ 'part' if waveform == 'ofdm' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'waveform', waveform == 'ofdm') }
 - id: sample_rate
-  label: sample-rate
+  label: sample-rate (samples/s)
   category: Waveform
   dtype: real
   default: '1.12e+07'
-  hide: ${ 'part' if sample_rate == 11200000.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'sample_rate', sample_rate == 11200000.0) }
 - id: fft_size
   label: fft-size
   category: Waveform
   dtype: int
   default: '512'
-  hide: ${ 'part' if fft_size == 512 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'fft_size', fft_size == 512) }
 - id: prefix
-  label: prefix
+  label: prefix (samples)
   category: Waveform
   dtype: raw
   default: None
-  hide: ${ 'part' if prefix == None else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'prefix', prefix == None) }
 - id: allocation
   label: allocation
   category: Waveform
@@ -344,7 +374,7 @@ parameters:
   options:
   - full
   - pusc
-  hide: ${ 'part' if allocation == 'full' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'allocation', allocation == 'full') }
 - id: band
   label: band
   category: Waveform
@@ -353,25 +383,25 @@ parameters:
   options:
   - standard
   - wide
-  hide: ${ 'part' if band == 'standard' else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'band', band == 'standard') }
 - id: frame_symbols
   label: frame-symbols
   category: Waveform
   dtype: int
   default: '54'
-  hide: ${ 'part' if frame_symbols == 54 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'frame_symbols', frame_symbols == 54) }
 - id: backoff
-  label: backoff
+  label: backoff (dB)
   category: Waveform
   dtype: real
   default: '14'
-  hide: ${ 'part' if backoff == 14.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'backoff', backoff == 14.0) }
 - id: lead_in
-  label: lead-in
+  label: lead-in (samples)
   category: Waveform
   dtype: int
   default: '0'
-  hide: ${ 'part' if lead_in == 0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'lead_in', lead_in == 0) }
 - id: channel
   label: channel
   category: Channel
@@ -392,138 +422,125 @@ parameters:
   - tdl-b
   - tdl-c
 - id: snr
-  label: snr
+  label: snr (dB)
   category: Channel
   dtype: real
   default: '10'
 - id: doppler
-  label: doppler
+  label: doppler (Hz)
   category: Channel
   dtype: raw
   default: None
-  hide: ${ 'part' if doppler == None else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'doppler', doppler == None) }
 - id: k_factor
-  label: k-factor
+  label: k-factor (linear)
   category: Channel
   dtype: raw
   default: None
-  hide: ${ 'part' if k_factor == None else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'k_factor', k_factor == None) }
 - id: round_correlation
   label: round-correlation
   category: Channel
   dtype: raw
   default: None
-  hide: ${ 'part' if round_correlation == None else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'round_correlation', round_correlation == None) }
 - id: tx_correlation
   label: tx-correlation
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if tx_correlation == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'tx_correlation', tx_correlation == 0.0) }
 - id: rx_correlation
   label: rx-correlation
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if rx_correlation == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'rx_correlation', rx_correlation == 0.0) }
 - id: pilots
   label: pilots
   category: Channel
   dtype: int
   default: '0'
-  hide: ${ 'part' if pilots == 0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'pilots', pilots == 0) }
 - id: csi_error
   label: csi-error
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if csi_error == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'csi_error', csi_error == 0.0) }
 - id: interferer
   label: interferer
   category: Channel
   dtype: raw
   default: ()
-  hide: ${ 'part' if interferer == () else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'interferer', interferer == ()) }
 - id: cfo
-  label: cfo
+  label: cfo (Hz)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if cfo == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'cfo', cfo == 0.0) }
 - id: clock_offset
-  label: clock-offset
+  label: clock-offset (ppm)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if clock_offset == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'clock_offset', clock_offset == 0.0) }
 - id: phase_noise
-  label: phase-noise
+  label: phase-noise (Hz)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if phase_noise == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'phase_noise', phase_noise == 0.0) }
 - id: antenna_delay
-  label: antenna-delay
+  label: antenna-delay (ns)
   category: Channel
   dtype: raw
   default: ()
-  hide: ${ 'part' if antenna_delay == () else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'antenna_delay', antenna_delay == ()) }
 - id: antenna_phase
-  label: antenna-phase
+  label: antenna-phase (degrees)
   category: Channel
   dtype: raw
   default: ()
-  hide: ${ 'part' if antenna_phase == () else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'antenna_phase', antenna_phase == ()) }
 - id: dc_offset
-  label: dc-offset
+  label: dc-offset (linear)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if dc_offset == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'dc_offset', dc_offset == 0.0) }
 - id: iq_gain
-  label: iq-gain
+  label: iq-gain (dB)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if iq_gain == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'iq_gain', iq_gain == 0.0) }
 - id: iq_phase
-  label: iq-phase
+  label: iq-phase (degrees)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if iq_phase == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'iq_phase', iq_phase == 0.0) }
 - id: clip
-  label: clip
+  label: clip (linear)
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if clip == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'clip', clip == 0.0) }
 - id: feedback_noise
   label: feedback-noise
   category: Channel
   dtype: real
   default: '0'
-  hide: ${ 'part' if feedback_noise == 0.0 else 'none' }
+  hide: ${ harqcomb.companion.hide(locals(), 'feedback_noise', feedback_noise == 0.0) }
 - id: seed
   label: seed
   category: Channel
   dtype: int
   default: '0'
-  hide: ${ 'part' if seed == 0 else 'none' }
-value: ${ harqcomb.Settings(antennas=antennas, modulation=modulation, code=code, coded_bits=coded_bits,
-  interleave=interleave, arq=arq, ack_groups=ack_groups, rounds=rounds, processes=processes, retransmit=retransmit,
-  adapt=adapt, feedback_bits=feedback_bits, feedback_share=feedback_share, feedback_rest=feedback_rest,
-  precoding=precoding, codebook_bits=codebook_bits, rearrange=rearrange, hopping=hopping, bundling=bundling,
-  blanking=blanking, restart=restart, combiner=combiner, detector=detector, second_chance=second_chance,
-  llrs=llrs, survivors=survivors, later_survivors=later_survivors, ordering=ordering, chains=chains, sweeps=sweeps,
-  mcmc_start=mcmc_start, cancel=cancel, regenerate=regenerate, passes=passes, refine=refine, gamma=gamma,
-  decoder=decoder, iterations=iterations, min_sum_scale=min_sum_scale, csi=csi, waveform=waveform, sample_rate=sample_rate,
-  fft_size=fft_size, prefix=prefix, allocation=allocation, band=band, frame_symbols=frame_symbols, backoff=backoff,
-  lead_in=lead_in, channel=channel, snr=snr, doppler=doppler, k_factor=k_factor, round_correlation=round_correlation,
-  tx_correlation=tx_correlation, rx_correlation=rx_correlation, pilots=pilots, csi_error=csi_error, interferer=interferer,
-  cfo=cfo, clock_offset=clock_offset, phase_noise=phase_noise, antenna_delay=antenna_delay, antenna_phase=antenna_phase,
-  dc_offset=dc_offset, iq_gain=iq_gain, iq_phase=iq_phase, clip=clip, feedback_noise=feedback_noise, seed=seed)
-  }
+  hide: ${ harqcomb.companion.hide(locals(), 'seed', seed == 0) }
+value: ${ harqcomb.companion.evaluate(locals(), globals()) }
 templates:
   imports: from gnuradio import harqcomb
   var_make: |-
@@ -549,25 +566,25 @@ templates:
         bundling=${bundling},
         blanking=${blanking},
         restart=${restart},
-        combiner='${combiner}',
-        detector='${detector}',
+        combiner=${combiner},
+        detector=${detector},
         second_chance=${second_chance},
-        llrs='${llrs}',
+        llrs=${llrs},
         survivors=${survivors},
         later_survivors=${later_survivors},
-        ordering='${ordering}',
+        ordering=${ordering},
         chains=${chains},
         sweeps=${sweeps},
-        mcmc_start='${mcmc_start}',
-        cancel='${cancel}',
-        regenerate='${regenerate}',
+        mcmc_start=${mcmc_start},
+        cancel=${cancel},
+        regenerate=${regenerate},
         passes=${passes},
         refine=${refine},
         gamma=${gamma},
-        decoder='${decoder}',
+        decoder=${decoder},
         iterations=${iterations},
         min_sum_scale=${min_sum_scale},
-        csi='${csi}',
+        csi=${csi},
         waveform='${waveform}',
         sample_rate=${sample_rate},
         fft_size=${fft_size},
@@ -600,11 +617,86 @@ templates:
         seed=${seed},
     )
   callbacks:
-  - 'self.set_${id}(harqcomb.Settings.from_mapping(self.get_${id}().to_mapping() | {''snr'': ${snr}}))'
+  - |-
+    self.set_${id}(harqcomb.companion.changed(self.get_${id}(), {
+        'antennas': ${antennas},
+        'modulation': '${modulation}',
+        'code': ${code},
+        'coded_bits': ${coded_bits},
+        'interleave': ${interleave},
+        'arq': ${arq},
+        'ack_groups': ${ack_groups},
+        'rounds': ${rounds},
+        'processes': ${processes},
+        'retransmit': '${retransmit}',
+        'adapt': ${adapt},
+        'feedback_bits': ${feedback_bits},
+        'feedback_share': ${feedback_share},
+        'feedback_rest': '${feedback_rest}',
+        'precoding': '${precoding}',
+        'codebook_bits': ${codebook_bits},
+        'rearrange': ${rearrange},
+        'hopping': ${hopping},
+        'bundling': ${bundling},
+        'blanking': ${blanking},
+        'restart': ${restart},
+        'combiner': ${combiner},
+        'detector': ${detector},
+        'second_chance': ${second_chance},
+        'llrs': ${llrs},
+        'survivors': ${survivors},
+        'later_survivors': ${later_survivors},
+        'ordering': ${ordering},
+        'chains': ${chains},
+        'sweeps': ${sweeps},
+        'mcmc_start': ${mcmc_start},
+        'cancel': ${cancel},
+        'regenerate': ${regenerate},
+        'passes': ${passes},
+        'refine': ${refine},
+        'gamma': ${gamma},
+        'decoder': ${decoder},
+        'iterations': ${iterations},
+        'min_sum_scale': ${min_sum_scale},
+        'csi': ${csi},
+        'waveform': '${waveform}',
+        'sample_rate': ${sample_rate},
+        'fft_size': ${fft_size},
+        'prefix': ${prefix},
+        'allocation': '${allocation}',
+        'band': '${band}',
+        'frame_symbols': ${frame_symbols},
+        'backoff': ${backoff},
+        'lead_in': ${lead_in},
+        'channel': ${channel},
+        'snr': ${snr},
+        'doppler': ${doppler},
+        'k_factor': ${k_factor},
+        'round_correlation': ${round_correlation},
+        'tx_correlation': ${tx_correlation},
+        'rx_correlation': ${rx_correlation},
+        'pilots': ${pilots},
+        'csi_error': ${csi_error},
+        'interferer': ${interferer},
+        'cfo': ${cfo},
+        'clock_offset': ${clock_offset},
+        'phase_noise': ${phase_noise},
+        'antenna_delay': ${antenna_delay},
+        'antenna_phase': ${antenna_phase},
+        'dc_offset': ${dc_offset},
+        'iq_gain': ${iq_gain},
+        'iq_phase': ${iq_phase},
+        'clip': ${clip},
+        'feedback_noise': ${feedback_noise},
+        'seed': ${seed},
+    }))
 documentation: |
   Describes a link once, for all the other blocks to refer to by its ID.
 
   The parameters have the same names as the flags of the harqcomb command. Link and Waveform must be the same at both ends. auto and None take a default that depends on other settings.
+  A field that has no effect with the other settings is hidden.
+
+  A variable may change hopping, and the Receiver and Channel tabs, while the flowgraph runs.
 
   antennas: TXxRX, such as 2x2 or 16x32
   modulation: constellation

@@ -3,11 +3,8 @@
 import doctest
 import importlib
 import json
-import os
 import re
 import runpy
-import shutil
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -20,7 +17,6 @@ from harqcomb.cli.options import given_radio, given_settings
 from harqcomb.settings.radio import Radio
 from support import ldpc
 from support.commands import command, outcome, process, random_file
-from support.installs import execute
 from support.manual import PAGES, ROOT, blocks, commands, commands_in_text
 
 
@@ -127,40 +123,6 @@ def test_the_commands_of_a_page_parse_and_run_in_order(page, folder, capfd, monk
             assert all(outcome(each).status == 0 for each in receivers)
         if Path("copy.jpg").exists():
             assert Path("copy.jpg").read_bytes() == Path("photo.jpg").read_bytes()
-
-
-def test_the_first_flowgraph_says_hello_and_its_slider_sets_the_snr(folder):
-    program = """
-import time, pmt
-from PyQt5 import Qt
-from gnuradio import blocks
-from first import first
-
-application = Qt.QApplication([])
-graph, frames, seen = first(), blocks.message_debug(), 0
-graph.msg_connect(graph.receiver, "measurements", frames, "store")
-graph.strobe.set_period(20)
-graph.start()
-for snr in 4, 30:
-    graph.set_snr(snr)
-    alike = 0
-    while alike < 8:
-        while seen == frames.num_messages():
-            time.sleep(0.01)
-        alike += abs(pmt.to_python(pmt.car(frames.get_message(seen)))["snr"] - snr) < 8
-        seen += 1
-graph.stop()
-graph.wait()
-"""
-    variables = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "QT_QPA_PLATFORM": "offscreen"}
-    environment = os.environ | variables
-    execute(
-        sys.executable, shutil.which("grcc"), "-o", ".", ROOT / "apps/first.grc", env=environment
-    )
-    assert (
-        "68 65 6c 6c 6f"
-        in execute(sys.executable, "-c", program, env=environment, timeout=120).stdout
-    )
 
 
 @pytest.mark.parametrize("name", ["settings.link", "combining.combiners", "sim.simulate"])

@@ -65,6 +65,74 @@ def test_an_example_delivers_its_data_and_ends(name, scripts, tmp_path):
     assert (tmp_path / "copy").read_bytes() == LINES
 
 
+def test_the_first_example_follows_its_controls(scripts, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    program = """
+from PyQt5 import Qt
+from first import first
+application, graph = Qt.QApplication([]), first()
+def rounds(wanted):
+    while not (graph.view._window and wanted in graph.view._window.status.text()):
+        application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+    before = graph.receiver.counters()
+    while (now := graph.receiver.counters())["frames_detected"] < before["frames_detected"] + 64:
+        application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+    sent, got = (now[name] - before[name] for name in ("transmissions", "packets_delivered"))
+    print(sent / got)
+graph.start()
+rounds("combiner kalman")
+graph.set_combiner("llr")
+rounds("combiner llr")
+graph.set_snr(1000)
+graph.set_snr(25)
+rounds("SNR 25")
+graph.stop()
+graph.wait()
+"""
+    ran = execute(scripts, "-c", program)
+    assert ran.returncode == 0, ran.stderr
+    kalman, llr, strong = map(float, ran.stdout.splitlines()[-3:])
+    assert llr > 1.3 * kalman and strong < 1.1
+    assert "the settings stay as they were: snr" in ran.stderr
+
+
+def test_a_refused_setting_keeps_the_wires_and_unused_fields_hide(tmp_path):
+    program = f"""
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+platform = Platform(version=gr.version(), prefs=gr.prefs())
+platform.build_library()
+graph = platform.make_flow_graph({str(ROOT / "apps" / "one_block.grc")!r})
+link = graph.get_block("link")
+def change(name, value):
+    link.params[name].set_value(value)
+    graph.rewrite()
+    graph.validate()
+    return " ".join(link.get_error_messages())
+assert not change("rounds", "4")
+wires = len(graph.connections)
+for name, bad, good in ("rounds", "16", "4"), ("antennas", "2x", "2x2"), ("snr", "typo", "9"):
+    assert f"{{name}} = " in change(name, bad)
+    assert not change(name, good) and graph.is_valid() and len(graph.connections) == wires
+assert link.params["survivors"].hide == "all"
+assert not change("detector", "qrm") and link.params["survivors"].hide == "part"
+assert not change("chains", "2") and link.params["chains"].hide == "none"
+"""
+    ran = execute(tmp_path, "-c", program)
+    assert ran.returncode == 0, ran.stderr
+
+
+def test_an_installed_example_opens_as_a_copy_that_is_never_overwritten(tmp_path, monkeypatch):
+    installed = tmp_path / "examples" / "harqcomb"
+    shutil.copytree(ROOT / "apps", installed)
+    monkeypatch.chdir(tmp_path)
+    copy = Path(grc._flowgraph("first", installed))
+    assert copy == tmp_path / "first.grc"
+    assert copy.read_text() == (installed / "first.grc").read_text()
+    copy.write_text("mine")
+    assert Path(grc._flowgraph("first", installed)).read_text() == "mine"
+
+
 def test_an_exception_ends_a_generated_script_with_a_failure(scripts, tmp_path):
     program = (
         "import runpy; from gnuradio import harqcomb\n"

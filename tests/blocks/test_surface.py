@@ -33,11 +33,11 @@ SAVED = sorted(Path(__file__).with_name("released").glob("*.grc"))
 MANUAL = (ROOT / "docs" / "blocks.md").read_text()
 
 SETTINGS = "(settings=None, **changes)"
-DELIVER = "(settings=None, *, deliver=None, **changes)"
+DELIVER = "(settings=None, *, deliver=None, data='pdus', **changes)"
 SOCKET = "(address='tcp://127.0.0.1:5556', *, key=None, insecure=False)"
 TRANSMITTER = (
     "(settings=None, *, open_loop=False, emit='samples', source=None, session=None, timeout=None, "
-    "patient=False, **changes)"
+    "patient=False, data='pdus', **changes)"
 )
 SENDING = """frames polls transmissions retransmissions packets_acknowledged packets_dropped
 bytes_acknowledged frames_missed feedback_received feedback_stale feedback_malformed
@@ -59,7 +59,7 @@ BLOCKS = {
     "HarqReceiver": (
         DELIVER,
         "",
-        "pdus feedback measurements channel",
+        "pdus feedback measurements channel symbols snr goodput rounds acks view",
         "mismatch",
         FINDING + DELIVERING,
     ),
@@ -94,6 +94,23 @@ BLOCKS = {
         "transmissions packets_delivered grants_refused malformed",
     ),
     "NrTransmitter": ("(carrier, grant, source, versions=(0,))", "", "grants", "", ""),
+    "PduEncoder": ("(code='wimax:2304:1/2', **settings)", "in", "out", "", "malformed"),
+    "PduDecoder": (
+        "(code='wimax:2304:1/2', *, combine=False, **settings)",
+        "in",
+        "out",
+        "",
+        "malformed",
+    ),
+    "PduCombiner": ("(combiner='kalman', antennas='2x2')", "in", "out", "", "malformed"),
+    "PduDetector": (
+        "(detector='lmmse', modulation='16qam', antennas='2x2', **settings)",
+        "in",
+        "out",
+        "",
+        "malformed",
+    ),
+    "LinkView": ("(self)", "in", "", "widget", "malformed"),
     "SoapySink": (SETTINGS, "", "", "settings described", "clipped peak_dbfs"),
     "SoapySource": (
         SETTINGS,
@@ -173,7 +190,7 @@ def test_the_exported_names():
 
 
 @pytest.mark.parametrize("name", BLOCKS)
-def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_path):
+def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_path, monkeypatch):
     signature, *lists = BLOCKS[name]
     inputs, outputs, attributes, counters = (set(each.split()) for each in lists)
     kind = getattr(harqcomb, name)
@@ -181,12 +198,17 @@ def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_pat
     if signature == SOCKET:
         block = kind(f"ipc://{tmp_path}/feedback")
         block._close()
-    elif name == "FrameLogger":
+    elif name in ("FrameLogger", "LinkView") or name.startswith("Pdu"):
+        monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+        from gnuradio.harqcomb.gui.window import pg
+
+        pg.mkQApp()
         block = kind()
     elif name.startswith("Nr"):
         carrier = Carrier(scs_hz=30000, carrier_prbs=6, sample_rate=3.84e6)
         block = kind(carrier) if name == "NrReceiver" else kind(carrier, COMMON, [])
     else:
+        attributes.add("set_settings")
         turbo = {"combiner": "qr", "code": "umts:768", "coded_bits": 1500}
         own = {"HarqTransmitter": {"emit": "frames"}, "QrCombiner": turbo, "TurboDecoder": turbo}
         block = kind(fg.SHORT, **own.get(name, {}))

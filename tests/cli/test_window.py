@@ -20,8 +20,9 @@ def distance_from_qam(cloud, order):
         ("--adapt --modulation qpsk --snr 45", 256, 0, "adaptive (256qam 5/6, 256qam 5/6)"),
         ("--precoding svd --snr 35", 16, 0, "16qam"),
         ("--retransmit linear-feedback --snr 8 --code wimax:2304:5/6", 16, 1, "16qam"),
+        ("--ack-groups 2 --snr 35", 16, 0, "16qam"),
     ],
-    ids=["adapt", "precoding", "linear-feedback"],
+    ids=["adapt", "precoding", "linear-feedback", "ack-groups"],
 )
 def test_it_shows_the_constellation_in_use(flags, order, sent, status, capfd, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
@@ -42,3 +43,23 @@ def test_it_shows_the_constellation_in_use(flags, order, sent, status, capfd, mo
     words = "loopback", "--gui", "--channel", "awgn", *SHORT, *flags.split()
     assert command(capfd, *words).status == 130
     assert seen == {"status": True, "cloud": True}
+
+
+def test_the_chooser_changes_the_receivers_combiner(capfd, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    from gnuradio.harqcomb.gui.window import Window
+
+    redraw, used, deadline = Window.redraw, [], time.monotonic() + 100
+
+    def as_a_user(window):
+        redraw(window)
+        used.append(window._scope._receiver.first._transport.settings.combiner)
+        if len(used) == 1:
+            window.chooser.textActivated.emit("llr")
+        if used[-1] == window.chooser.currentText() == "llr" or time.monotonic() > deadline:
+            window.close()
+
+    monkeypatch.setattr(Window, "redraw", as_a_user)
+    ran = command(capfd, "loopback", "--gui", "--channel", "room", "--snr", "2", *SHORT)
+    assert ran.status == 130 and "combiner = llr from here on" in ran.err
+    assert (used[0], used[-1]) == ("kalman", "llr")

@@ -169,3 +169,25 @@ for _ in range(2):
 """
     ran = outcome(host.python("-c", program))
     assert (ran.status, ran.out.split()) == (0, ["()", "()"]), ran.err
+
+
+@pytest.mark.parametrize("kind", ["Usrp", "Soapy"])
+def test_gain_and_frequency_change_while_a_radio_runs(kind, host):
+    program = f"""
+from gnuradio import blocks, gr, harqcomb
+link = harqcomb.Settings(antennas="1x1", frame_symbols=6, sample_rate=5e5)
+source = harqcomb.{kind}Source(link, device={virtual_radio.device("air")!r}, frequency=1e9)
+graph = gr.top_block()
+graph.connect(source, blocks.null_sink(8))
+graph.start()
+assert source.set_settings(frequency=433e6, rx_gain=12) and source.set_settings(link, snr=3)
+assert not source.set_settings(frequency=868e6, rx_gain=199)
+assert not source.set_settings(rx_antenna="RX9")
+read = source._device.adjust(source._radio, source._radio)
+assert read["frequency"] == source.described["frequency"] == 433e6 and read["rx-gain"] == [12]
+graph.stop()
+graph.wait()
+"""
+    ran = outcome(host.python("-c", program))
+    assert ran.status == 0, ran.err
+    assert "rx-gain = 199 must be" in ran.err and "rx-antenna cannot change" in ran.err

@@ -42,6 +42,18 @@ class ReceivingEnd:
         else:
             self.first = self.last = HarqReceiver(settings, deliver=deliver)
             self._chain: list[Block] = [self.first]
+        self._add_monitor(settings)
+
+    @classmethod
+    def around(cls, receiver: HarqReceiver) -> "ReceivingEnd":
+        """Of a receiver that is in a flowgraph already, and may be running."""
+        end = cls.__new__(cls)
+        end.first = end.last = receiver
+        end._chain = [receiver]
+        end._add_monitor(receiver._settings)
+        return end
+
+    def _add_monitor(self, settings: Settings) -> None:
         self.monitor = monitor = Monitor(settings)
         self.watch(lambda slot: monitor.add_burst(slot.measured))
         self.first._sample_watchers.append(monitor.add_samples)

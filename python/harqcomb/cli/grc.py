@@ -29,10 +29,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", metavar="FILE", nargs="*", help=f"or an example: {names}")
 
 
+def _own_copy(example: Path) -> Path:
+    """Companion saves a flowgraph, and writes its script, where the flowgraph lies."""
+    copy = Path(example.name).absolute()
+    try:
+        with copy.open("xb") as file:
+            file.write(example.read_bytes())
+        say(f"opening a copy of the example: {copy}")
+    except FileExistsError:
+        say(f"opening {copy}, which is there already. Remove it for a new copy of the example.")
+    return copy
+
+
 def _flowgraph(name: str, examples: Path) -> str:
-    for path in (Path(name), examples / name, examples / f"{name}.grc"):
+    if Path(name).is_file():
+        return name
+    for path in (examples / name, examples / f"{name}.grc"):
         if path.is_file():
-            return str(path)
+            in_checkout = examples.name == _PLACES[0][1]
+            return str(path if in_checkout else _own_copy(path))
     names = ", ".join(sorted(path.stem for path in examples.glob("*.grc")))
     raise SettingsError(f"{name} is neither a file nor one of the examples: {names}.")
 

@@ -12,7 +12,6 @@ import pmt
 from gnuradio import gr
 from gnuradio.harqcomb._runtime import lifetime, supervision
 from gnuradio.harqcomb._runtime.pdus import Pmt, address_in
-from harqcomb.simd import Complex
 
 #: The port that every block has, and the message on it that says a sender has ended.
 SYSTEM = pmt.intern("system")
@@ -23,22 +22,28 @@ _hold_state = ctypes.PYFUNCTYPE(ctypes.c_int)(("PyGILState_Ensure", ctypes.pytho
 _free_state = ctypes.PYFUNCTYPE(None, ctypes.c_int)(("PyGILState_Release", ctypes.pythonapi))
 
 
-def _samples(capsule: Any, count: int) -> Complex:
-    return np.frombuffer(_Buffer.from_address(address_in(capsule, None)), np.complex64, count)
+def _items(capsule: Any, kind: type, count: int) -> np.ndarray:
+    return np.frombuffer(_Buffer.from_address(address_in(capsule, None)), kind, count)
 
 
 class Gateway(gr.basic_block):
-    """A GNU Radio block with complex streams, or none. Subclasses give `general_work`."""
+    """A GNU Radio block with streams, or none. Subclasses give `general_work`."""
 
-    def __init__(self, name: str, inputs: int, outputs: int) -> None:
-        super().__init__(name, [np.complex64] * inputs, [np.complex64] * outputs)
+    #: A hierarchical block around this one, which flowgraphs connect in its place.
+    _shell: gr.hier_block2 | None = None
+
+    def __init__(
+        self, name: str, inputs: int, outputs: int, input_type: type, output_type: type
+    ) -> None:
+        super().__init__(name, [input_type] * inputs, [output_type] * outputs)
+        self._input_type, self._output_type = input_type, output_type
         self._output_count = outputs
         self._held_states: dict[int, int] = {}
 
     def to_basic_block(self) -> Any:
         supervision.supervise(self)
         lifetime.keep_alive(self)
-        return super().to_basic_block()
+        return self._shell._impl.to_basic_block() if self._shell else super().to_basic_block()
 
     def start(self) -> bool:
         """Python would otherwise make a state for the block's thread, with a newly mapped stack,
@@ -62,8 +67,10 @@ class Gateway(gr.basic_block):
     ) -> int:
         """GNU Radio's own defines a class for each port in each call. Collecting those holds up
         every block."""
-        rows = [_samples(capsule, count) for capsule, count in zip(inputs, counts, strict=False)]
-        return int(self.general_work(rows, [_samples(capsule, room) for capsule in outputs]))
+        offered = zip(inputs, counts, strict=False)
+        rows = [_items(capsule, self._input_type, count) for capsule, count in offered]
+        spaces = [_items(capsule, self._output_type, room) for capsule in outputs]
+        return int(self.general_work(rows, spaces))
 
     def _handle(self, port: str, handler: Callable[[Pmt], None]) -> None:
         """As `set_msg_handler`, for any function. GNU Radio looks it up on the block, by name."""

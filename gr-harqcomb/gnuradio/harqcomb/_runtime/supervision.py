@@ -36,6 +36,11 @@ def supervise(block: Any) -> None:
     _blocks.add(block)
 
 
+def block_called(alias: str) -> Any:
+    """The block of this module that has that alias, or None."""
+    return next((block for block in list(_blocks) if block.alias() == alias), None)
+
+
 def have_ended(aliases: list[str]) -> bool:
     """Whether those of the blocks that are of this module have stopped. Others cannot be asked."""
     ours = [block._ended.is_set() for block in list(_blocks) if block.alias() in aliases]

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pmt
 
 from gnuradio import gr
@@ -50,8 +51,17 @@ class Block(Gateway):
     #: The hierarchical block that this one is a part of, which must live as long as it does.
     _owner: object = None
 
-    def __init__(self, name: str, inputs: int = 0, outputs: int = 0, buffer: int = 0) -> None:
-        super().__init__(name, inputs, outputs)
+    def __init__(
+        self,
+        name: str,
+        inputs: int = 0,
+        outputs: int = 0,
+        buffer: int = 0,
+        *,
+        input_type: type = np.complex64,
+        output_type: type = np.complex64,
+    ) -> None:
+        super().__init__(name, inputs, outputs, input_type, output_type)
         self._error: supervision.BlockError | None = None
         self._malformed, self._ending = 0, False
         self._ended = threading.Event()

@@ -4,19 +4,22 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pmt
 
-from gnuradio.harqcomb.blocks.base import WORK_DONE, Block, buffer_samples
+from gnuradio.harqcomb.blocks.base import WORK_DONE, buffer_samples
+from gnuradio.harqcomb.blocks.changes import Adjustable
 from harqcomb.simd import Complex
 
 _START, _END = pmt.intern("tx_sob"), pmt.intern("tx_eob")
 
 
-class BurstSource(Block):
+class BurstSource(Adjustable):
     """Emits whole bursts, tagged as a USRP sink expects, and nothing between them."""
 
-    def __init__(self, name: str, outputs: int, burst_samples: int) -> None:
-        super().__init__(name, outputs=outputs, buffer=buffer_samples(burst_samples))
+    def __init__(self, name: str, outputs: int, burst_samples: int, byte_inputs: int = 0) -> None:
+        buffer = buffer_samples(burst_samples)
+        super().__init__(name, byte_inputs, outputs, buffer, input_type=np.uint8)
         self._samples = 0
         self._rest: Complex | None = None
 

@@ -13,6 +13,7 @@ from harqcomb.harq.grant import NO_ROUND, Grant, Transmission
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS
 from harqcomb.modem.hopping import STEPS, Hop
+from harqcomb.settings import SettingsError
 from harqcomb.simd import Mask
 
 _KEYS: tuple[str, ...] = ("kind", "sequence", "session", "frame", "process", "packets", "rounds")
@@ -149,6 +150,16 @@ def _check_values(data: np.ndarray) -> None:
         raise MalformedError("holds values that are not finite")
     if data.dtype == np.float32 and math.isnan(data.max()):
         raise MalformedError("holds LLRs that are not numbers")
+
+
+def check_fits_a_pdu(framing: Framing, advice: str) -> None:
+    """Refuse a link whose frames of symbols a PDU cannot describe."""
+    if not framing.transport.is_fixed:
+        raise SettingsError(f"a frame's PDU cannot say what adapt chose: {advice}.")
+    if framing.is_elastic:
+        raise SettingsError(
+            f"a frame's PDU has one packet on each stream, and ack-groups has several: {advice}."
+        )
 
 
 def check_answers(answer: FramePdu, published: int) -> None:

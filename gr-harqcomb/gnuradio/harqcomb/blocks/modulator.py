@@ -9,8 +9,9 @@ from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks import warm_up
 from gnuradio.harqcomb.blocks.base import live_settings
 from gnuradio.harqcomb.blocks.bursts import BurstSource
-from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, FramePdu
-from harqcomb.settings import Settings, SettingsError
+from gnuradio.harqcomb.blocks.changes import CHANNEL, RECEIVER
+from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, FramePdu, check_fits_a_pdu
+from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 
 _MAX_QUEUED = 64
@@ -22,12 +23,13 @@ class OfdmModulator(BurstSource):
     It answers each frame on `sent` as its burst starts, so that the sender can pace itself.
     """
 
+    _ignored = CHANNEL | RECEIVER
+
     def __init__(self, settings: Settings | None = None, **changes: Any) -> None:
         self._framing = framing = warm_up.sending(live_settings(settings, changes))
-        if not framing.transport.is_fixed:
-            raise SettingsError("a PDU cannot say what adapt chose: use the HARQ Transmitter.")
+        check_fits_a_pdu(framing, "use the HARQ Transmitter")
         super().__init__("OFDM Modulator", framing.settings.tx, framing.waveform.samples)
-        self._format = FrameFormat(framing)
+        self._settings, self._format = framing.settings, FrameFormat(framing)
         self._silence = np.zeros(
             (framing.transport.widest.layers, framing.transport.widest.vectors), np.complex64
         )

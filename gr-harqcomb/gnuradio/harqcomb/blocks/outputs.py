@@ -8,11 +8,13 @@ import pmt
 
 from gnuradio.harqcomb._runtime import pdus
 from gnuradio.harqcomb._runtime.pdus import Pmt
+from gnuradio.harqcomb._runtime.shell import shell_around
 from gnuradio.harqcomb.blocks.base import Block
+from gnuradio.harqcomb.blocks.byte_streams import ByteOutlet, is_stream
 from gnuradio.harqcomb.blocks.frame_pdus import grant_meta
 from gnuradio.harqcomb.blocks.gaps import until_gap
 from harqcomb.harq.grant import Slot
-from harqcomb.link.delivery import Outcome, Pdu
+from harqcomb.link.delivery import Delivery, Outcome, Pdu
 from harqcomb.link.finder import SlotFinder
 from harqcomb.simd import Complex
 
@@ -89,18 +91,35 @@ class Measuring(Block):
 
 
 class Delivering(Block):
-    """A block that ends a receiver, with the ports `pdus` and `feedback`.
+    """A block that ends a receiver, with the port `feedback`, and `pdus` or a stream of bytes.
 
     _answered: frames for which it has given feedback.
     """
 
-    _answered = 0
+    _answered = _delivered_bytes = 0
 
-    def _add_delivering(self, deliver: Deliver | None) -> None:
+    def _add_delivering(self, delivery: Delivery, deliver: Deliver | None, data: str) -> None:
+        """Call it after all other ports have been added."""
         if not (deliver is None or callable(deliver)):
             raise TypeError(f"deliver must be a function, not {type(deliver).__name__}")
-        self._callback = deliver
-        self._add_outputs("pdus", "feedback")
+        self._delivery, self._callback = delivery, deliver
+        self._bytes = ByteOutlet(self.name()) if is_stream(data) else None
+        self._session: int | None = None
+        self._add_outputs("feedback")
+        if self._bytes:
+            self._shell = shell_around(self, self._bytes, self._handlers, self._subscribers)
+        else:
+            self._add_outputs("pdus")
+
+    @property
+    def _is_abandoned(self) -> bool:
+        """Nothing reads its stream of bytes any more."""
+        return self._bytes is not None and self._bytes.abandoned
+
+    def _deliver_the_rest(self) -> None:
+        self._deliver(self._delivery.flush())
+        if self._bytes:
+            self._bytes.finish()
 
     def _answer(self, outcome: Outcome) -> None:
         # Deliver first: if that fails, the sender must not be told that the packet arrived.
@@ -110,9 +129,17 @@ class Delivering(Block):
         self._answered += 1
 
     def _deliver(self, delivered: Iterable[Pdu]) -> None:
+        if self._bytes and self._delivery.counters.segments_lost:
+            self._warn("packets were lost for good, so bytes are missing from the stream.")
         for data in delivered:
+            self._delivered_bytes += len(data)
             if self._callback:
                 self._callback(data)
-            if self._connected("pdus"):
+            if self._bytes:
+                if self._session not in (None, data.session):
+                    self._warn("a second sender's bytes go into the same stream.")
+                self._session = data.session
+                self._bytes.write(data)
+            elif self._connected("pdus"):
                 meta = pdus.with_entries(pmt.make_dict(), {"session": data.session})
                 self._publish("pdus", pmt.cons(meta, pmt.cdr(pdus.from_bytes(data))))

@@ -1,1 +1,1 @@
-"""The window of --gui. Only `window` needs Qt."""
+"""The live view, as the window of --gui and as a block. Only `window` needs Qt to be imported."""

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from gnuradio.harqcomb.blocks.warm_up import compiling
+from gnuradio.harqcomb._runtime.supervision import say
+from gnuradio.harqcomb.blocks.probe import SymbolProbe
 from gnuradio.harqcomb.flowgraphs import ReceivingEnd
 from harqcomb.harq.grant import Slot
-from harqcomb.harq.rx.state import SoftState
 from harqcomb.link.diagnosis import Finding
 from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 
-_POINTS = 1500
 _HISTORY = 300
 _RECENT = 15  # samplings over which the rounds are counted
 _DIAGNOSIS_SECONDS = 2.0
@@ -27,9 +26,7 @@ _DIAGNOSIS_SHARE = 0.1  # of the time, at most
 class Scope:
     """What the window shows, gathered from a running receiver.
 
-    It combines the frames of one process a second time, so the receiver's own path is untouched.
-
-    constellations: by round, unbiased linear estimates of a packet's symbols, with no cancellation.
+    constellations: by round, a packet's symbols as a `SymbolProbe` gives them.
     channel: (subcarriers, rx, tx). goodput: pairs of air time in seconds and Mbit/s.
     choices: with adapt, the modulation and code rate of each packet in the latest frame.
     findings: the diagnosis of the last few seconds.
@@ -40,9 +37,7 @@ class Scope:
     ) -> None:
         self.settings, self._receiver, self._delivered = settings, receiver, delivered
         self._transport = Framing(settings).transport
-        self._state = SoftState(self._transport)
-        with compiling():
-            self._state.own_symbols.belief.likelihoods()
+        self._probed, self._probe = receiver.first._settings, SymbolProbe(self._transport)
         self.constellations: dict[int, Complex] = {}
         self.choices: list[str] = []
         self.channel: Complex | None = None
@@ -61,26 +56,28 @@ class Scope:
         if burst and self._wants_channel:
             self.channel, self.snr, self.cfo = burst.channel(), burst.snr, burst.cfo
             self.sinr, self._wants_channel = burst.sinr, False
-        transport, state = self._transport, self._state
         if grant.mcs and not grant.is_poll:
             pairs = zip(grant.mcs, grant.rounds, strict=True)
-            names = (transport.table[mcs].name for mcs, sent in pairs if sent >= 0)
+            names = (self._transport.table[mcs].name for mcs, sent in pairs if sent >= 0)
             self.choices = list(names)[: self.settings.streams]
-        # A precoded frame that the receiver could not follow is still one of the antennas.
-        if grant.process or grant.is_poll or slot.observation.layers != self.settings.layers:
-            return
-        state.advance(slot.transmission)
-        state.combine(slot.observation)
-        belief, rounds = state.symbols.belief, grant.rounds[: self.settings.streams]
-        by_stream = belief.likelihoods()[..., : belief.vectors].reshape(
-            len(rounds), -1, 3, belief.vectors
-        )
-        for stream, (sent, layers) in enumerate(zip(rounds, by_stream, strict=True)):
-            if sent >= 0:
-                used = transport.layouts[grant.mcs[stream] if grant.mcs else 0]
-                count = min(_POINTS // len(layers), used.vectors // transport.groups)
-                real, imag, gain = layers[..., :count].transpose(1, 0, 2)
-                self.constellations[sent] = ((real + 1j * imag) / np.maximum(gain, 1e-6)).ravel()
+        settings = self._receiver.first._settings
+        if settings is not self._probed:
+            self._probed, self._probe = settings, SymbolProbe(Framing(settings).transport)
+            self.constellations = dict.fromkeys(self.constellations, np.zeros(0, np.complex64))
+        self.constellations.update(self._probe.see(slot))
+
+    @property
+    def receiver_settings(self) -> Settings:
+        """With any changes since the start."""
+        return self._receiver.first._settings
+
+    @property
+    def can_change_combiner(self) -> bool:
+        return "combiner" in self._receiver.first._live
+
+    def set_combiner(self, combiner: str) -> None:
+        if self._receiver.first.set_settings(combiner=combiner):
+            say(f"combiner = {combiner} from here on.")
 
     def sample(self) -> None:
         """Add a point to the goodput, and ask for the next frame's channel."""

@@ -1,4 +1,4 @@
-"""The window of --gui."""
+"""The window of --gui, which is also the widget of the Link View block."""
 
 import os
 import sys
@@ -19,10 +19,11 @@ try:
     import pyqtgraph as pg
     from PyQt5 import QtCore, QtWidgets
 except ImportError as error:
-    raise SettingsError(f"--gui needs PyQt5 and pyqtgraph: {error}.") from None
+    raise SettingsError(f"--gui and the Link View need PyQt5 and pyqtgraph: {error}.") from None
 
-_REDRAW_SECONDS = 0.3
+REDRAW_SECONDS = 0.3
 _COLUMNS = 6
+_COMBINERS = "none", "llr", "kalman", "qr"
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"
 
 
@@ -41,9 +42,13 @@ class Window(QtWidgets.QWidget):
     """Constellations, channel, goodput and diagnosis of a running link.
 
     set_snr: takes the slider's dB. Without it there is no slider.
+    chooser: offer a choice of combiner, if the receiver can change it.
     """
 
-    def __init__(self, scope: Scope, set_snr: Callable[[float], None] | None) -> None:
+    def __init__(
+        self, scope: Scope, set_snr: Callable[[float], None] | None, *, chooser: bool = True
+    ) -> None:
+        pg.setConfigOptions(background="w", foreground="k")
         super().__init__()
         self._scope, settings = scope, scope.settings
         self.setWindowTitle("gr-harqcomb")
@@ -59,8 +64,29 @@ class Window(QtWidgets.QWidget):
         column.addWidget(canvas, stretch=1)
         self._add_constellations(canvas.addLayout(row=0, col=0))
         self._add_curves(canvas.addLayout(row=1, col=0))
+        controls = QtWidgets.QHBoxLayout()
+        column.addLayout(controls)
+        if chooser and scope.can_change_combiner:
+            controls.addLayout(self._chooser_row())
         if set_snr:
-            column.addLayout(self._slider_row(settings.snr, set_snr))
+            controls.addLayout(self._slider_row(settings.snr, set_snr), stretch=1)
+        else:
+            controls.addStretch()
+
+    def _chooser_row(self) -> Any:
+        row, scope = QtWidgets.QHBoxLayout(), self._scope
+        row.addWidget(QtWidgets.QLabel("Combiner"))
+        self.chooser = QtWidgets.QComboBox()
+        self.chooser.addItems(dict.fromkeys([*_COMBINERS, str(scope.settings.combiner)]))
+        self.chooser.setCurrentText(str(scope.settings.combiner))
+
+        def choose(combiner: str) -> None:
+            scope.set_combiner(combiner)
+            self.chooser.setCurrentText(str(scope.receiver_settings.combiner))
+
+        self.chooser.textActivated.connect(choose)
+        row.addWidget(self.chooser)
+        return row
 
     def _add_constellations(self, grid: Any) -> None:
         self.clouds = []
@@ -109,7 +135,7 @@ class Window(QtWidgets.QWidget):
         return row
 
     def redraw(self) -> None:
-        scope, settings = self._scope, self._scope.settings
+        scope, settings = self._scope, self._scope.receiver_settings
         scope.sample()
         for sent, symbols in scope.constellations.copy().items():
             self.clouds[sent].setData(symbols.real, symbols.imag)
@@ -147,14 +173,13 @@ def show(
     places = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
     if sys.platform == "linux" and not any(map(os.environ.get, places)):
         raise SettingsError("--gui needs a display, and DISPLAY is not set.")
-    pg.setConfigOptions(background="w", foreground="k")
     application, window, drawn = pg.mkQApp("gr-harqcomb"), Window(scope, set_snr), 0.0
     window.show()
 
     def refresh() -> None:
         nonlocal drawn
         with shielded():
-            if time.monotonic() - drawn > _REDRAW_SECONDS:
+            if time.monotonic() - drawn > REDRAW_SECONDS:
                 window.redraw()
                 drawn = time.monotonic()
             application.processEvents()

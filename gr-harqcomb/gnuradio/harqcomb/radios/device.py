@@ -21,6 +21,7 @@ class Device:
 
     block: gr-uhd's or gr-soapy's sink or source. described: its settings, as read back from it.
     set_gain: sets every channel's, in dB, and gives what the radio took.
+    adjust: from old settings to the frequency and gains of new ones; gives a new `described`.
     stamped: its samples come with `rx_time` tags.
     """
 
@@ -29,6 +30,7 @@ class Device:
     described: dict[str, Any]
     set_gain: Callable[[float], float] = float
     stamped: bool = True
+    adjust: Callable[[Radio, Radio], dict[str, Any]] = lambda old, new: {}
 
 
 @contextmanager

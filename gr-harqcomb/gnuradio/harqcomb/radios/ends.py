@@ -5,13 +5,21 @@ from dataclasses import replace
 from typing import Any
 
 from gnuradio import gr
+from gnuradio.harqcomb._runtime.supervision import say
 from gnuradio.harqcomb.blocks.base import Block, live_settings
+from gnuradio.harqcomb.blocks.changes import (
+    CHANNEL,
+    RECEIVER,
+    differences,
+    fixed_message,
+    wanted_settings,
+)
 from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.radios.buffers import backlog_samples
-from gnuradio.harqcomb.radios.device import Device
+from gnuradio.harqcomb.radios.device import Device, check_frequency_given
 from gnuradio.harqcomb.radios.overflows import OverflowTagger
 from gnuradio.harqcomb.radios.timing import BurstTimer
-from harqcomb.settings import Settings
+from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.waveform import make_waveform
 
@@ -39,6 +47,36 @@ class RadioEnd(gr.hier_block2):
         super().__init__(type(self).__name__, *(ends if side == "tx" else reversed(ends)))
         self.settings, self.described = replace(settings, sample_rate=device.rate), device.described
         self._device, self._radio, self._channels = device, radio, count
+        self._side, self._asked = side, settings
+
+    def set_settings(self, settings: Settings | None = None, **changes: Any) -> bool:
+        """Change the frequency or the gain, also while it runs. Gives whether all was taken.
+
+        What is refused is explained on standard error, and the radio stays as it was.
+        """
+        live, ignored = {"frequency", f"{self._side}_gain"}, CHANNEL | RECEIVER | {"hopping"}
+        try:
+            options, rest = split_radio(changes)
+            radio = replace(self._radio, **options)
+            check_frequency_given(radio)
+            link = differences(self._asked, wanted_settings(self._asked, settings, rest))
+            changed = {*differences(self._radio, radio), *link} - ignored
+            for name in sorted(changed - live):
+                self._inner._warn(fixed_message(name))
+            if changed & live:
+                self._adjust(replace(self._radio, **{name: getattr(radio, name) for name in live}))
+        except SettingsError as error:
+            say(f"{self._inner.name()} keeps its settings: {error}")
+            return False
+        return changed <= live
+
+    def _adjust(self, radio: Radio) -> None:
+        try:
+            self.described.update(self._device.adjust(self._radio, radio))
+        except SettingsError:
+            self._device.adjust(radio, self._radio)  # a driver goes as near as it can
+            raise
+        self._radio = radio
 
     def _wire(self, first: Any, inner: Block, last: Any, outlet: Block | None = None) -> None:
         """outlet: the block that gives the inner one's output, if that is another."""

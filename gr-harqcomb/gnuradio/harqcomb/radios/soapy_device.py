@@ -91,6 +91,7 @@ def open_device(radio: Radio, side: str, channels: int, rate: float) -> Device:
             _describe(block, radio, side, channels),
             partial(_set_gains, block, side, channels),
             stamped=block.has_hardware_time(""),
+            adjust=partial(_adjust, block, side, channels),
         )
     device.try_stream(block, name, channels)
     device.advise(radio, opened, rate, channels)
@@ -119,6 +120,17 @@ def _set_gains(block: Any, side: str, channels: int, gain: float) -> float:
     for channel in range(channels):
         _set_gain(block, side, channel, gain)
     return float(block.get_gain(0))
+
+
+def _adjust(block: Any, side: str, channels: int, old: Radio, new: Radio) -> dict[str, Any]:
+    gains = new.each(f"{side}_gain", channels)
+    with attempt("adjust", f"soapy:{new.device}"):
+        for channel in range(channels):
+            if new.frequency != old.frequency:
+                block.set_frequency(channel, new.frequency)
+                device.check_tuned(new, block.get_frequency(channel))
+            _set_gain(block, side, channel, gains[channel] if gains else None)
+        return _describe(block, new, side, channels)
 
 
 def _describe(block: Any, radio: Radio, side: str, channels: int) -> dict[str, Any]:

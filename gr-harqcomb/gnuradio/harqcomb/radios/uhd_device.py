@@ -58,7 +58,17 @@ def open_device(radio: Radio, side: str, channels: int, rate: float) -> Device:
     with attempt("read the settings of", name):
         described = _describe(usrp, side, channels) | {"wire-format": radio.wire_format}
     set_gain = partial(_set_gains, usrp, side, channels)
-    opened = Device(usrp, float(described["sample-rate"]), described, set_gain)
+
+    def adjust(old: Radio, new: Radio) -> dict[str, Any]:
+        gains = new.each(f"{side}_gain", channels)
+        with attempt("adjust", name):
+            for channel in range(channels):
+                if new.frequency != old.frequency:
+                    _tune(usrp, channel, new, uhd.tune_request(new.frequency, new.lo_offset))
+                _set_gain(usrp, channel, side, gains[channel] if gains else None)
+            return _describe(usrp, side, channels)
+
+    opened = Device(usrp, float(described["sample-rate"]), described, set_gain, adjust=adjust)
     device.advise(radio, opened, rate, channels)
     return opened
 

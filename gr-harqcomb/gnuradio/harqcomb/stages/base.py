@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gnuradio.harqcomb.blocks import warm_up
-from gnuradio.harqcomb.blocks.base import Block, live_settings
+from gnuradio.harqcomb.blocks.base import live_settings
+from gnuradio.harqcomb.blocks.changes import Adjustable
 from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, FramePdu
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
@@ -47,7 +48,7 @@ def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Fra
     return warm_up.receiving(settings)
 
 
-class Stage(Block):
+class Stage(Adjustable):
     """A block that takes one PDU a frame on `in`."""
 
     def __init__(self, name: str, framing: Framing, takes: str) -> None:

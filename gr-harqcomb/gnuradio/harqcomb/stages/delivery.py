@@ -15,22 +15,29 @@ class HarqFeedback(Stage, Delivering):
     """`packets` in; user `pdus` and `feedback` out, as from the HARQ Receiver.
 
     It repeats the decoder's `verdict` once a frame is delivered. A demodulator that waits for this
-    one is also held back by a slow `deliver`.
+    one is also held back by a slow `deliver`, or a slow reader of the stream of bytes.
     """
 
     def __init__(
-        self, settings: Settings | None = None, *, deliver: Deliver | None = None, **changes: Any
+        self,
+        settings: Settings | None = None,
+        *,
+        deliver: Deliver | None = None,
+        data: str = "pdus",
+        **changes: Any,
     ) -> None:
         framing = staged_framing(settings, changes)
         super().__init__("HARQ Feedback", framing, "packets")
-        self._delivery = Delivery(framing)
-        self._add_delivering(deliver)
         self._add_outputs("verdict")
+        self._add_delivering(Delivery(framing), deliver, data)
 
     def counters(self) -> dict[str, Any]:
         return asdict(self._delivery.counters) | super().counters()
 
     def _take(self, frame: FramePdu) -> None:
+        if self._is_abandoned:
+            self._end()
+            return
         peer = self._delivery.peers.hear(frame.grant.session, frame.start)
         verdict = None if frame.data is None else Verdict(frame.blocks, frame.data)
         self._answer(self._delivery.accept(peer, frame.grant, frame.transmission, verdict))
@@ -38,4 +45,4 @@ class HarqFeedback(Stage, Delivering):
             self._publish("verdict", self._format.pdu("verdict", frame.meta))
 
     def _flush(self) -> None:
-        self._deliver(self._delivery.flush())
+        self._deliver_the_rest()

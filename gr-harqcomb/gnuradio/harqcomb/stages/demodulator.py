@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from gnuradio.harqcomb._runtime.pdus import Pmt
+from gnuradio.harqcomb.blocks.changes import Adjustable
 from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, check_answers
 from gnuradio.harqcomb.blocks.outputs import Measuring, slot_meta
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, staged_framing
@@ -17,7 +18,7 @@ PATIENCE_SECONDS = 5.0
 _NAP_SECONDS = 0.001
 
 
-class OfdmDemodulator(Measuring):
+class OfdmDemodulator(Measuring, Adjustable):
     """A stream in for each antenna; an `observation` a frame on `out`, and `measurements` and
     `channel` as from the HARQ Receiver.
 
@@ -35,6 +36,7 @@ class OfdmDemodulator(Measuring):
         framing = staged_framing(settings, changes)
         super().__init__("OFDM Demodulator", inputs=framing.settings.rx)
         self._format, self._burst = FrameFormat(framing), framing.waveform.samples
+        self._settings = framing.settings
         self._window, self._overdue = int(in_flight), False
         self._published = self._settled = 0
         self._active_at = time.monotonic()
