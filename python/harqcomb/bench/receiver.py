@@ -64,12 +64,12 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
 
 
 def on_clean_link(run: Run, result: Result) -> None:
-    ours = _compare(run, result, recordings.clean(run), 4)
+    ours = _compare(run, result, recordings.clean(run), 10)
     result.at_least("payload bits per sample", ours.bits_per_sample, 2)
 
 
 def on_failing_link(run: Run, result: Result) -> None:
-    _compare(run, result, recordings.failing(run), 3)
+    _compare(run, result, recordings.failing(run), 7)
 
 
 def with_qr(run: Run, result: Result) -> None:
@@ -78,9 +78,25 @@ def with_qr(run: Run, result: Result) -> None:
 
 def four_antennas(run: Run, result: Result) -> None:
     recording = recordings.record(run, recordings.file_bytes(run), "4x4")
-    _compare(run, result, recording, 1.5)
+    _compare(run, result, recording, 4)
     recording.delete()
 
 
 def from_stages(run: Run, result: Result) -> None:
-    _compare(run, result, recordings.clean(run), 1, "--stages")
+    _compare(run, result, recordings.clean(run), 2.5, "--stages")
+
+
+def with_most_goodput(run: Run, result: Result) -> None:
+    _compare(run, result, recordings.goodput(run), 2.5)
+    result.work = f"with --preset goodput: {result.work}"
+
+
+def on_short_frames(run: Run, result: Result) -> None:
+    usual = recordings.clean(run)
+    short = recordings.record(run, recordings.file_bytes(run) // 2, changes={"frame-symbols": 6})
+    result.work, result.method = f"rx on a recording with frame-symbols = 6: {short}", run.method
+    ours, others = map(medians, run.in_turns(lambda: speed(short), lambda: speed(usual)))
+    result.add("frame-symbols = 6", ours.rate / 1e6, "MS/s")
+    result.add("the default frame", others.rate / 1e6, "MS/s")
+    result.at_least("ratio to the default frame", ours.rate / others.rate, 0.5)
+    short.delete()

@@ -1,6 +1,7 @@
 """Recordings of the benchmark's link. They come from `loopback`, so every frame needs decoding."""
 
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from harqcomb.bench.run import Run, once
 from harqcomb.bench.timing import command, flags
 from harqcomb.files.replay import RecordingReader
 from harqcomb.settings import Settings
+from harqcomb.settings.scenarios import preset_scenario
 from harqcomb.simd import Complex
 
 LINK: dict[str, Any] = {
@@ -70,11 +72,27 @@ def random_file(run: Run, size: int) -> Path:
     return path
 
 
-def record(run: Run, size: int, antennas: str = "2x2", snr: float = CLEAN_SNR) -> Recording:
-    link: dict[str, Any] = LINK | {"antennas": antennas, "snr": snr}
-    path = run.folder / f"{antennas}-{size}-{snr:g}.sigmf-meta"
-    counters = command("loopback", "--send", random_file(run, size), "--record", path, *flags(link))
-    return Recording(path, Settings(**link), counters["crc_errors"] / counters["transmissions"])
+def record(
+    run: Run,
+    size: int,
+    antennas: str = "2x2",
+    snr: float = CLEAN_SNR,
+    changes: Mapping[str, Any] | None = None,
+) -> Recording:
+    """changes: to the benchmark's link, by the names of flags."""
+    link: dict[str, Any] = {**LINK, "antennas": antennas, "snr": snr, **(changes or {})}
+    path = run.folder / f"{size}-{zlib.crc32(repr(link).encode()):08x}.sigmf-meta"
+    words = [f"--{name}" for name, value in link.items() if value is True]
+    words += flags({name: value for name, value in link.items() if value is not True})
+    counters = command("loopback", "--send", random_file(run, size), "--record", path, *words)
+    failed = counters["crc_errors"] / counters["transmissions"]
+    return Recording(path, Settings.from_mapping(link), failed)
+
+
+@once
+def goodput(run: Run) -> Recording:
+    """With the preset of that name, at 10 dB."""
+    return record(run, file_bytes(run), snr=10.0, changes=preset_scenario("goodput"))
 
 
 @once

@@ -34,6 +34,11 @@ ROWS = {
     "rx-qr": Row("receiver.with_qr", "with QR combining", True),
     "rx-4x4": Row("receiver.four_antennas", "at 4x4", True),
     "rx-stages": Row("receiver.from_stages", "from stage blocks", True),
+    "rx-goodput": Row(
+        "receiver.with_most_goodput", "with --preset goodput at 10 dB", True, slow=True
+    ),
+    "rx-short": Row("receiver.on_short_frames", "with frame-symbols = 6", True, slow=True),
+    "cores": Row("cores.speed_up", "with workers, and the serial share", True, slow=True),
     "tx": Row("sending.transmitter", "the transmitter", True),
     "emulator": Row("sending.emulator", "the channel emulator", True),
     "latency": Row("latency.feedback", "from a frame's last sample to its feedback", True),

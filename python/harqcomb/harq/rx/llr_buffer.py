@@ -1,6 +1,7 @@
 """The bit-level memory of one HARQ process."""
 
 from functools import lru_cache
+from math import prod
 
 import numpy as np
 
@@ -57,10 +58,11 @@ class LlrBuffer:
         ages = np.where(wanted, heard[: len(wanted)], 0)
         return within_reach(self._llrs[layout.bits_per_symbol], self._newest, ages, layout.code.k)
 
-    def combined(self, chosen: Selection, heard: Integers) -> Floats:
+    def combined(self, chosen: Selection, heard: Integers, room: Floats | None = None) -> Floats:
         """(blocks, streams, n) for the decoder. Only the chosen blocks are meaningful.
 
         heard: (blocks, streams), how many transmissions of each block there have been.
+        room: (at least so many,) to use. Clearing new memory can take as long as decoding.
         """
         _, layout, wanted = chosen
         newest = self.of(layout.bits_per_symbol)
@@ -68,7 +70,12 @@ class LlrBuffer:
             return newest
         if wanted.shape != layout.shape or self._rounds.max() >= len(layout.positions):
             raise ValueError(f"expected rounds of this link for {layout.shape} blocks")
-        total, count = np.zeros((*layout.shape, layout.code.n), np.float32), len(wanted)
+        shape, count = (*layout.shape, layout.code.n), len(wanted)
+        if room is None:
+            total = np.zeros(shape, np.float32)
+        else:
+            total = room[: prod(shape)].reshape(shape)
+            total[wanted] = 0
         ages = np.where(wanted & (self._rounds[self._newest, :count] >= 0), heard[:count], 0)
         stored = self._llrs[layout.bits_per_symbol], self._rounds, self._newest, ages
         if layout.signs is None:

@@ -138,10 +138,11 @@ class SoftState:
                 chosen = chosen._replace(blocks=reached | (chosen.blocks & last))
                 if not chosen.blocks.any():
                     continue
-            total = self.llrs.combined(chosen, self.history.heard)
             if step.soft:
+                total = self.llrs.combined(chosen, self.history.heard)
                 self._decode_softly(chosen, total, workspace)
             else:
+                total = self.llrs.combined(chosen, self.history.heard, workspace.llr_room)
                 self.decode_llrs(chosen, total, workspace)
 
     def decode_llrs(

@@ -3,6 +3,9 @@
 from collections import Counter
 from dataclasses import replace
 from functools import cached_property
+from math import prod
+
+import numpy as np
 
 from harqcomb.coding.base import Decoder
 from harqcomb.detection.base import SoftDetector
@@ -12,6 +15,7 @@ from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transport import Transport
 from harqcomb.settings.groups.receiver import second_detector
 from harqcomb.settings.pairings import adapts_nr
+from harqcomb.simd import Floats
 
 
 class Workspace:
@@ -51,6 +55,12 @@ class Workspace:
     def symbols(self) -> SymbolBuffer:
         """A belief that remembers nothing can serve every process, and then stays in cache."""
         return SymbolBuffer(self._transport)
+
+    @cached_property
+    def llr_room(self) -> Floats:
+        """For the decoder's input, whatever the MCS. Only the pages that are used take memory."""
+        sizes = (prod(layout.shape) * layout.code.n for layout in self._transport.layouts)
+        return np.empty(max(sizes), np.float32)
 
     def decoder(self, mcs: int) -> Decoder:
         settings, code = self._settings, self._transport.layouts[mcs].code

@@ -57,6 +57,7 @@ _STRONG = 0.01  # of the strongest path
 # Standard deviations by which the copies of a header's bits must agree, for its size to be tried.
 _AGREED = 3.0
 _MOST_BITS = 2304
+_ONE_WORD = np.ones(1, bool)
 
 
 class Lock(NamedTuple):
@@ -286,7 +287,7 @@ class _HeaderDecoder:
         """The header, its shape, and the drift as all blocks show it. None if the CRC fails."""
         head, soft = self._head, self._soft
         _demap(soft, head.slots, drift, head.sent, self._llrs)
-        codeword = self._decoder.decode(self._llrs).bits[0]
+        codeword = self._decoder.decode(self._llrs, _ONE_WORD).bits[0]
         content = head.check(codeword)
         if content is None:
             return None
