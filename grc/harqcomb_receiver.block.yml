@@ -15,6 +15,11 @@ parameters:
     default: pdus
     options: [pdus, stream]
     option_labels: [PDUs, Byte stream]
+-   id: workers
+    label: Workers
+    dtype: int
+    default: '0'
+    hide: part
 -   id: displays
     label: Display Ports
     dtype: enum
@@ -74,9 +79,10 @@ outputs:
 
 templates:
     imports: from gnuradio import harqcomb
-    make: harqcomb.HarqReceiver(${settings}, data='${data}')
+    make: harqcomb.HarqReceiver(${settings}, data='${data}', workers=${workers})
     callbacks:
     - set_settings(${settings})
+    - harqcomb.companion.fixed(self.${id}, 'workers', ${workers})
 
 documentation: >-
     The whole receiver in one block: synchronisation, estimation, combining, detection and
@@ -108,6 +114,9 @@ documentation: >-
 
 
     view: for a QT GUI HARQ Link View.
+
+
+    Workers: processes that combine, detect and decode on other cores. The results are the same.
 
 
     Settings: the ID of a HARQ Settings block. Its Receiver tab may change while the flowgraph runs.

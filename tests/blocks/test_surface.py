@@ -57,7 +57,7 @@ BLOCKS = {
     "OfdmModulator": (SETTINGS, "in", "sent", "", "samples pdus_refused malformed"),
     "MimoChannel": (SETTINGS, "", "", "set_snr", "samples_in samples_out"),
     "HarqReceiver": (
-        DELIVER,
+        "(settings=None, *, deliver=None, data='pdus', workers=0, **changes)",
         "",
         "pdus feedback measurements channel symbols snr goodput rounds acks view",
         "mismatch",

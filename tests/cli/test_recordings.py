@@ -23,6 +23,17 @@ def test_one_recording_compares_combiners_and_detectors(run):
     assert none > llr > kalman >= qrm - 2 and abs(kalman - qr) <= 1
 
 
+def test_workers_change_neither_the_counts_nor_the_log(run, tmp_path):
+    assert run("loopback --send file --record air --snr 5 --workers 2").result["complete"]
+    logs, results = [], []
+    for workers in ("0", "2", "auto"):
+        result = run(f"rx --radio air --workers {workers} --log log-{workers}").result
+        results.append([result[name] for name in ("complete", "crc_errors", "delivered_by_round")])
+        logs.append((tmp_path / f"log-{workers}").read_text())
+    assert results[0][1] > 0 and results == results[:1] * 3 and logs == logs[:1] * 3
+    assert "must be auto, or 0 to 64" in run("rx --radio air --workers 65").err
+
+
 def test_raw_16_bit_files_give_the_file_and_the_logs(run, tmp_path):
     frames = run("tx --send file --radio air --snr 25").result["frames"]
     parts = np.fromfile("air.sigmf-data", np.float32).reshape(-1, 2, 2)

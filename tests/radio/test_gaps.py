@@ -29,9 +29,9 @@ def stamp(offset, sample):
     return gr.python_to_tag({"offset": offset, "key": pmt.intern("rx_time"), "value": time})
 
 
-def receive(samples, tags=(), backlog=1 << 20, stages=False, watcher=None):
+def receive(samples, tags=(), backlog=1 << 20, stages=False, watcher=None, workers=0):
     graph, tagger, heard = gr.top_block(), OverflowTagger(2, RATE, backlog), []
-    end = ReceivingEnd(graph, CLEAN, None, stages=stages)
+    end = ReceivingEnd(graph, CLEAN, None, stages=stages, workers=workers)
     end.watch(lambda arrival: heard.append(arrival.grant.frame))
     if watcher:
         end.watch(lambda _: watcher(tagger))
@@ -42,14 +42,14 @@ def receive(samples, tags=(), backlog=1 << 20, stages=False, watcher=None):
     return heard, end.counters() | tagger.counters()
 
 
-@pytest.mark.parametrize("stages", [False, True])
-def test_frames_cut_by_an_overflow_are_counted_apart_from_channel_errors(air, stages):
+@pytest.mark.parametrize("how", [{}, {"stages": True}, {"workers": 2}], ids=str)
+def test_frames_cut_by_an_overflow_are_counted_apart_from_channel_errors(air, how):
     samples, length = air
     # One gap in the data of frame 2, and one from the header of frame 5 into frame 6.
     first, second = 2 * length + 6000, 5 * length + 1700
     lost = np.r_[first : first + 300, second : second + length]
     tags = [stamp(0, 0), stamp(first, first + 300), stamp(second - 300, second + length)]
-    heard, counters = receive(np.delete(samples, lost, axis=1), tags, stages=stages)
+    heard, counters = receive(np.delete(samples, lost, axis=1), tags, **how)
     assert heard == [frame for frame in range(40) if frame not in (2, 5, 6)]
     assert (counters["overflows"], counters["samples_lost"]) == (2, 300 + length)
     assert (counters["frames_cut"], counters["crc_errors"], counters["header_errors"]) == (2, 0, 0)

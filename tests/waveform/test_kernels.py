@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from numba import njit
 
 from harqcomb.observation import Observation
+from harqcomb.waveform import fourier
 from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.delays import delay_profile
+from harqcomb.waveform.fourier import run_plan
 from harqcomb.waveform.ofdm import priors, smoothing, tracking, training
 from harqcomb.waveform.ofdm.layout import BodySegment, Grid
 from harqcomb.waveform.sync import lock as head
@@ -46,6 +49,16 @@ def test_conditioning(normal):
     np.testing.assert_allclose(blocks, clean[:, 7 + n] * turn(-0.0043 * n), atol=2e-4)
     with pytest.raises(IndexError):
         conditioner.cut(samples, 900, 4100, 0.0, blocks)
+
+
+@pytest.mark.parametrize("native", [True, False])
+def test_a_kernel_runs_a_transform_directly_or_through_python(normal, monkeypatch, native):
+    if not native:
+        monkeypatch.setattr(fourier, "_native", lambda _: None)
+    transform = fourier.Transform(2, 3, 64)
+    transform.source[:] = normal(2, 3, 64)
+    njit(nogil=True)(lambda plan: run_plan(plan))(transform.plan)
+    np.testing.assert_allclose(transform.result, np.fft.fft(transform.source), atol=1e-4)
 
 
 def test_search(normal):

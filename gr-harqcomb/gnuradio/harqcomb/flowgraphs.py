@@ -33,14 +33,20 @@ class ReceivingEnd:
     """
 
     def __init__(
-        self, graph: gr.top_block, settings: Settings, deliver: Deliver | None, *, stages: bool
+        self,
+        graph: gr.top_block,
+        settings: Settings,
+        deliver: Deliver | None,
+        *,
+        stages: bool,
+        workers: int | None = 0,
     ) -> None:
         self.first: HarqReceiver | OfdmDemodulator
         self.last: HarqReceiver | HarqFeedback
         if stages:
             self._add_stages(graph, settings, deliver)
         else:
-            self.first = self.last = HarqReceiver(settings, deliver=deliver)
+            self.first = self.last = HarqReceiver(settings, deliver=deliver, workers=workers)
             self._chain: list[Block] = [self.first]
         self._add_monitor(settings)
 

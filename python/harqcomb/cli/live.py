@@ -20,6 +20,7 @@ from harqcomb.cli import interrupts
 from harqcomb.cli.main import BAD_INPUT, FAILED
 from harqcomb.cli.options import print_json
 from harqcomb.cli.report import FORMAT
+from harqcomb.link.workers import MOST_WORKERS
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.values import number
 
@@ -50,8 +51,27 @@ def add_timeout(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _workers(text: str) -> int | None:
+    """An argparse type."""
+    if text == "auto":
+        return None
+    if not (text.isdecimal() and len(text) < 4 and int(text) <= MOST_WORKERS):
+        raise argparse.ArgumentTypeError(f"{text!r:.40} must be auto, or 0 to {MOST_WORKERS}")
+    return int(text)
+
+
 def add_stages(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--stages", action="store_true", help="receive with the stage blocks")
+    """How the receiver is built."""
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--stages", action="store_true", help="receive with the stage blocks")
+    group.add_argument(
+        "--workers",
+        metavar="N",
+        type=_workers,
+        default=0,
+        help="processes that combine, detect and decode on other cores, with the same results; "
+        "auto chooses by the cores (default 0)",
+    )
 
 
 def file_size(file: BinaryIO) -> int | None:

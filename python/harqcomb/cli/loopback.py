@@ -133,7 +133,9 @@ def _transfer(args: argparse.Namespace) -> int:
             args, stack, settings, described, on_air.described if on_air else None
         )
         graph = gr.top_block("loopback")
-        receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
+        receiver = ReceivingEnd(
+            graph, settings, assembler.add, stages=args.stages, workers=args.workers
+        )
         size, session = live.file_size(file), live.repeatable_session(file, settings)
         if on_air:
             session = secrets.randbits(32)  # a neighbour may run the same command

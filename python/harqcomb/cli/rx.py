@@ -138,7 +138,9 @@ def run(args: argparse.Namespace) -> int:
             args, stack, settings, described, device.described if device else None
         )
         graph, source = gr.top_block("rx"), cast(Any, device)
-        receiver = ReceivingEnd(graph, settings, assembler.add, stages=args.stages)
+        receiver = ReceivingEnd(
+            graph, settings, assembler.add, stages=args.stages, workers=args.workers
+        )
         if replay:
             source = SampleSource("Sample Source", settings.rx, replay.read, replay.gaps)
         elif socket:

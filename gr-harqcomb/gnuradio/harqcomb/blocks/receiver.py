@@ -27,6 +27,8 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
     receiver back, and so the sender.
     deliver: called with each PDU's bytes in the block's own thread; their attribute `session` says
     who sent them. Unlike a message port, it holds the stream back while it is busy.
+    workers: processes that combine, detect and decode on other cores, while the block finds the
+    next frames. None chooses by the number of cores. The results are the same for any number.
     """
 
     # It follows any hopping, but has to compile the kernels for it.
@@ -38,11 +40,12 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
         *,
         deliver: Deliver | None = None,
         data: str = "pdus",
+        workers: int | None = 0,
         **changes: Any,
     ) -> None:
         framing = warm_up.receiving(live_settings(settings, changes))
         super().__init__("HARQ Receiver", inputs=framing.settings.rx)
-        self._receiver, self._transport = LinkReceiver(framing), framing.transport
+        self._receiver, self._transport = LinkReceiver(framing, workers), framing.transport
         self._receiver.prepare()
         self._settings = framing.settings
         self._next: deque[Framing] = deque(maxlen=1)
@@ -71,7 +74,7 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
             self._open_displays()
         count = self._unbroken(min(_PIECE, *map(len, inputs)))
         rows = [row[:count] for row in inputs]
-        self._report(self._receiver.push(rows))
+        self._report(self._receiver.push(rows, more=count < min(map(len, inputs))))
         self._publish_numbers()
         self._consume(rows)
         return 0
