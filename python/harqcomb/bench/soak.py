@@ -51,7 +51,7 @@ def with_faults(run: Run, result: Result) -> None:
     result.work = f"at least {packets} packets through loopback {FEEDBACK_FAULTS}"
     result.method = "what leaves one pipe is compared with the seeded stream that enters another"
     link = Settings(**(run.link.settings or LINK))
-    room = int(np.median(Framing(link).transport.packet_bytes)) - SEGMENT_OVERHEAD
+    room = Framing(link).packet_bytes - SEGMENT_OVERHEAD
     chunks = -(-packets * room // CHUNK_BYTES)
     (their_input, ours_to_write), (ours_to_read, their_output) = os.pipe(), os.pipe()
     words = f"loopback --json --send /dev/fd/{their_input} --receive /dev/fd/{their_output}".split()
