@@ -143,6 +143,16 @@ def test_a_dead_antenna_or_a_channel_of_rank_one_costs_no_failed_rounds(wiring):
     link.assert_in_order()
 
 
+def test_on_a_still_channel_the_stream_that_is_decoded_last_gets_a_higher_rate():
+    """The two layers overlap so much that cancelling one gains the other 6 dB."""
+    link = Link(replace(SHORT, channel="awgn", snr=20), np.array([[0.87, 0.5], [0.5, 0.87]]))
+    link.run(60)
+    layouts, grant = link.framing.transport.layouts, link.frames[-1][2]
+    rows = np.median(np.reshape(grant.mcs, (-1, 2)), axis=0).astype(int)
+    first, last = sorted(layouts[row].code.k / layouts[row].length for row in rows)
+    assert last > first + 1 and (link.rounds(20) > 0).mean() < 0.15
+
+
 @pytest.mark.parametrize(("before", "after"), [(5, 20), (20, 5)])
 def test_a_step_of_15_db_is_followed_within_50_frames(before, after):
     steady, link = (Link(replace(SHORT, channel="room", snr=snr)) for snr in (after, before))

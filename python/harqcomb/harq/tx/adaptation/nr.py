@@ -2,7 +2,7 @@
 
 The model: a packet passes once the SINRs of its rounds add up to a threshold. That threshold takes
 the energy as spread evenly over all the different symbols sent so far, which covers Chase, IR and
-any mix. What it leaves out, such as cancellation, the outer loop learns from what decodes.
+any mix. What it leaves out, such as the detector, the outer loop learns from what decodes.
 """
 
 from collections import deque
@@ -12,24 +12,25 @@ import numpy as np
 from harqcomb.harq import cqi
 from harqcomb.harq.layout import Layout
 from harqcomb.harq.mcs import first_mcs
-from harqcomb.harq.rank import RankReport, read_rank_report, stream_sets
+from harqcomb.harq.rank import RankReport, read_rank_report
 from harqcomb.harq.transport import Transport
 from harqcomb.harq.tx.adaptation.policy import JUMP, has_jumped, linear, persistence
+from harqcomb.harq.tx.adaptation.streams import StreamPlan
 from harqcomb.simd import Floats, Integers, Mask
 
 _MEMORY = 32  # frames
 _SAMPLES = 3  # packets of each frame that stand for its fading
 _GAP_DB = 1.2  # of the codes from capacity
-_CANCELLING_DB = 0.8  # a first guess of what cancellation gains
+_CANCELLING_DB = 0.8  # a first guess of what cancellation gains where there is no order
 _WATERFALL_DB = 0.45  # the scale of the logistic curve from failing to passing
 _STEP_DB = 0.5  # of the outer loop, if a whole frame goes against all expectation
 _MARGINS_DB = -6.0, 20.0
 # A packet that fails with a lower chance than this was more likely hit than misjudged.
 _UNLIKELY, _WEIGHT_OF_A_HIT = 0.02, 0.25
 _ROUND_COST = 0.02  # an exponent: of two choices that carry as much, the quicker is better
-_STREAM_COST = 0.15  # bits a symbol that a stream must add, to be worth its place
+_HOLDING_UP = 0.2  # the same, for a stream whose failures keep later ones from their gain
+_GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_PERIOD, _RIVAL_SHARE = 12, 0.8
-_HYSTERESIS = 0.07  # bits a symbol, in favour of the streams in use
 _PREFIX_BYTES = 22  # of a packet, which carry no user data
 
 
@@ -62,12 +63,12 @@ class NrAdaptation:
         self._thresholds = np.stack([_thresholds(each, combines) for each in transport.layouts], 1)
         self._later = np.minimum(np.arange(settings.rounds), 1)
         self._sizes = np.maximum(np.array(transport.packet_bytes) - _PREFIX_BYTES, 1)
-        self._most_bits = transport.layouts[-1].code.k / transport.layouts[-1].length
-        self._most_bits /= settings.layers_per_packet
+        top, self._cancels = transport.layouts[-1], settings.cancellation not in ("none", "decoded")
+        most_bits = top.code.k / top.length / settings.layers_per_packet
+        self._plan = StreamPlan(settings.streams, most_bits, cancels=self._cancels)
         # What one row's packets show holds in part for all rows, and most for its neighbours.
         self._likeness = 0.2 + 0.8 * np.exp(-(((rows[:, None] - rows) / 4) ** 2))
-        self._sets = stream_sets(settings.streams)
-        self._set, self._started = 0, [0] * settings.streams
+        self._started = [0] * settings.streams
         # For each stream, the best row and its rival.
         self._rows = [(first_mcs(settings),) * 2] * settings.streams
         # For each recent frame: (sets, streams) dB, and (_SAMPLES, streams) dB about that.
@@ -75,12 +76,15 @@ class NrAdaptation:
         # For each process's packets: the rounds that were heard, and the sum of their SINRs.
         self._heard = np.zeros((settings.processes, *self._shape), np.int64)
         self._summed = np.zeros(self._heard.shape)
-        cancels = settings.cancellation != "none"
-        self.margins = np.full((settings.streams, 2, len(rows)), -_CANCELLING_DB * cancels)
+        self.margins = np.zeros((settings.streams, 2, len(rows)))
 
     @property
     def streams(self) -> Mask:
-        return np.asarray(self._sets[self._set])
+        return self._plan.streams
+
+    @property
+    def _unplanned_gain(self) -> float:
+        return _CANCELLING_DB * (self._cancels and self.streams.sum() > 1 and not self._plan.order)
 
     def usable(self, rounds: Integers) -> Mask:
         """A stream that is no longer wanted first ends its packet, and has its group to itself."""
@@ -99,17 +103,26 @@ class NrAdaptation:
         heard, summed = self._heard[process], self._summed[process]
         going_on = (heard > 0) & (rounds >= heard)
         heard[:] = heard * going_on + 1
-        summed[:] = summed * going_on + linear(measured.packets)
+        gained = self._plan.gained(passed | (rounds < 0)) + self._unplanned_gain
+        summed[:] = summed * going_on + linear(measured.packets + gained)
         # A packet with a round that was missed would teach the wrong threshold.
         self._correct(mcs, rounds, ~passed, summed, heard == rounds + 1)
         heard[passed | (rounds < 0)] = 0
         self._remember(measured, rounds >= 0)
         levels, spreads = map(np.array, zip(*self._frames, strict=True))
-        self._choose_streams(levels[-2 * JUMP :])
-        for stream in np.flatnonzero(self.streams).tolist():
-            self._rows[stream] = self._best(
-                stream, levels[:, self._set, stream], spreads[..., stream]
-            )
+        self._plan.update(levels[-2 * JUMP :] - _GAP_DB, spreads[-2 * JUMP :])
+        self._choose_rows(levels[:, self._plan.number], spreads)
+
+    def _choose_rows(self, levels: Floats, spreads: Floats) -> None:
+        """levels: (frames, streams) dB, oldest first. spreads: (frames, _SAMPLES, streams)."""
+        plan, cleared = self._plan, 1.0
+        for stream in plan.order or np.flatnonzero(plan.streams).tolist():
+            # The share of transmissions in which all earlier streams pass gets the gain.
+            lucky = np.arange(spreads[..., 0].size).reshape(-1, _SAMPLES) * _GOLDEN % 1 < cleared
+            offsets = spreads[..., stream] + plan.gains[stream] * lucky + self._unplanned_gain
+            cost = _HOLDING_UP if stream in plan.order[:-1] else _ROUND_COST
+            self._rows[stream], rounds = self._best(stream, levels[:, stream], offsets, cost)
+            cleared /= rounds
 
     def _correct(
         self, mcs: Integers, rounds: Integers, failed: Mask, summed: Floats, usable: Mask
@@ -139,15 +152,11 @@ class NrAdaptation:
         if has_jumped(np.array([levels.max() for levels, _ in self._frames])):
             self._frames = deque(list(self._frames)[-JUMP:], _MEMORY)
 
-    def _choose_streams(self, levels: Floats) -> None:
-        """levels: (frames, sets, streams) dB."""
-        bits = np.minimum(np.log2(1 + linear(levels - _GAP_DB)), self._most_bits).mean(axis=0)
-        worth = ((bits - _STREAM_COST) * self._sets).sum(axis=1)
-        worth[self._set] += _HYSTERESIS
-        self._set = int(worth.argmax())
-
-    def _best(self, stream: int, levels: Floats, spreads: Floats) -> tuple[int, int]:
+    def _best(
+        self, stream: int, levels: Floats, spreads: Floats, round_cost: float
+    ) -> tuple[tuple[int, int], float]:
         """The best row, and the best of those that would take fewer rounds if that comes close.
+        Also gives the mean rounds of the best.
 
         levels: (frames,) dB, oldest first. spreads: (frames, _SAMPLES) dB about them.
         """
@@ -164,7 +173,8 @@ class NrAdaptation:
         transmissions = 1 + left[:-1].sum(axis=0)
         # Where nothing is likely to pass, the most robust row is the best guess.
         delivered = np.where(left[-1] < 0.95, self._sizes * (1 - left[-1]), 0)
-        goodput = delivered / transmissions ** (1 + _ROUND_COST)
+        goodput = delivered / transmissions ** (1 + round_cost)
         best = int(goodput.argmax())
         quicker = goodput * (transmissions < transmissions[best] - 0.5)
-        return best, int(quicker.argmax()) if quicker.max() > _RIVAL_SHARE * goodput[best] else best
+        rival = int(quicker.argmax()) if quicker.max() > _RIVAL_SHARE * goodput[best] else best
+        return (best, rival), float(transmissions[best])
