@@ -18,6 +18,7 @@ from harqcomb.settings import Settings
 from harqcomb.simd import Complex
 
 _HISTORY = 300
+_LEAST_BURSTS = 16  # for a point of goodput: data leaves in order, and so in lumps
 _RECENT = 15  # samplings over which the rounds are counted
 _DIAGNOSIS_SECONDS = 2.0
 _DIAGNOSIS_SHARE = 0.1  # of the time, at most
@@ -36,7 +37,9 @@ class Scope:
         self, settings: Settings, receiver: ReceivingEnd, delivered: Callable[[], int]
     ) -> None:
         self.settings, self._receiver, self._delivered = settings, receiver, delivered
-        self._transport = Framing(settings).transport
+        framing = Framing(settings)
+        self._transport = framing.transport
+        self._least_seconds = _LEAST_BURSTS * framing.waveform.samples / settings.sample_rate
         self._probed, self._probe = receiver.first._settings, SymbolProbe(self._transport)
         self.constellations: dict[int, Complex] = {}
         self.choices: list[str] = []
@@ -83,13 +86,14 @@ class Scope:
         """Add a point to the goodput, and ask for the next frame's channel."""
         counters, size = self._receiver.counters(), self._delivered()
         seconds = counters["samples"] / self.settings.sample_rate
-        if seconds > self._seconds:
+        if seconds > self._seconds + self._least_seconds:
             rate = 8e-6 * max(size - self._bytes, 0) / (seconds - self._seconds)
             self.goodput.append((seconds, rate))
             self._outcomes.append(
                 np.array([*counters["delivered_by_round"], counters["packets_dropped"]])
             )
-        self._seconds, self._bytes, self._wants_channel = seconds, size, True
+            self._seconds, self._bytes = seconds, size
+        self._wants_channel = True
         if (
             time.monotonic() > self._diagnosis_due
             and counters["samples"] > self._diagnosed["samples"]
