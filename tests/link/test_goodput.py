@@ -87,7 +87,7 @@ def test_the_preset_carries_a_quarter_more_than_either_plain_link(snr):
         {"retransmit": "ir", "combiner": "qr"},
         {"combiner": "llr", "cancel": "crc"},
         {"arq": "single", "detector": "ep"},
-        {"antennas": "4x4"},
+        {"antennas": "4x4", "snr": 1},
         {"antennas": "1x1"},
         {"ack_groups": 1},
         {"second_chance": True},
@@ -99,7 +99,7 @@ def test_the_preset_carries_a_quarter_more_than_either_plain_link(snr):
 )
 def test_groups_and_nr_adaptation_go_with_other_settings(changes):
     sent = [bytes([n]) * size for n, size in enumerate([12_000, 0, 9, 8000])]
-    link = Link(replace(SHORT, snr=5, **changes), pdus=sent)
+    link = Link(replace(SHORT, **{"snr": 5} | changes), pdus=sent)
     link.run(150)
     assert link.got == sent and link.sender.finished and link.sender.counters.retransmissions
 

@@ -7,7 +7,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from harqcomb.bench.recordings import random_file
-from harqcomb.bench.results import Result
+from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import command
 from harqcomb.sim.plotting import STYLE, label_axes, save_figure, style
@@ -27,7 +27,12 @@ def capacity(snr: float) -> float:
 
 def _goodput(run: Run, flags: str, snr: float, file: Path) -> float:
     """Bits of the file for each sample that was sent, from the first frame to the last."""
-    sent = command("loopback", *flags.split(), *run.link.words, "--snr", snr, "--send", file)
+    try:
+        sent = command("loopback", *flags.split(), *run.link.words, "--snr", snr, "--send", file)
+    except BenchError as error:
+        if flags == PRESET or "no packet is acknowledged" not in str(error):
+            raise
+        return 0.0  # a fixed rate that the channel cannot carry
     return float(8 * file.stat().st_size / sent["samples"])
 
 
@@ -57,6 +62,7 @@ def beside_plain_links(run: Run, result: Result) -> None:
             goodput = _goodput(run, flags, snr, file)
             curves[name].append(result.add(f"{snr:g} dB, {name}", goodput, "bit/sample"))
         *plain, ours = (values[-1] for values in curves.values())
-        result.add(f"{snr:g} dB, over the better", ours / max(plain), "x")
+        if any(plain):
+            result.add(f"{snr:g} dB, over the better", ours / max(plain), "x")
     if "figure" in run.options:
         _draw(snrs, curves, run.options["figure"])
