@@ -30,7 +30,7 @@ def _goodput(run: Run, flags: str, snr: float, file: Path) -> float:
     try:
         sent = command("loopback", *flags.split(), *run.link.words, "--snr", snr, "--send", file)
     except BenchError as error:
-        if flags == PRESET or "no packet is acknowledged" not in str(error):
+        if flags == PRESET or "the transfer is incomplete" not in str(error):
             raise
         return 0.0  # a fixed rate that the channel cannot carry
     return float(8 * file.stat().st_size / sent["samples"])
