@@ -77,6 +77,15 @@ def test_a_precoder_may_change_between_groups_of_resource_blocks(rng):
     assert decoded(grid, [sent]) + decoded(grid, [replace(sent, prg_size=None)]) == [True, False]
 
 
+@pytest.mark.parametrize("dmrs_type", [1, 2])
+def test_a_narrow_allocation_keeps_its_weak_paths(dmrs_type, rng):
+    sent = grant(prbs=4, dmrs_type=dmrs_type, mcs=27)
+    grid = nr.transmit(sent, own_payload(sent))
+    echo = 0.2 * np.exp(-2j * np.pi * (0.06 * np.arange(48) + rng.random((4, 1, 1))))
+    (result,) = nr.SlotReceiver(30000).receive(noisy(rng, grid * (1 + echo), 30), [sent])
+    assert result.passed and result.snr_db == pytest.approx(30, abs=1.5)
+
+
 def test_a_dead_antenna_and_unequal_gains_do_no_harm(rng):
     sent = [grant()]
     assert decoded(slot(rng, sent, 12) * np.array([0, 1e-3, 1, 1e3])[:, None, None], sent) == [True]

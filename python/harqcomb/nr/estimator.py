@@ -6,15 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harqcomb.nr import resources
+from harqcomb.nr import resources, whitening
 from harqcomb.nr.grant import PRB, SYMBOLS, NrGrant
 from harqcomb.nr.smoothing import across_frequency, across_time, delay_profile
 from harqcomb.nr.transport import NrTransport
 from harqcomb.observation import Observation
 from harqcomb.simd import LANES, Complex, Floats, Integers, kernel, load, splat, store
-
-_BAND = 4  # resource blocks that share a covariance of noise and interference
-_LEAST_NOISE = 1e-5  # beside a received power of 1. No estimate is better than this
 
 
 class Measures(NamedTuple):
@@ -43,8 +40,10 @@ class _DmrsSymbols:
             at + (self._span - 1) / 2 for at in grants[0].dmrs_symbols[:: self._span]
         )
         self._sequences = [resources.pilots(grant).conj()[:, None] for grant in grants]
+        alone = len({(port.group, port.along) for _, port in self._layers}) == len(self._layers)
         self.profiles = [
-            delay_profile(self._despread(user), 2 * self._type + 2) for user in range(len(grants))
+            delay_profile(self._despread(user), 2 * self._type + 2, alone=alone)
+            for user in range(len(grants))
         ]
         shape = len(self.times), heard.shape[1], len(self._layers), heard.shape[2]
         self.channels = np.zeros(shape, np.complex64)
@@ -104,62 +103,6 @@ class _DmrsSymbols:
         self.residual[..., self._columns(start, end, group)] = np.concatenate(residuals)
 
 
-def _whiteners(covariances: Complex) -> Complex:
-    loaded = covariances + _LEAST_NOISE * np.eye(covariances.shape[-1])
-    return np.asarray(np.linalg.inv(np.linalg.cholesky(loaded)))
-
-
-def _shrunk(sampled: Complex, target: Complex, counts: Floats) -> Complex:
-    """Move (bands, antennas, antennas) covariances to the target, unless they differ from it by
-    more than so many samples explain."""
-    whitener, antennas = _whiteners(target), len(target)
-    relative = whitener @ sampled @ whitener.conj().T
-    distance = (abs(relative - np.eye(antennas)) ** 2).sum(axis=(1, 2))
-    chance = np.trace(relative, axis1=1, axis2=2).real ** 2 / counts
-    share = np.clip(1 - 2 * chance / np.maximum(distance, 1e-12), 0, 1)
-    # Fewer samples than antennas leave directions in which there seems to be no noise.
-    share *= np.where(counts < 2 * antennas, counts / (counts + 2 * antennas), 1)
-    return np.asarray(target + share[:, None, None] * (sampled - target))
-
-
-def _covariances(residual: Complex, first: int, grant: NrGrant) -> Complex:
-    """(bands, antennas, antennas) of noise and interference, from resource block `first` on.
-
-    A CDM group with no known user counts too: a stranger there has its data's power on average.
-    """
-    times, antennas, _ = residual.shape
-    groups = range(grant.cdm_groups_without_data)
-    free = np.concatenate([resources.pilot_subcarriers(grant.dmrs_type, g, 1) for g in groups])
-    by_prb = residual[..., PRB * first :].reshape(times, antennas, -1, PRB).take(free, axis=3)
-    samples = by_prb.transpose(2, 1, 0, 3).reshape(by_prb.shape[2], antennas, -1).astype(complex)
-    starts = np.arange(0, len(samples), _BAND)
-    counts = np.diff(starts, append=len(samples)) * samples.shape[2]
-    sums = np.add.reduceat(samples @ samples.conj().swapaxes(1, 2), starts)
-    powers = np.trace(sums, axis1=1, axis2=2).real / counts
-    quiet = powers <= 2 * np.median(powers)
-    count = counts[quiet].sum(keepdims=True)
-    usual = sums[quiet].sum(axis=0) / count
-    usual = _shrunk(usual[None], np.diag(usual.diagonal()), count)[0]
-    return _shrunk(sums / counts[:, None, None], usual, counts)
-
-
-@kernel
-def _whiten(whiteners: Complex, first: int, values: Complex, planes: Floats) -> None:
-    """(rows, antennas, subcarriers) values to (rows, antennas, 2, subcarriers or more) planes."""
-    for row in range(len(values)):
-        for band in range(len(whiteners)):
-            start = first + band * _BAND * PRB
-            count = min(_BAND * PRB, values.shape[2] - start)
-            for out in range(whiteners.shape[1]):
-                real, imag = planes[row, out, 0, start:], planes[row, out, 1, start:]
-                for antenna in range(whiteners.shape[2]):
-                    weight, given = whiteners[band, out, antenna], values[row, antenna, start:]
-                    for i in range(count if weight != 0 else 0):
-                        value = weight * given[i]
-                        real[i] += value.real
-                        imag[i] += value.imag
-
-
 @kernel
 def _fill(
     symbols: Integers,
@@ -210,12 +153,6 @@ def _fill(
                     channel[tile, antenna, layer, 1, lane] = value.imag
 
 
-def _planes(whiteners: Complex, first: int, values: Complex) -> Floats:
-    planes = np.zeros((*values.shape[:2], 2, values.shape[2]), np.float32)
-    _whiten(whiteners.astype(np.complex64), PRB * first, np.ascontiguousarray(values), planes)
-    return planes
-
-
 def estimate(
     grid: Complex, grants: Sequence[NrGrant], transport: NrTransport
 ) -> tuple[Observation, list[Measures]]:
@@ -227,8 +164,8 @@ def estimate(
     levels = np.square(abs(heard[..., PRB * first :]), dtype=float).mean(axis=(0, 2)) ** 0.5
     scales = np.divide(1, levels, out=np.zeros_like(levels), where=levels > 1e-30)
     pilots = _DmrsSymbols(heard * scales[:, None].astype(np.float32), grants)
-    covariances = _covariances(pilots.residual, first, grants[0])
-    noises = covariances.diagonal(axis1=1, axis2=2).real + _LEAST_NOISE
+    covariances = whitening.covariances(pilots.residual, first, grants[0])
+    noises = covariances.diagonal(axis1=1, axis2=2).real + whitening.LEAST_NOISE
     weights = np.zeros((transport.shape[1], SYMBOLS, len(pilots.times)), np.complex64)
     measures, error = [], 0.0
     for grant, layers, profile in zip(grants, transport.layers, pilots.profiles, strict=True):
@@ -237,20 +174,20 @@ def estimate(
         along, offset = across_time(own.reshape(len(own), -1), pilots.times, errors.mean())
         weights[layers] = along / gain
         error += errors.sum() * (abs(weights[layers.start]) ** 2).sum(axis=1).mean()
-        bands = (np.arange(grant.prbs) + grant.prb_start - first) // _BAND
+        bands = (np.arange(grant.prbs) + grant.prb_start - first) // whitening.BAND
         signal = (abs(own) ** 2).mean(axis=(0, 2, 3)) / gain**2
         measures.append(
             Measures((signal / noises[bands].mean(axis=0)).mean(), profile.delay, offset)
         )
     # The error of the estimates is noise to the detector too.
-    whiteners = _whiteners(covariances) / (1 + error / noises.mean()) ** 0.5
+    whiteners = whitening.whiteners(covariances) / (1 + error / noises.mean()) ** 0.5
     by_layer = pilots.channels.transpose(2, 0, 1, 3)
-    channels = _planes(whiteners, first, by_layer.reshape(-1, *by_layer.shape[2:]))
+    channels = whitening.whitened(whiteners, first, by_layer.reshape(-1, *by_layer.shape[2:]))
     seen = Observation.zeros(transport.vectors, len(levels), len(weights))
     _fill(
         transport.symbols,
         transport.subcarriers,
-        _planes(whiteners * scales, first, grid),
+        whitening.whitened(whiteners * scales, first, grid),
         channels.reshape(*by_layer.shape[:2], *channels.shape[1:]),
         weights,
         seen.received,
