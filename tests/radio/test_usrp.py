@@ -187,6 +187,9 @@ read = source._device.adjust(source._radio, source._radio)
 assert read["frequency"] == source.described["frequency"] == 433e6 and read["rx-gain"] == [12]
 graph.stop()
 graph.wait()
+sink = harqcomb.{kind}Sink(link, device={virtual_radio.device("air")!r}, frequency=1e9)
+assert sink.set_settings(frequency=433e6, tx_gain=7)
+assert (sink.described["frequency"], sink.described["tx-gain"]) == (433e6, [7])
 """
     ran = outcome(host.python("-c", program))
     assert ran.status == 0, ran.err

@@ -21,6 +21,7 @@ class SymbolProbe:
 
     def __init__(self, transport: Transport) -> None:
         self._transport, self._state = transport, SoftState(transport)
+        self._followed: set[int] = set()  # the places in a frame whose first round it has seen
         with compiling():
             self._state.own_symbols.belief.likelihoods()
 
@@ -37,8 +38,10 @@ class SymbolProbe:
         by_stream = belief.likelihoods()[..., : belief.vectors].reshape(
             settings.streams, -1, 3, belief.vectors
         )
-        for sent in sorted(set(grant.rounds) - {NO_ROUND}):
-            place = grant.rounds.index(sent)
+        self._followed.update(place for place, sent in enumerate(grant.rounds) if sent == 0)
+        places = {grant.rounds[place]: place for place in self._followed}
+        places.pop(NO_ROUND, None)
+        for sent, place in places.items():
             group, stream = divmod(place, settings.streams)
             used = transport.layouts[grant.mcs[place] if grant.mcs else 0]
             layers, length = by_stream[stream], used.vectors // transport.groups
