@@ -1,7 +1,7 @@
 """The receiver of one segment: channel and noise from its training and pilots."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from operator import truediv
 from typing import Any, NamedTuple
 
@@ -19,13 +19,14 @@ from harqcomb.waveform.ofdm.segment_kernels import estimate, find_delays
 
 # Samples added to the span of delays seen, for paths that lie between taps.
 _MARGIN = 3
+_span_class = cache(span_class)
 
 
 class Fit(NamedTuple):
     """How the channel in an `Estimator` is to be read. Its arrays last until the next fit.
 
     delay: the middle of the paths, in samples. drift: its growth, in samples a sample.
-    slot_delays, slot_phases: (slots,) what was taken out of each training, in samples and turns.
+    slot_times: (slots,) in samples. slot_phases: what was taken out of each training, in turns.
     course: (data symbols, functions of time), of which the first `rank` are used.
     noise: (rx,) as predicted for the data.
     span, floor, doppler: as in `Spreads`.
@@ -34,7 +35,7 @@ class Fit(NamedTuple):
 
     delay: float
     drift: float
-    slot_delays: Floats
+    slot_times: Floats
     slot_phases: Floats
     course: Floats
     rank: int
@@ -43,6 +44,11 @@ class Fit(NamedTuple):
     floor: float
     doppler: float
     channel: Floats
+
+    @property
+    def slot_delays(self) -> Floats:
+        """(slots,) what was taken out of each training, in samples."""
+        return self.delay + self.drift * self.slot_times
 
 
 class SegmentReport(NamedTuple):
@@ -254,8 +260,8 @@ class Estimator:
         """paths: from `find_delays`. Also gives whether the tiles, if any, have been filled."""
         first, last, floor, live = paths
         delay = self._grid.longest_prefix // 2 + (first + last) / 2
-        span = span_class(last - first + _MARGIN)
-        basis, kept = self._basis(span), np.empty_like(self._channel)
+        span = _span_class(last - first + _MARGIN)
+        basis, kept = self._basis(span), np.empty(self._channel.shape, np.float32)
         size = basis.variances.shape[1]
         if size not in self._work:
             self._work[size] = aligned_zeros((2, *self._channel.shape[:2], size))
@@ -265,7 +271,7 @@ class Estimator:
         )
         times, course = self._slot_times, self._dopplers.synthesis[spread]
         doppler = DOPPLERS[spread] * (len(times) - 1) / self._duration
-        motion = delay, drift, delay + drift * times, self._slot_phases
+        motion = delay, drift, times, self._slot_phases
         channel = kept[:, : 2 * rank * self.rx]
         return Fit(*motion, course, rank, self._levels[1], span, floor, doppler, channel), filled
 
