@@ -173,6 +173,11 @@ def test_a_damaged_file_gives_a_result_or_a_refusal(folder, name, damage, end):
         assert all(each.payload in (None, own_payload(SENT)) for each in nr.decode(path))
 
 
+def test_too_many_entries_are_refused(tmp_path):
+    with pytest.raises(SettingsError, match="the most is 100000"):
+        nr.decode(grants_file(tmp_path, *[{}] * 100_001))
+
+
 def test_a_header_that_promises_too_much_is_refused(tmp_path):
     header = io.BytesIO()
     promise = {"descr": "<c8", "fortran_order": False, "shape": (10**6, 14, 10**6)}

@@ -17,7 +17,7 @@ from harqcomb.settings.text import read_text
 from harqcomb.settings.values import Parser, checked, choice, integer, number, suggestion
 from harqcomb.simd import Complex
 
-_LARGEST_FILE, _MOST_IN_A_SLOT = 32 << 20, 256
+_LARGEST_FILE, _MOST_ENTRIES, _MOST_IN_A_SLOT = 32 << 20, 100_000, 256
 
 
 def _names(value: Any) -> tuple[str, ...]:
@@ -128,6 +128,8 @@ def _entries(path: Path) -> list[dict[str, Any]]:
         blocks = [blocks] if isinstance(blocks, dict) else blocks
         if not (isinstance(blocks, list) and all(isinstance(x, dict) for x in [common, *blocks])):
             raise SettingsError('"common" must be an object, and "blocks" a list of objects')
+        if len(blocks) > _MOST_ENTRIES:
+            raise SettingsError(f"it has {len(blocks)} entries, and the most is {_MOST_ENTRIES}")
         if len(common) > 100:
             raise SettingsError('"common" has more keys than a grant')
     return [{k: v for k, v in (common | each).items() if v is not None} for each in blocks]

@@ -136,7 +136,7 @@ class NrProcess(HarqProcess):
             if not (repeats and combines_symbols(settings)):
                 self._keys[0, transport.layers[user]] = next(_numbers)
             self._sent[user] = sent
-            if settings.combiner == "none":
+            if settings.combiner == "none" and block.payload is None:
                 block.forget()
         self._slots += 1
         rounds = np.zeros(transport.shape, np.int64)
