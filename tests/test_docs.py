@@ -60,7 +60,7 @@ def check_arguments(name, args):
     if "preset" in args:
         given = given_settings(args)
         Settings.from_mapping(given, simulation=name == "sim")
-        if str(getattr(args, "radio", "")).startswith("uhd:", "soapy:") and args.config:
+        if str(getattr(args, "radio", "")).startswith(("uhd:", "soapy:")) and args.config:
             Radio(**given_radio(args))
     if name == "reproduce":
         reproduce._chosen(args.paper)
@@ -84,7 +84,7 @@ def parse(words, capfd, monkeypatch):
 
 def can_run(words):
     """It needs no radio, other host, cluster or display, and does not take minutes."""
-    needs = ("uhd:", "...", "--scheduler", "--gui")
+    needs = ("uhd:", "soapy:", "...", "--scheduler", "--gui")
     quick = words[0] in ("sim", "plot", "loopback", "tx", "rx", "keys")
     return quick and not any(word.startswith(needs) for word in words)
 

@@ -205,9 +205,9 @@ def test_a_rank_report_holds_the_sinrs_of_lmmse(streams):
 
 def test_sparing_the_decoder_changes_no_verdict():
     links = Link(replace(SHORT, snr=6)), Link(replace(SHORT, snr=6))
-    links[1].receiver._workspaces[0].spares_decoder = False
+    links[1].receiver._workspace.spares_decoder = False
     assert links[0].run(40) == links[1].run(40)
-    spared, every = (each.receiver._workspaces[0].work["decodings"] for each in links)
+    spared, every = (each.receiver._workspace.work["decodings"] for each in links)
     assert spared < 0.8 * every
 
 

@@ -61,6 +61,8 @@ class Transport:
             np.array_equal(layout.repeats, widest.repeats) for layout in self.layouts
         )
         self._places = np.arange(np.prod(self.shape), dtype=np.uint64).reshape(self.shape)
+        #: The keys and codewords of the last `encode`, which spare `sim` a second encoding.
+        self.last_encoded: tuple[Integers, Codewords] | None = None
         # A report's code comes between the slots and SSA or SSC, so its `Shaping` applies them.
         self._shifts = None if reports_for(settings) else widest.shifts
 
@@ -180,9 +182,9 @@ class Transport:
     def encode(self, transmission: Transmission, payloads: Bytes) -> Complex:
         """A frame's payloads to its (layers, vectors) symbols."""
         active = transmission.active
-        symbols = self.modulate(
-            transmission, self.codewords(transmission, payloads, active), active
-        )
+        codewords = self.codewords(transmission, payloads, active)
+        self.last_encoded = transmission.keys, codewords
+        symbols = self.modulate(transmission, codewords, active)
         symbols = symbols[:, : self.vectors]
         return self._shifts.apply(symbols, transmission.rounds) if self._shifts else symbols
 

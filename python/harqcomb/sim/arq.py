@@ -69,7 +69,7 @@ class SimulatedLink:
         decoded = np.zeros(new.shape, bool)
         if slot:
             if self.uncoded and counted:
-                self.uncoded.expect(slot.transmission, frame.payloads)
+                self.uncoded.expect(slot.transmission, frame.payloads, transport)
             started = time.thread_time()
             verdict = self._receive(slot, sender)
             seconds = time.thread_time() - started

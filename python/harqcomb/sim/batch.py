@@ -12,7 +12,7 @@ from harqcomb.settings import Settings
 from harqcomb.sim.arq import SimulatedLink, Turn
 from harqcomb.sim.budget import Budget, open_medium, run_length
 from harqcomb.sim.tally import CHOICE, Errors, RunCounts, Tally, Volume
-from harqcomb.simd import Bytes, Integers, kernel
+from harqcomb.simd import Bytes, Integers, Mask, kernel
 
 # From settings and a batch's number to its counts. Workers must be able to import it.
 Batch = Callable[[Settings, int], Tally]
@@ -47,6 +47,45 @@ def _bit_errors(
     return errors
 
 
+@kernel
+def _add_packets(
+    counted: Mask,
+    rounds: Integers,
+    waiting: Mask,
+    decoded: Mask,
+    errors: Integers,
+    bits: Integers,
+    totals: Integers,
+    by_round: Integers,
+) -> None:
+    """Add one turn's (groups, streams) packets to the sums of a `_CountedRun`.
+
+    totals: (4, groups, streams). by_round: (5, groups, streams, rounds).
+    """
+    for group in range(len(counted)):
+        for stream in range(counted.shape[1]):
+            at = group, stream
+            if not counted[at]:
+                continue
+            totals[1, group, stream] += 1  # a blanked stream still waits on its last packet
+            if rounds[at] < 0:
+                continue
+            totals[0, group, stream] += 1
+            if not waiting[at]:
+                continue
+            now = by_round[:, group, stream, rounds[at]]
+            now[0] += 1
+            now[2] += errors[at]
+            now[3] += bits[at]
+            if not decoded[at]:
+                now[1] += 1
+            elif errors[at]:
+                totals[2, group, stream] += 1
+                now[4] += errors[at]
+            else:
+                totals[3, group, stream] += bits[at]
+
+
 class _CountedRun:
     """Counts the packets that start early enough to have all their rounds. Choosing them by their
     start, never by their fate, keeps the error rates unbiased."""
@@ -63,12 +102,12 @@ class _CountedRun:
         self._counted = np.zeros((len(link.senders), *shape), bool)
         self._last_errors = np.zeros(self._counted.shape, np.int64)
         self._chosen: Counter[str] = Counter()
-        totals = np.zeros((4, *shape), np.int64)
+        self._totals = totals = np.zeros((4, *shape), np.int64)
         self._transmissions, self._slots, self._undetected, self._delivered_bits = totals
         # By round, for packets that were undecoded when the round began.
-        by_round = np.zeros((*totals.shape, self._settings.rounds), np.int64)
-        self._tried, self._failed, self._errors, self._tried_bits = by_round
-        self._accepted_errors = np.zeros_like(self._errors)
+        self._by_round = np.zeros((5, *shape, self._settings.rounds), np.int64)
+        self._tried, self._failed, self._errors, self._tried_bits = self._by_round[:4]
+        self._accepted_errors = self._by_round[4]
 
     def _run(self, budget: Budget) -> bool:
         """Gives whether the budget cut the run short."""
@@ -136,16 +175,5 @@ class _CountedRun:
         if counting and not transport.is_fixed:
             self._chosen.update(CHOICE + transport.table[mcs].name for mcs in sender.mcs[turn.new])
 
-        sent = counted & (turn.rounds >= 0)
-        self._transmissions += sent
-        self._slots += counted  # a blanked stream still waits on its last packet
-        trying = sent & turn.waiting
-        accepted, wrong = trying & turn.decoded, errors > 0
-        self._undetected += accepted & wrong
-        self._delivered_bits += bits * (accepted & ~wrong)
-        where = (*np.nonzero(trying), turn.rounds[trying])
-        self._tried[where] += 1
-        self._tried_bits[where] += bits[trying]
-        self._failed[where] += ~turn.decoded[trying]
-        self._errors[where] += errors[trying]
-        self._accepted_errors[where] += (errors * accepted)[trying]
+        packets = counted, turn.rounds, turn.waiting, turn.decoded, errors, bits
+        _add_packets(*packets, self._totals, self._by_round)

@@ -5,26 +5,28 @@ from functools import cache
 
 import numpy as np
 
-from harqcomb.coding.code_blocks import pack
 from harqcomb.combining.base import Belief
 from harqcomb.detection.base import Part, SoftDetector
 from harqcomb.harq.grant import Transmission
 from harqcomb.harq.layout import Layout
-from harqcomb.simd import Bits, Bytes, Floats, Integers, Kernel, kernel
+from harqcomb.harq.transport import Transport
+from harqcomb.simd import Bits, Bytes, Floats, Integers, Kernel, Mask, kernel
 
 
 @cache
 def _counter(bits: int) -> Kernel:
     @kernel
-    def count(llrs: Floats, places: Integers, sent: Bits, out: Integers) -> None:
+    def count(llrs: Floats, chosen: Mask, sent: Bits, out: Integers) -> None:
         """Add to `out`, which is as `UncodedErrors.counts`, the errors of some blocks.
 
-        places: (count, 2), each one's block and stream. sent: (count, coded bits).
+        chosen: (blocks, streams). llrs, sent: (blocks, streams, coded bits).
         """
-        symbols = sent.shape[1] // bits
-        for row in range(len(places)):
-            block = places[row, 0]
-            heard, word = llrs[block, places[row, 1]], sent[row]
+        symbols = sent.shape[2] // bits
+        for row in range(chosen.size):
+            block, stream = divmod(row, chosen.shape[1])
+            if not chosen[block, stream]:
+                continue
+            heard, word = llrs[block, stream], sent[block, stream]
             # Narrow sums and unsigned indices let the compiler use vectors.
             wrong_bits = wrong_symbols = np.int32(0)
             for symbol in range(symbols):
@@ -54,20 +56,24 @@ class UncodedErrors(SoftDetector):
         self._in_order = np.array_equal(layout.positions[0], np.arange(layout.code.n))
         self.counts = np.zeros((layout.shape[0], 3), np.int64)
 
-    def expect(self, transmission: Transmission, payloads: Bytes) -> None:
+    def expect(self, transmission: Transmission, payloads: Bytes, transport: Transport) -> None:
         """Before a transmission is received whose new packets are to count."""
-        self._keys, self._payloads = transmission.keys, payloads
+        keys, layout, last = transmission.keys, self._layout, transport.last_encoded
         self._waiting = transmission.rounds == 0
+        if not np.count_nonzero(self._waiting):
+            return
+        if last and np.array_equal(last[0], keys):
+            sent = last[1][0]
+        else:  # a frame that is built on a report is encoded elsewhere
+            sent = layout.codewords(payloads, keys, self._waiting)
+        self._sent = sent if self._in_order else sent.take(layout.positions[0], axis=2)
 
     def detect(self, belief: Belief, parts: Sequence[Part]) -> None:
         self._detector.detect(belief, parts)
         first, llrs, layout = parts[0].wanted & self._waiting, parts[0].llrs, self._layout
-        if not first.any():
+        if not np.count_nonzero(first):
             return
         if llrs.shape != (*layout.shape, layout.coded_bits):
             raise ValueError(f"{llrs.shape} LLRs do not fit the layout")
         self._waiting &= ~first
-        sent = layout.code.encode(pack(self._payloads[first], self._keys[first], layout.code.k))
-        sent = sent if self._in_order else sent.take(layout.positions[0], axis=1)
-        places = np.ascontiguousarray(np.argwhere(first))
-        _counter(layout.bits_per_symbol)(llrs, places, sent, self.counts)
+        _counter(layout.bits_per_symbol)(llrs, first, self._sent, self.counts)

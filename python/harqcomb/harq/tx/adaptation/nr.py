@@ -20,7 +20,7 @@ from harqcomb.simd import Floats, Integers, Mask
 
 _MEMORY = 32  # frames
 _SAMPLES = 3  # packets of each frame that stand for its fading
-_GAP_DB = 1.2  # of the codes from capacity
+_GAP_DB = 0.75  # of the codes from the capacity of their constellation, where half pass
 _CANCELLING_DB = 0.8  # a first guess of what cancellation gains where there is no order
 _WATERFALL_DB = 0.45  # the scale of the logistic curve from failing to passing
 _STEP_DB = 0.5  # of the outer loop, if a whole frame goes against all expectation

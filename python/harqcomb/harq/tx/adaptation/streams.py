@@ -8,6 +8,8 @@ from harqcomb.simd import Floats, Mask
 
 _STREAM_COST = 0.15  # bits a symbol that a stream must add, to be worth its place
 _HYSTERESIS = 0.07  # bits a symbol, in favour of the streams in use
+# Of what ideal cancellation would add to a set of streams, the share that is counted on.
+_SHARE_IF_STEADY, _SHARE_IF_FADING = 0.8, 0.4
 _STEADY_DB = 1.2  # the most that SINRs may scatter, for an order to be planned
 
 
@@ -40,18 +42,31 @@ class StreamPlan:
         spreads: (frames, samples, streams) dB, of single packets about them.
         """
         bits = np.minimum(np.log2(1 + linear(levels)), self._most_bits).mean(axis=0)
+        scatter = (levels[:, :, None] + spreads[:, None]).std(axis=(0, 2))
+        steady = (scatter * self._sets).max(axis=1) < _STEADY_DB * (1.3 if self.order else 1)
         worth = ((bits - _STREAM_COST) * self._sets).sum(axis=1)
+        if self._orders:
+            more = self._bits_in_turn(bits) - (bits * self._sets).sum(axis=1)
+            worth += more * np.where(steady, _SHARE_IF_STEADY, _SHARE_IF_FADING)
         worth[self.number] += _HYSTERESIS
         self.number = int(worth.argmax())
-        scatter = (levels[:, self.number, None] + spreads).std(axis=(0, 1))[self.streams].max()
-        if (
-            self._orders
-            and self.streams.sum() > 1
-            and scatter < _STEADY_DB * (1.3 if self.order else 1)
-        ):
+        if self._orders and self.streams.sum() > 1 and steady[self.number]:
             self._put_in_order(levels.mean(axis=0))
         else:
             self.order, self.gains = [], np.zeros_like(self.gains)
+
+    def _bits_in_turn(self, bits: Floats) -> Floats:
+        """(sets,): what each carries if every stream is cancelled before the next is detected.
+
+        bits: (sets, streams), with nothing cancelled.
+        """
+        totals = np.zeros(len(self._sets))
+        for number, streams in enumerate(self._sets):
+            left = streams.copy()
+            for stream in np.flatnonzero(streams).tolist():
+                totals[number] += bits[self._numbers[left.tobytes()], stream]
+                left[stream] = False
+        return totals
 
     def _put_in_order(self, levels: Floats) -> None:
         """The strongest first. levels: (sets, streams) dB."""
