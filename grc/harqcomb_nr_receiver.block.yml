@@ -47,6 +47,10 @@ outputs:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.NrReceiver(${carrier}, ${antennas}, first_slot=${first_slot}, combiner='${combiner}', detector='${detector}')
+    callbacks:
+    - harqcomb.companion.fixed(self.${id}, 'carrier', ${carrier})
+    - harqcomb.companion.fixed(self.${id}, 'antennas', ${antennas})
+    - harqcomb.companion.fixed(self.${id}, 'first_slot', ${first_slot})
 
 documentation: >-
     Decodes the PUSCH or PDSCH of 5G NR, from samples that start with a slot.

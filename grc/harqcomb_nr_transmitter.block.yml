@@ -33,6 +33,11 @@ outputs:
 templates:
     imports: from gnuradio import harqcomb
     make: harqcomb.NrTransmitter(${carrier}, ${grant}, ${source}, ${versions})
+    callbacks:
+    - harqcomb.companion.fixed(self.${id}, 'carrier', ${carrier})
+    - harqcomb.companion.fixed(self.${id}, 'grant', ${grant})
+    - harqcomb.companion.fixed(self.${id}, 'source', ${source})
+    - harqcomb.companion.fixed(self.${id}, 'versions', ${versions})
 
 documentation: >-
     Sends transport blocks on the PUSCH or PDSCH of 5G NR, with a stream for each layer.
