@@ -21,7 +21,6 @@ from pathlib import Path
 from typing import NoReturn
 
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
 
 from harqcomb.harq.grant import Slot, Verdict
 from harqcomb.harq.rx.memory import MAX_BYTES, Pool, receiver_bytes
@@ -32,6 +31,7 @@ from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import SettingsError
 from harqcomb.settings.plugins import has_plugin
 from harqcomb.simd import LANES
+from harqcomb.simd.internals import COMPILER_LOCK
 
 MOST_WORKERS = 64
 # More would wait for the demodulator, unless the detector is a costly one.
@@ -126,7 +126,7 @@ class Worker:
 
 def _fork() -> int:
     """Python warns of locks that other threads may hold. A worker needs only the compiler's."""
-    with global_compiler_lock, warnings.catch_warnings():
+    with COMPILER_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         return os.fork()
 

@@ -15,6 +15,7 @@ _NEEDED = {
     "numba.core.caching": ["Cache._index_key"],
     "numba.core.cgutils": ["do_boundscheck", "get_or_insert_function", "make_anonymous_struct"],
     "numba.core.codegen": ["CPUCodegen.magic_tuple"],
+    "numba.core.compiler_lock": ["global_compiler_lock"],
     "numba.core.config": ["BOUNDSCHECK"],
     "numba.core.dispatcher": ["Dispatcher.enable_caching"],
     "numba.core.registry": ["cpu_target"],
@@ -43,13 +44,16 @@ def check_numba() -> None:
 
 check_numba()
 
-from numba.core import cgutils, config, registry  # noqa: E402
+from numba.core import cgutils, compiler_lock, config, registry  # noqa: E402
 from numba.core.typing import templates  # noqa: E402
 
 #: For the code that intrinsics emit.
 check_index = cgutils.do_boundscheck
 declare_function = cgutils.get_or_insert_function
 make_struct = cgutils.make_anonymous_struct
+
+#: Held while any thread compiles or loads a kernel.
+COMPILER_LOCK = compiler_lock.global_compiler_lock
 
 #: For `njit`, to leave out the wrappers through which Python and C would call a function.
 ONLY_FOR_KERNELS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}

@@ -16,7 +16,7 @@ from harqcomb.simd import Floats, Mask
 
 def passes(state: SoftState) -> Iterator[Pass]:
     """All that the settings ask for, once a transmission has been combined."""
-    yield from SCHEMES[state.settings.cancellation](state)
+    yield from SCHEMES[state.cancellation](state)
     if state.settings.second_chance:
         yield from _second_chance(state)
     if state.settings.refine:

@@ -60,7 +60,8 @@ class SoftState:
         self.payloads = np.zeros((*transport.shape, transport.payload_size), np.uint8)
         self.recent: deque[SymbolBuffer] = deque(maxlen=self.settings.refine)
         self._remembers = combines_symbols(self.settings)
-        self._guesses = self.settings.cancellation in ("cshic", "cihic")
+        self.cancellation = self.settings.cancellation
+        self._guesses = self.cancellation in ("cshic", "cihic")
         #: For each MCS, the decoder's latest hard decisions. Only CSHIC and CIHIC keep them.
         self.decisions: Codewords = {}
         self._priors: dict[int, Priors] = {}
