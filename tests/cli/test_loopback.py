@@ -59,7 +59,7 @@ def test_faulty_feedback_gives_the_same_counts_at_any_speed(loopback, tmp_path, 
     monkeypatch.setattr(
         LinkReceiver,
         "push",
-        lambda *given: time.sleep(delays.pop() if delays else 0) or push(*given),
+        lambda *given, **more: time.sleep(delays.pop() if delays else 0) or push(*given, **more),
     )
     results.append(loopback(flags, 30_000).result)
     counts = [{key: each[key] for key in KEYS.split() if key != "seconds"} for each in results]

@@ -57,6 +57,6 @@ def test_on_independent_fades_a_link_does_as_well_with_it_as_without(changes):
 
 
 def test_a_receiver_that_does_not_interleave_says_so():
-    sent = HeaderFormat(link()).pack(Grant(0, 0, 0, (0, 1), (0, 0)))
+    sent = HeaderFormat(link(waveform="ofdm")).pack(Grant(0, 0, 0, (0, 1), (0, 0)))
     with pytest.raises(ForeignHeaderError, match="interleave differs"):
-        HeaderFormat(link(interleave=False)).unpack(sent)
+        HeaderFormat(link(waveform="ofdm", interleave=False)).unpack(sent)
