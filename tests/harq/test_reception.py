@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from harqcomb import Settings
+from harqcomb.harq.rx.base import Pass
 from harqcomb.harq.rx.schemes import SCHEMES
-from harqcomb.harq.rx.state import Pass
 from harqcomb.sim.batch import run_batch
 
 

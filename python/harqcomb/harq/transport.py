@@ -7,16 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from harqcomb.combining.base import SILENT
+from harqcomb.harq.format import Codewords
 from harqcomb.harq.grant import NO_ROUND, Grant, Transmission
 from harqcomb.harq.layout import Layout, vectors_per_block
 from harqcomb.harq.mcs import mcs_table
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import reports_for
-from harqcomb.simd import Bits, Bytes, Complex, Floats, Integers, Mask
+from harqcomb.simd import Bytes, Complex, Floats, Integers, Mask
 
-#: For each MCS in use, (blocks of its layout, streams, n) bits.
-Codewords = dict[int, Bits]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -29,13 +28,14 @@ class Selection(NamedTuple):
 
 
 class Transport:
-    """A link's MCS table, with a `Layout` of the frame for each row.
+    """A link's `TransportFormat`: its MCS table, with a `Layout` of the frame for each row.
 
     Rows may differ in the length of their code blocks. Arrays with an entry for each block have
     `shape`, that of the row with the most, and a stream with fewer uses only the first.
 
     groups: runs of vectors, each with its own packet on every stream.
     vectors, grid, payload_size: the largest of any row. packet_bytes: for each row.
+    Its `Codewords` are (blocks of the layout, streams, n) bits for each MCS in use.
     """
 
     def __init__(self, settings: Settings, vectors: int, groups: int = 1) -> None:
@@ -57,6 +57,7 @@ class Transport:
         self.by_bits = {layout.bits_per_symbol: layout for layout in self.layouts}
         self._bits = np.array([layout.bits_per_symbol for layout in self.layouts])
         self._repeated = np.array([layout.repeats.all(axis=2) for layout in self.layouts])
+        self.always_repeats = bool(self._repeated.all())
         self._changes_alike = self.is_aligned and all(
             np.array_equal(layout.repeats, widest.repeats) for layout in self.layouts
         )

@@ -2,20 +2,18 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Any, cast
 
 import numpy as np
 
 from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.detection.base import Part
-from harqcomb.harq import grant as core
-from harqcomb.harq.rx.process import HarqProcess
-from harqcomb.harq.rx.state import Pass
+from harqcomb.harq.format import Codewords
+from harqcomb.harq.grant import NO_ROUND, Transmission
+from harqcomb.harq.rx.base import Pass, ProcessState
+from harqcomb.harq.rx.schemes import run_passes
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
-from harqcomb.harq.rx.workspace import Workspace
-from harqcomb.harq.transport import Transport
+from harqcomb.harq.rx.workspace import Detectors
 from harqcomb.nr.grant import NrGrant
 from harqcomb.nr.layout import NrLayout, segmentation
 from harqcomb.nr.transport import NrTransport
@@ -80,29 +78,15 @@ class TransportBlock:
                 self._runs.clear()
 
 
-class NrWorkspace(Workspace):
+class NrWorkspace(Detectors):
     """A workspace whose codes come with the grants. decoder_of: gives the decoder of a code."""
 
     def __init__(self, transport: NrTransport, decoder_of: Callable[[NrCode], Decoder]) -> None:
-        super().__init__(cast(Transport, transport))
+        super().__init__(transport)
         self.decoder_of = decoder_of
 
 
-class _LayerLlrs:
-    """The detector's output for the newest round. Earlier ones are in the transport blocks."""
-
-    def __init__(self, transport: NrTransport) -> None:
-        sizes = set(transport.bits.tolist())
-        self._llrs = {b: aligned_zeros((*transport.shape, transport.vectors * b)) for b in sizes}
-
-    def advance(self, transmission: core.Transmission) -> None:
-        """Each round overwrites the last."""
-
-    def of(self, bits: int) -> Floats:
-        return self._llrs[bits]
-
-
-class NrProcess(HarqProcess):
+class NrProcess(ProcessState[NrTransport, NrWorkspace]):
     """The receive loop for users who are detected together, with their symbol-level memory.
 
     Combining, detection and cancellation are those of every link. Only the steps between a layer's
@@ -110,22 +94,33 @@ class NrProcess(HarqProcess):
     """
 
     def __init__(self, transport: NrTransport) -> None:
-        super().__init__(cast(Transport, transport))
-        self.format = transport
+        super().__init__(transport)
         self._users: list[tuple[TransportBlock, NrLayout]] = []
         self._sent: list[object] = [None] * len(transport.layers)
         self._keys = np.zeros(transport.shape, np.uint64)
-        self._slots = 0
+        #: By bits a symbol, the newest round's LLRs. Earlier ones are in the transport blocks.
+        self._llrs = {
+            bits: aligned_zeros((*transport.shape, transport.vectors * bits))
+            for bits in sorted(set(transport.bits.tolist()))
+        }
 
-    @cached_property
-    def llrs(self) -> Any:
-        return _LayerLlrs(self.format)
+    def receive(
+        self,
+        grants: Sequence[NrGrant],
+        blocks: Sequence[TransportBlock],
+        observation: Observation,
+        workspace: NrWorkspace,
+    ) -> None:
+        """Take one slot into each user's transport block."""
+        if self.advance(self._transmission(grants, blocks)):
+            self.combine(observation, workspace)
+            run_passes(self, workspace)
 
-    def slot(
-        self, grants: Sequence[NrGrant], blocks: Sequence[TransportBlock], observation: Observation
-    ) -> core.Slot:
+    def _transmission(
+        self, grants: Sequence[NrGrant], blocks: Sequence[TransportBlock]
+    ) -> Transmission:
         """Turn to these users' blocks. Those that repeat their symbols here keep their keys."""
-        transport, settings = self.format, self.settings
+        transport, settings = self.transport, self.settings
         self._keys, self._users = self._keys.copy(), []
         for user, (grant, block) in enumerate(zip(grants, blocks, strict=True)):
             layout = NrLayout(grant, block.blocks, transport.places[user], transport.vectors)
@@ -138,41 +133,37 @@ class NrProcess(HarqProcess):
             self._sent[user] = sent
             if settings.combiner == "none" and block.payload is None:
                 block.forget()
-        self._slots += 1
         rounds = np.zeros(transport.shape, np.int64)
         for layers, block in zip(transport.layers, blocks, strict=True):
             rounds[0, layers] = block.rounds - 1
-        packets = tuple(block.number for block in blocks)
-        whole = core.Grant(0, self._slots, 0, packets, tuple(b.rounds - 1 for b in blocks))
-        return core.Slot(whole, core.Transmission(self._keys, rounds), observation)
+        return Transmission(self._keys, rounds)
 
     def _run(self, user: int) -> int:
-        return int(self._keys[0, self.format.layers[user].start])
+        return int(self._keys[0, self.transport.layers[user].start])
 
-    def _parts(self, transmission: core.Transmission, wanted: Mask, age: int) -> list[Part]:
+    def _parts(self, transmission: Transmission, wanted: Mask, age: int) -> list[Part]:
         parts = []
-        for bits in sorted(set(self.format.bits.tolist())):
-            own = self.format.bits == bits
-            rounds = np.where(own, transmission.rounds, core.NO_ROUND)
-            parts.append(Part(bits, wanted & own, self.llrs.of(bits), rounds))
+        for bits, llrs in self._llrs.items():
+            own = self.transport.bits == bits
+            rounds = np.where(own, transmission.rounds, NO_ROUND)
+            parts.append(Part(bits, wanted & own, llrs, rounds))
         return parts
 
-    def decode(self, step: Pass, workspace: Workspace) -> None:
-        assert isinstance(workspace, NrWorkspace)
+    def decode(self, step: Pass, workspace: NrWorkspace) -> None:
         passed = self.passed.copy()
         for user, (block, layout) in enumerate(self._users):
-            layers = self.format.layers[user]
+            layers = self.transport.layers[user]
             if step.wanted[0, layers.start] and block.payload is None:
-                llrs = self.llrs.of(self.format.bits[layers.start])[0, layers]
+                llrs = self._llrs[self.transport.bits[layers.start]][0, layers]
                 decoder = workspace.decoder_of(layout.code)
                 block.decode(self._run(user), layout.recover(llrs), decoder)
             passed[0, layers] = block.payload is not None
-        self.adopt(passed, None, None)
+        self._set_passed(passed)
 
-    def regenerate(self, blocks: Mask) -> dict[int, Any]:
+    def regenerate(self, blocks: Mask) -> Codewords:
         """The symbols of the chosen users, who have all passed."""
         return {
             user: layout.modulate(block.blocks.encode(block.payload))
             for user, (block, layout) in enumerate(self._users)
-            if block.payload is not None and blocks[0, self.format.layers[user].start]
+            if block.payload is not None and blocks[0, self.transport.layers[user].start]
         }

@@ -106,7 +106,7 @@ class SlotReceiver:
         self._spacing = checked("scs_hz", scs_hz, parse_spacing)
         self._settings = _receiver_settings(settings)
         self._blocks = _Recent[TransportBlock](lambda block: 2000 + block.nbytes, _MEMORY)
-        self._processes = _Recent[NrProcess](lambda each: _footprint_bytes(each.format), _MEMORY)
+        self._processes = _Recent[NrProcess](lambda each: _footprint_bytes(each.transport), _MEMORY)
         self._formats = _Recent[tuple[NrTransport, NrWorkspace]](
             lambda pair: _footprint_bytes(pair[0]), _MEMORY // 4
         )
@@ -142,7 +142,7 @@ class SlotReceiver:
             for block in held:
                 block.rounds += 1
             process = self._process(own, transport)
-            process.receive(process.slot(own, held, observation), workspace)
+            process.receive(own, held, observation, workspace)
             for i, measured, known in zip(group, measures, earlier, strict=True):
                 self._blocks.put(process_of(given[i]), blocks[i])
                 others = [grant for j, grant in enumerate(given) if j not in group]

@@ -1,16 +1,17 @@
-"""NR's transport format, in the terms of `harq.transport.Transport`."""
+"""NR's transport format, a `harq.format.TransportFormat`."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from harqcomb.combining.base import NEW, REPEATED, SILENT
+from harqcomb.harq.format import Codewords
 from harqcomb.harq.grant import Transmission
 from harqcomb.nr.grant import NrGrant
 from harqcomb.nr.resources import data_elements
 from harqcomb.observation import Observation, tile_count
 from harqcomb.settings import Settings
-from harqcomb.simd import LANES, Bytes, Complex, Integers, Mask
+from harqcomb.simd import LANES, Bytes, Complex, Floats, Integers, Mask
 
 
 def footprint(grant: NrGrant) -> tuple[object, ...]:
@@ -30,8 +31,7 @@ class NrTransport:
     layers, places: for each user, its layers and the numbers of its vectors.
     """
 
-    is_fixed = is_aligned = True
-    payload_size = 0  # payloads belong to the users' transport blocks
+    is_aligned, always_repeats = True, False
 
     def __init__(self, settings: Settings, grants: Sequence[NrGrant]) -> None:
         self.settings, self.shape = settings, (1, settings.layers)
@@ -64,12 +64,13 @@ class NrTransport:
     def symbol_mask(self, transmission: Transmission, blocks: Mask) -> Bytes:
         return self._sent * blocks.T
 
-    def modulate(
-        self, transmission: Transmission, sent: dict[int, Complex], blocks: Mask
-    ) -> Complex:
-        """sent: for each user among the chosen blocks, its (layers, places) symbols."""
+    def block_sums(self, transmission: Transmission, values: Floats) -> Floats:
+        return np.asarray(np.einsum("vl,lv->l", values[: self.grid[1]], self._sent)[None])
+
+    def modulate(self, transmission: Transmission, codewords: Codewords, blocks: Mask) -> Complex:
+        """codewords: for each user among the chosen blocks, its (layers, places) symbols."""
         symbols = np.zeros(self.grid, np.complex64)
-        for user, own in sent.items():
+        for user, own in codewords.items():
             symbols[self.layers[user], self.places[user]] = own
         return symbols
 

@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio.harqcomb.stages.base import staged_framing
 from gnuradio.harqcomb.stages.passes import CombiningStage
 from harqcomb.combining.triangular import TriangularBelief
-from harqcomb.harq.rx.state import Pass
+from harqcomb.harq.rx.base import Pass
 from harqcomb.settings import Settings, SettingsError
 
 

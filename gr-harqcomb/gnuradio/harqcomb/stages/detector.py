@@ -10,8 +10,8 @@ from gnuradio.harqcomb.stages.passes import CombiningStage
 from harqcomb.combining.base import Belief
 from harqcomb.combining.triangular import TriangularBelief
 from harqcomb.detection.base import Part
+from harqcomb.harq.rx.base import Pass
 from harqcomb.harq.rx.schemes import needs_verdicts
-from harqcomb.harq.rx.state import Pass
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
 from harqcomb.settings import Settings
 from harqcomb.simd import Floats, Integers, Mask

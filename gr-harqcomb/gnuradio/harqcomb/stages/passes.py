@@ -10,9 +10,9 @@ import numpy as np
 from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.frame_pdus import FramePdu, check_same_frame
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, Stage
+from harqcomb.harq.rx.base import Pass
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.schemes import passes
-from harqcomb.harq.rx.state import Pass
 from harqcomb.link.framing import Framing
 from harqcomb.observation import Observation
 

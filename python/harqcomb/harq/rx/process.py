@@ -6,7 +6,7 @@ from harqcomb.harq.cqi import CqiMeter
 from harqcomb.harq.grant import Slot, Verdict
 from harqcomb.harq.reports.ends import Follower
 from harqcomb.harq.reports.report import ReportFormat
-from harqcomb.harq.rx.schemes import passes
+from harqcomb.harq.rx.schemes import run_passes
 from harqcomb.harq.rx.state import SoftState
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
 from harqcomb.harq.rx.workspace import Workspace
@@ -53,10 +53,7 @@ class HarqProcess(SoftState):
             self.llrs.advance(slot.transmission)
             if self._meter:
                 cqi = self._meter.measure(self.symbols.belief, self.earlier)
-            for step in passes(self):
-                self.detect(step, workspace)
-                if step.age is None:
-                    self.decode(step, workspace)
+            run_passes(self, workspace)
         if self._follower:
             self.observation = seen
             report = self._follower.report(self.pending, partial(self.posteriors, workspace))

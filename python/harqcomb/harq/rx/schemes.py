@@ -5,16 +5,27 @@ So the same schemes drive the one-block receiver and a chain of stage blocks.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from harqcomb.harq.rx.state import Pass, SoftState
+from harqcomb.harq.rx.base import Format, Pass, ProcessState, Space
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.receiver import second_detector
 from harqcomb.simd import Floats, Mask
 
+State = ProcessState[Any, Any]
 
-def passes(state: SoftState) -> Iterator[Pass]:
+
+def run_passes(state: ProcessState[Format, Space], workspace: Space) -> None:
+    """Detect and decode a transmission that has been combined, as often as its scheme asks."""
+    for step in passes(state):
+        state.detect(step, workspace)
+        if step.age is None:
+            state.decode(step, workspace)
+
+
+def passes(state: State) -> Iterator[Pass]:
     """All that the settings ask for, once a transmission has been combined."""
     yield from SCHEMES[state.cancellation](state)
     if state.settings.second_chance:
@@ -36,19 +47,19 @@ def may_go_on(settings: Settings, wanted: Mask, passed: Mask, pending: Mask) -> 
     return settings.cancellation == "crc" and bool(helped.any())
 
 
-def _plain(state: SoftState) -> Iterator[Pass]:
+def _plain(state: State) -> Iterator[Pass]:
     """Detect all packets, then decode all."""
     yield Pass(state.symbols, state.pending)
 
 
-def _channel_gains(state: SoftState) -> Floats:
+def _channel_gains(state: State) -> Floats:
     """(blocks, streams): the energy of each block's columns of the channel."""
     channel = state.observation.channel
     by_symbol = np.einsum("trlcv,trlcv->tvl", channel, channel).reshape(-1, channel.shape[2])
-    return state.transport.block_sums(state.transmission, by_symbol)
+    return np.asarray(state.transport.block_sums(state.transmission, by_symbol))
 
 
-def _successive(state: SoftState) -> Iterator[Pass]:
+def _successive(state: State) -> Iterator[Pass]:
     """CSHIC (Park 2024): strongest channel first, cancelling each decision, right or wrong."""
     symbols, pending = state.symbols.fork(), state.pending
     state.cancel(symbols, state.passed)
@@ -61,7 +72,7 @@ def _successive(state: SoftState) -> Iterator[Pass]:
             state.cancel(symbols, wanted)
 
 
-def _iterative(state: SoftState) -> Iterator[Pass]:
+def _iterative(state: State) -> Iterator[Pass]:
     """CIHIC (Park 2024): detect each packet again with the decisions on all others cancelled."""
     yield from _plain(state)
     transmission, active = state.transmission, state.transmission.active
@@ -72,7 +83,7 @@ def _iterative(state: SoftState) -> Iterator[Pass]:
         yield Pass(state.symbols, state.pending, guesses=guesses)
 
 
-def _cancel_passed(state: SoftState) -> Mask:
+def _cancel_passed(state: State) -> Mask:
     """Condition the belief on what has passed, which cancels it from every past round at once.
 
     Gives the undecoded blocks that share their vectors with one newly cancelled.
@@ -83,13 +94,13 @@ def _cancel_passed(state: SoftState) -> Mask:
     return pending & state.beside(state.cancel(state.symbols, passed & state.beside(pending)))
 
 
-def _decoded(state: SoftState) -> Iterator[Pass]:
+def _decoded(state: State) -> Iterator[Pass]:
     """Case 2 of Yamamoto et al.: what passes is cancelled, for the good of later rounds."""
     yield from _plain(state)
     _cancel_passed(state)
 
 
-def _redetect(state: SoftState) -> Iterator[Pass]:
+def _redetect(state: State) -> Iterator[Pass]:
     """Cancel what passes and try the others again, until nothing more passes."""
     # Where blocks differ in length, one that passed earlier is cancelled only once it is needed.
     if state.transport.is_aligned:
@@ -103,7 +114,7 @@ def _redetect(state: SoftState) -> Iterator[Pass]:
         wanted = _cancel_passed(state)
 
 
-def _soft(state: SoftState) -> Iterator[Pass]:
+def _soft(state: State) -> Iterator[Pass]:
     """As `_redetect`, with the decoder's soft output as priors. That also helps when nothing has
     passed, so a block gets `passes` - 1 more passes besides those that a success earns it."""
     _cancel_passed(state)
@@ -116,7 +127,7 @@ def _soft(state: SoftState) -> Iterator[Pass]:
         wanted = state.pending & going
 
 
-def _second_chance(state: SoftState) -> Iterator[Pass]:
+def _second_chance(state: State) -> Iterator[Pass]:
     """Search for the blocks that still fail, and cancel what that brings in.
 
     Where only one layer is left unknown, the linear detector was exact already.
@@ -137,7 +148,7 @@ def _second_chance(state: SoftState) -> Iterator[Pass]:
         yield Pass(state.symbols, helped, second=state.settings.layers > 2)
 
 
-def _refine(state: SoftState) -> Iterator[Pass]:
+def _refine(state: State) -> Iterator[Pass]:
     """Park, "Post-Cancellation-Based LLR Refining for MIMO Multiple ARQ Systems": cancel what has
     passed from recent transmissions, and replace the stored LLRs of what will be sent again.
 
@@ -157,7 +168,7 @@ def _refine(state: SoftState) -> Iterator[Pass]:
             yield Pass(symbols, wanted, age=age)
 
 
-SCHEMES: dict[str, Callable[[SoftState], Iterator[Pass]]] = {
+SCHEMES: dict[str, Callable[[State], Iterator[Pass]]] = {
     "none": _plain,
     "decoded": _decoded,
     "crc": _redetect,

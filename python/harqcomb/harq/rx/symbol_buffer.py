@@ -10,8 +10,8 @@ from harqcomb.combining.kalman import KalmanBelief
 from harqcomb.combining.plugin import PluginBelief
 from harqcomb.combining.qr import QrBelief
 from harqcomb.combining.stacked import StackedBelief
+from harqcomb.harq.format import Codewords, TransportFormat
 from harqcomb.harq.grant import NO_ROUND, Transmission
-from harqcomb.harq.transport import Codewords, Transport
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings
 from harqcomb.settings.groups.link import detects_jointly
@@ -23,16 +23,15 @@ def combines_symbols(settings: Settings) -> bool:
     return settings.combiner not in ("none", "llr")
 
 
-def llr_depth(transport: Transport) -> int:
+def llr_depth(transport: TransportFormat) -> int:
     """How many transmissions of a packet the decoder takes LLRs from."""
     settings = transport.settings
-    repeats = all(layout.repeats.all() for layout in transport.layouts)
-    if settings.combiner == "none" or (combines_symbols(settings) and repeats):
+    if settings.combiner == "none" or (combines_symbols(settings) and transport.always_repeats):
         return 1
     return settings.rounds
 
 
-def new_belief(transport: Transport) -> Belief:
+def new_belief(transport: TransportFormat) -> Belief:
     settings, sizes = transport.settings, (transport.vectors, transport.settings.layers)
     prior = ZERO_FORCING_PRIOR if settings.detector == "zf" else 1.0
     if isinstance(settings.combiner, Plugin):
@@ -51,7 +50,7 @@ class SymbolBuffer:
 
     transmission: Transmission
 
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: TransportFormat) -> None:
         settings = transport.settings
         self._transport, self._remembers = transport, combines_symbols(settings)
         self._joint: JointBelief | None = None

@@ -10,6 +10,7 @@ import numpy as np
 from harqcomb.coding.base import Decoder
 from harqcomb.detection.base import SoftDetector
 from harqcomb.detection.choice import make_detector
+from harqcomb.harq.format import TransportFormat
 from harqcomb.harq.rank import RankMeter
 from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
 from harqcomb.harq.transport import Transport
@@ -18,21 +19,17 @@ from harqcomb.settings.pairings import adapts_nr
 from harqcomb.simd import Floats
 
 
-class Workspace:
-    """One thread's detector and decoders. Nothing in it outlasts a slot, and each part is made at
-    its first use.
+class Detectors:
+    """One thread's detectors, for any transport format. Nothing in it outlasts a slot, and each
+    part is made at its first use.
 
     work: counts of code blocks detected, decoded and refined, and of decoder iterations.
-    spares_decoder: blocks that cannot pass are not decoded, and so have no best guess.
     """
 
-    def __init__(self, transport: Transport, detector: SoftDetector | None = None) -> None:
+    def __init__(self, transport: TransportFormat, detector: SoftDetector | None = None) -> None:
         """detector: one to use in place of that which the settings name."""
         self._transport, self._settings = transport, transport.settings
-        self._decoders: dict[str, Decoder] = {}
         self.work: Counter[str] = Counter()
-        guesses = self._settings.cancellation in ("cshic", "cihic")
-        self.spares_decoder = adapts_nr(self._settings) and not guesses
         if detector:
             self.detector = detector
 
@@ -48,13 +45,28 @@ class Workspace:
         return make_detector(searching, self._transport.vectors)
 
     @cached_property
-    def rank_meter(self) -> RankMeter:
-        return RankMeter(self._transport)
-
-    @cached_property
     def symbols(self) -> SymbolBuffer:
         """A belief that remembers nothing can serve every process, and then stays in cache."""
         return SymbolBuffer(self._transport)
+
+
+class Workspace(Detectors):
+    """One thread's detectors and decoders, for a link.
+
+    spares_decoder: blocks that cannot pass are not decoded, and so have no best guess.
+    """
+
+    _transport: Transport
+
+    def __init__(self, transport: Transport, detector: SoftDetector | None = None) -> None:
+        super().__init__(transport, detector)
+        self._decoders: dict[str, Decoder] = {}
+        guesses = self._settings.cancellation in ("cshic", "cihic")
+        self.spares_decoder = adapts_nr(self._settings) and not guesses
+
+    @cached_property
+    def rank_meter(self) -> RankMeter:
+        return RankMeter(self._transport)
 
     @cached_property
     def llr_room(self) -> Floats:
