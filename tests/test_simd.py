@@ -78,6 +78,6 @@ def test_an_old_or_changed_numba_is_refused_with_the_cure(monkeypatch):
         patch.setattr(numba, "__version__", "0.56.4")
         with pytest.raises(VersionError, match=r"numba 0\.56\.4 is too old.*pip install 'numba>="):
             check_numba()
-    monkeypatch.delattr("numba.core.caching.Cache._index_key")
-    with pytest.raises(VersionError, match=r"lacks numba\.core\.caching\.Cache\._index_key\. "):
+    monkeypatch.delattr("numba.core.compiler.CompileResult._reduce")
+    with pytest.raises(VersionError, match=r"lacks numba.core.compiler.CompileResult._reduce. "):
         check_numba()

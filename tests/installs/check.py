@@ -119,7 +119,7 @@ def cmake(folder):
         os.chown(install.home, NOBODY, NOBODY)
     execute("chmod", "-R", "a-w", prefix)
     assert "compiling" in install.check_loopback() and "compiling" not in install.check_loopback()
-    assert any(install.home.glob(".cache/numba/*/*.nbi")) and not any(prefix.rglob("*.nbi"))
+    assert any(install.home.glob(".cache/harqcomb/*.kernel")) and not any(prefix.rglob("*.kernel"))
     use(install, folder)
     execute("chmod", "-R", "a-w", install.home)
     assert "NUMBA_CACHE_DIR" in install.command("doctor").stdout

@@ -31,8 +31,10 @@ def test_it_holds_every_file_and_every_block_imports_from_it(install):
     install.check_imports()
 
 
-def test_loopback_runs(install):
-    install.check_loopback()
+def test_loopback_runs_with_the_kernels_that_the_checkout_compiled(install, capfd, tmp_path):
+    (tmp_path / "sent").write_bytes(bytes(range(256)) * 400)
+    assert command(capfd, "loopback", "--send", tmp_path / "sent").status == 0
+    assert "compiling" not in install.check_loopback()
 
 
 def test_the_examples_compile_and_run(install):

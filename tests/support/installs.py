@@ -8,6 +8,8 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from harqcomb.simd.cache import kernel_folder
+
 ROOT = Path(__file__).parents[2]
 _NOT_SOURCE = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
 _SOURCE = "python", "gr-harqcomb", "grc", "apps", "cmake", "tests", "docs"
@@ -76,12 +78,9 @@ class Install:
         return execute(self.python, *words, status=status, **options)
 
     def borrow_kernels(self):
-        """A kernel's name holds a digest of its sources, so only identical code finds these."""
-        for path in (ROOT / "python").rglob("*.nb[ic]"):
-            target = self.packages / path.relative_to(ROOT / "python")
-            if target.parents[1].is_dir():
-                target.parent.mkdir(exist_ok=True)
-                shutil.copy(path, target)
+        """As if the checkout and this copy were one user's."""
+        (self.home / ".cache").mkdir()
+        (self.home / ".cache/harqcomb").symlink_to(kernel_folder())
 
     def check_files(self):
         blocks, share = "gnuradio/harqcomb", self.prefix / "share/gnuradio"

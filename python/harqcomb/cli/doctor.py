@@ -83,15 +83,12 @@ def _modules() -> Iterator[Diagnostic]:
 
 
 def _cache() -> Iterator[Diagnostic]:
-    from numba import njit
+    from harqcomb.simd.cache import NO_FOLDER, kernel_folder
 
-    try:
-        folder = Path(njit(cache=True)(lambda: None).stats.cache_path)
-    except RuntimeError:
-        yield Diagnostic("kernels", WARNING, "no folder can keep them. Set NUMBA_CACHE_DIR to one.")
+    if folder := kernel_folder():
+        yield Diagnostic("kernels", OK, f"kept under {folder}")
     else:
-        root = folder.parents[1] if folder.name == "__pycache__" else folder.parent
-        yield Diagnostic("kernels", OK, f"kept under {root}")
+        yield Diagnostic("kernels", WARNING, NO_FOLDER)
 
 
 def _companion() -> Iterator[Diagnostic]:
