@@ -14,13 +14,15 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ settings.tx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'tx', 4) }
 
 outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ settings.rx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'rx', 4) }
 
 templates:
     imports: from gnuradio import harqcomb

@@ -19,7 +19,8 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ settings.rx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'rx', 4) }
 -   domain: message
     id: verdict
     hide: ${ in_flight == 0 }

@@ -32,7 +32,8 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ settings.rx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'rx', 4) }
 
 outputs:
 -   domain: stream

@@ -48,7 +48,8 @@ outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ settings.tx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'tx', 4) }
     hide: ${ emit == 'frames' }
 -   domain: message
     id: frames

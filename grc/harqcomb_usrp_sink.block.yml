@@ -67,7 +67,8 @@ inputs:
 -   domain: stream
     label: in
     dtype: complex
-    multiplicity: ${ settings.tx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'tx', 4) }
 
 asserts:
 - ${ frequency >= 0 }

@@ -63,7 +63,8 @@ outputs:
 -   domain: stream
     label: out
     dtype: complex
-    multiplicity: ${ settings.rx }
+    # Without settings there are as many ports as a link can have, so that Companion drops no wire.
+    multiplicity: ${ getattr(settings, 'rx', 4) }
 
 asserts:
 - ${ frequency >= 0 }

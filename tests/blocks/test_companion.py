@@ -96,7 +96,7 @@ graph.wait()
     assert "the settings stay as they were: snr" in ran.stderr
 
 
-def test_a_refused_setting_keeps_the_wires_and_unused_fields_hide(tmp_path):
+def test_refused_disabled_or_renamed_settings_keep_the_wires_and_unused_fields_hide(tmp_path):
     program = f"""
 from gnuradio import gr
 from gnuradio.grc.core.platform import Platform
@@ -114,6 +114,15 @@ wires = len(graph.connections)
 for name, bad, good in ("rounds", "16", "4"), ("antennas", "2x", "2x2"), ("snr", "typo", "9"):
     assert f"{{name}} = " in change(name, bad)
     assert not change(name, good) and graph.is_valid() and len(graph.connections) == wires
+assert not change("id", "other") and not graph.is_valid()
+assert not change("id", "link") and graph.is_valid() and len(graph.connections) == wires
+link.state = "disabled"
+graph.rewrite()
+platform.save_flow_graph("disabled.grc", graph)
+graph = platform.make_flow_graph("disabled.grc")
+link = graph.get_block("link")
+link.state = "enabled"
+assert not change("rounds", "4") and graph.is_valid() and len(graph.connections) == wires
 assert link.params["survivors"].hide == "all"
 assert not change("detector", "qrm") and link.params["survivors"].hide == "part"
 assert not change("chains", "2") and link.params["chains"].hide == "none"
