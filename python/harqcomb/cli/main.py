@@ -32,12 +32,21 @@ _NEED_GNURADIO = "loopback", "tx", "rx", "keys"
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+class _ShortUsage(argparse.HelpFormatter):
+    """Names only the arguments that a command needs. All its flags would fill a screen."""
+
+    def add_usage(self, usage: Any, actions: Any, groups: Any, prefix: Any = None) -> None:
+        needed = [each for each in actions if each.required or not each.option_strings]
+        others = argparse.Action([], "flags", nargs="?", metavar="FLAGS")
+        super().add_usage(usage, [*needed, others], [], prefix)
+
+
 class _Parser(argparse.ArgumentParser):
     """A parser that raises `SettingsError`, and suggests the flag that was meant."""
 
     def __init__(self, **keywords: Any) -> None:
         # An abbreviation that works today would break when a later release adds a flag.
-        super().__init__(allow_abbrev=False, **keywords)
+        super().__init__(allow_abbrev=False, formatter_class=_ShortUsage, **keywords)
         # No flag starts with a digit, so -5:0:1 and -50k are values.
         self._negative_number_matcher = re.compile(r"-\.?\d")
 
