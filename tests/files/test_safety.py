@@ -61,6 +61,7 @@ def contents(folder="."):
     return {path.name: path.read_bytes() for path in Path(folder).iterdir() if path.is_file()}
 
 
+@pytest.mark.namespaces
 def test_a_full_disk_fails_the_run_and_leaves_every_earlier_file(capfd):
     Path("disk").mkdir()
     Path("earlier").mkdir()

@@ -28,7 +28,7 @@ class Host(ExitStack):
         if holder.stdout.readline() != "ready\n":
             reason = holder.stderr.read()
             self.close()
-            raise RuntimeError(f"this test needs to make a network namespace: {reason}")
+            raise RuntimeError(f"cannot make a network namespace: {reason.strip()}")
         self.pid = holder.pid
         rights = [] if _IS_ROOT else ["--user", "--preserve-credentials"]
         self._entry = ["nsenter", "--target", self.pid, "--net", *rights]
@@ -62,6 +62,20 @@ class Host(ExitStack):
         self.run(f"ip link add name near type veth peer name far netns {other.pid}")
         self.bring_up("near", address)
         other.bring_up("far", other_address)
+
+
+def what_is_denied():
+    """Why the tests that are marked `namespaces` cannot all pass here, or None if they can."""
+    try:
+        Host().close()
+        line = "unshare", "--map-root-user", "--mount", "true"
+        subprocess.run(line, capture_output=True, text=True, check=True)
+        os.close(os.open("/dev/net/tun", os.O_RDWR))
+    except subprocess.CalledProcessError as error:
+        return f"cannot make a user namespace: {error.stderr.strip()}"
+    except (RuntimeError, OSError) as error:
+        return str(error)
+    return None
 
 
 def wait_until(condition, *children):
