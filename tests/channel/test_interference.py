@@ -119,7 +119,7 @@ def test_a_recording_is_pinned_by_its_samples(tmp_path):
         ("file:{}/missing.ci16", "is not a file"),
         ("file:{}/x.ci16", "does not state its sample rate"),
         ("file:{}/x.ci16:rate=20M:period=1e-4", "longer than its period"),
-        ("file:{}/real.sigmf-meta", "is not I/Q"),
+        ("file:{}/real.sigmf-meta", "needs complex I/Q"),
     ],
 )
 def test_a_bad_interferer_is_refused_with_its_cause(tmp_path, text, cause):

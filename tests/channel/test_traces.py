@@ -159,7 +159,12 @@ def test_workers_get_an_array():
         ({"a": np.eye(2), "b": np.eye(2)}, "needs an array h"),
         ({"h": np.ones((3, 4, 2, 2)), "frequencies": [1, 2]}, "has 2 frequencies"),
         ({"h": np.ones((2, 1, 2, 2)), "timestamps": [2, 1]}, "go backwards"),
-        ({"h": np.array([{}])}, "more than numbers"),
+        ({"h": np.array([{}])}, "array of numbers"),
+        ({"csi": np.array([{}])}, r"holds csi \(not numbers\)"),
+        ({"h": np.eye(2), "H": np.ones((2, 2))}, "both h and H"),
+        ({"h": np.ones((3, 2, 2)), "freqs": [1, 2, 3]}, "freqs: name it frequencies"),
+        ({"h": np.ones((3, 1, 2, 2)), "t": [1, 2, 3]}, "t: name it timestamps"),
+        ({"h": np.ones((2, 1, 2, 2)), "timestamps": np.array([1, 2], "M8[s]")}, "real numbers"),
         ({"h": np.random.default_rng(0).normal(size=(9, 1024, 2, 2))}, "too fast with frequency"),
     ],
 )

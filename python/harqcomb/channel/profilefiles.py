@@ -12,6 +12,7 @@ from harqcomb.settings.values import number
 from harqcomb.simd import Floats
 
 _MOST_PATHS = 256
+_MOST_BYTES = 1 << 20
 _LONGEST = 1e5  # ns
 _NANOSECONDS = {"ns": 1, "us": 1e3, "\N{GREEK SMALL LETTER MU}s": 1e3, "ms": 1e6, "s": 1e9}
 _value = number(-1e12, 1e12)
@@ -21,7 +22,7 @@ _value = number(-1e12, 1e12)
 def read_profile(file: PinnedFile) -> tuple[Floats, Floats]:
     """Each path's delay in ns after the first, and its power in dB."""
     try:
-        return _parse(decode(file.read()[0], "replace"))
+        return _parse(decode(file.read(_MOST_BYTES)[0], "replace"))
     except SettingsError as error:
         raise SettingsError(f"channel = file:{file.path} {error}.") from None
 

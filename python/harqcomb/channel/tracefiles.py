@@ -1,13 +1,12 @@
 """Reading measured channel matrices: NumPy and MATLAB files, and arrays from Python."""
 
-import io
-import warnings
-import zipfile
+import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from harqcomb.files.arrays import UNNAMED, holds_arrays, is_matlab, is_numeric, read_arrays
 from harqcomb.settings import SettingsError
 from harqcomb.settings.channel_names import ChannelArrays, channel_file
 from harqcomb.settings.pinned import LARGEST_FILE
@@ -17,7 +16,8 @@ _ORDER = "(time, subcarrier, rx, tx)"
 _MOST_SUBCARRIERS = 8192
 _PLAUSIBLE_ANTENNAS = 16
 _LARGEST_UNPACKED = 4 * LARGEST_FILE
-_TOO_LARGE = f"unpacks to more than the limit of {_LARGEST_UNPACKED >> 20} MiB"
+# Under another name an axis would be passed over, and the trace played at the wrong scale.
+_OTHER_NAMES = {"frequencies": r"f|f_?[a-z]?hz|freq.*", "timestamps": r"t|ts|time.*"}
 
 
 class Measurement(NamedTuple):
@@ -36,20 +36,24 @@ def read_measurement(name: str) -> Measurement:
     matlab = False
     if file := channel_file(name):
         data = file.read()[0]
-        matlab = not data.startswith((b"\x93NUMPY", b"PK"))
-        arrays = _unpack(data, matlab)
+        if not holds_arrays(data) and not data.startswith(b"\x89HDF"):
+            raise SettingsError(
+                "is not a .npz, a .npy or a .mat saved with -v7, nor a delay profile named .csv"
+            )
+        arrays, matlab = read_arrays(data, _LARGEST_UNPACKED), is_matlab(data)
     elif isinstance(name, ChannelArrays):
         arrays = name.arrays
     else:
         raise SettingsError("stands for an array, which only Python can pass")
-    arrays = {key.lower(): array for key, array in arrays.items()}
     frequencies, timestamps = (_axis(arrays, key) for key in ("frequencies", "timestamps"))
     h = _four_axes(_matrices(arrays), frequencies, timestamps, matlab)
     for label, axis, length in (
         ("timestamps", timestamps, len(h)),
         ("frequencies", frequencies, h.shape[1]),
     ):
-        if axis is not None and len(axis) != length:
+        if axis is None:
+            _refuse_other_name(arrays, label, h.shape)
+        elif len(axis) != length:
             raise SettingsError(f"has {len(axis)} {label}, but h is {h.shape} as {_ORDER}")
     if h.shape[1] > _MOST_SUBCARRIERS:
         raise SettingsError(f"has {h.shape[1]} subcarriers, and the most is {_MOST_SUBCARRIERS}")
@@ -72,60 +76,43 @@ def first_antennas(measured: Measurement, rx: int, tx: int) -> Measurement:
     return measured._replace(h=(h / abs(h).max()).astype(np.complex64))
 
 
-def _unpack(data: bytes, matlab: bool) -> dict[str, np.ndarray]:
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise SettingsError("is HDF5, as from MATLAB's -v7.3: save it with -v7")
-    if matlab and not data.startswith(b"MATLAB"):
-        raise SettingsError("is not a .npz, .npy or .mat file, nor a delay profile named .csv")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            found = _load_matlab(data) if matlab else _load_numpy(data)
-    except SettingsError:
-        raise
-    except Exception as error:  # these readers raise a dozen kinds on a damaged file
-        raise SettingsError(f"is damaged, or holds more than numbers: {error!s:.80}") from None
-    arrays = {key: np.asarray(value) for key, value in found.items()}
-    return {key: array for key, array in arrays.items() if array.dtype.kind in "iufc"}
+def _named(arrays: Mapping[str, np.ndarray], name: str) -> np.ndarray | None:
+    """The array with this name, in any case."""
+    keys = [key for key in arrays if key.lower() == name]
+    if len(keys) > 1:
+        raise SettingsError(f"has both {keys[0]} and {keys[1]}: keep the one that is meant")
+    return arrays[keys[0]] if keys else None
 
 
-def _load_numpy(data: bytes) -> Mapping[str, Any]:
-    if not data.startswith(b"PK"):
-        return {"h": np.load(io.BytesIO(data))}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _LARGEST_UNPACKED:
-            raise SettingsError(_TOO_LARGE)
-    with np.load(io.BytesIO(data)) as members:
-        return dict(members)
-
-
-def _load_matlab(data: bytes) -> Mapping[str, Any]:
-    from scipy.io import loadmat, whosmat  # slow to import
-
-    sizes = (np.prod(shape, dtype=float) for _, shape, _ in whosmat(io.BytesIO(data)))
-    if 16 * sum(sizes) > _LARGEST_UNPACKED:
-        raise SettingsError(_TOO_LARGE)
-    return {key: value for key, value in loadmat(io.BytesIO(data)).items() if key[:2] != "__"}
-
-
-def _axis(arrays: dict[str, np.ndarray], key: str) -> Floats | None:
-    """Take `key` out of the arrays."""
-    if key not in arrays:
+def _axis(arrays: Mapping[str, np.ndarray], name: str) -> Floats | None:
+    if (axis := _named(arrays, name)) is None:
         return None
-    axis = arrays.pop(key)
-    if axis.dtype.kind == "c" or not np.isfinite(axis).all():
-        raise SettingsError(f"has {key} that are not finite real numbers")
+    if axis.dtype.kind not in "iuf" or not np.isfinite(axis).all():
+        raise SettingsError(f"has {name} that are not finite real numbers")
     return axis.astype(float).ravel()
 
 
-def _matrices(arrays: dict[str, np.ndarray]) -> np.ndarray:
+def _refuse_other_name(arrays: Mapping[str, np.ndarray], name: str, shape: tuple[int, ...]) -> None:
+    for key, array in arrays.items():
+        fits = array.size > 1 and array.size in shape and array.dtype.kind in "iuf"
+        if fits and re.fullmatch(_OTHER_NAMES[name], key.lower()):
+            unit = "Hz" if name == "frequencies" else "seconds"
+            raise SettingsError(f"has an array {key:.40}: name it {name}, and give it in {unit}")
+
+
+def _matrices(arrays: Mapping[str, np.ndarray]) -> np.ndarray:
     """The array called h, or else the only one that could be it."""
-    if "h" in arrays:
-        return arrays["h"]
-    candidates = [array for array in arrays.values() if array.size > 1]
+    if (h := arrays.get(UNNAMED, _named(arrays, "h"))) is not None:
+        if not is_numeric(h):
+            raise SettingsError("must hold an array of numbers, not a cell, a struct or objects")
+        return h
+    others = (array for key, array in arrays.items() if key.lower() not in _OTHER_NAMES)
+    candidates = [array for array in others if is_numeric(array) and array.size > 1]
     if len(candidates) != 1:
-        held = ", ".join(arrays) or "no numeric array"
-        raise SettingsError(f"needs an array h of {_ORDER}, and holds {held:.80}")
+        held = [key if is_numeric(arrays[key]) else f"{key} (not numbers)" for key in arrays]
+        raise SettingsError(
+            f"needs an array h of {_ORDER}, and holds {', '.join(held) or 'nothing':.80}"
+        )
     return candidates[0]
 
 

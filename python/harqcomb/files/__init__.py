@@ -1,1 +1,1 @@
-"""Files on disk: recordings of samples, and the files that a link carries."""
+"""Files on disk: recordings of samples, arrays, and the files that a link carries."""
