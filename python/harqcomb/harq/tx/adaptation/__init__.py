@@ -14,8 +14,10 @@ from harqcomb.settings.pairings import adapts_nr
 __all__ = ["LinkAdaptation", "make_adaptation"]
 
 
-def make_adaptation(transport: Transport) -> LinkAdaptation | None:
-    """None for a link with one MCS."""
+def make_adaptation(transport: Transport, prefix_bytes: int = 22) -> LinkAdaptation | None:
+    """None for a link with one MCS. prefix_bytes: those of a packet that carry no user data."""
     if transport.is_fixed:
         return None
-    return (NrAdaptation if adapts_nr(transport.settings) else WimaxAdaptation)(transport)
+    if adapts_nr(transport.settings):
+        return NrAdaptation(transport, prefix_bytes)
+    return WimaxAdaptation(transport)

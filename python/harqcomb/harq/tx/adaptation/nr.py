@@ -31,7 +31,6 @@ _ROUND_COST = 0.02  # an exponent: of two choices that carry as much, the quicke
 _HOLDING_UP = 0.2  # the same, for a stream whose failures keep later ones from their gain
 _GOLDEN = (5**0.5 - 1) / 2
 _TRIAL_PERIOD, _RIVAL_SHARE = 12, 0.8
-_PREFIX_BYTES = 22  # of a packet, which carry no user data
 
 
 def _thresholds(layout: Layout, combines: bool) -> Floats:
@@ -56,13 +55,14 @@ class NrAdaptation:
     of later ones. streams: (streams,), those in use.
     """
 
-    def __init__(self, transport: Transport) -> None:
+    def __init__(self, transport: Transport, prefix_bytes: int) -> None:
+        """prefix_bytes: those of a packet that carry no user data."""
         settings, rows = transport.settings, np.arange(len(transport.table))
         self._shape, self._lag = (transport.groups, settings.streams), settings.processes
         combines = settings.combiner != "none"
         self._thresholds = np.stack([_thresholds(each, combines) for each in transport.layouts], 1)
         self._later = np.minimum(np.arange(settings.rounds), 1)
-        self._sizes = np.maximum(np.array(transport.packet_bytes) - _PREFIX_BYTES, 1)
+        self._sizes = np.maximum(np.array(transport.packet_bytes) - prefix_bytes, 1)
         top, self._cancels = transport.layouts[-1], settings.cancellation not in ("none", "decoded")
         most_bits = top.code.k / top.length / settings.layers_per_packet
         self._plan = StreamPlan(settings.streams, most_bits, cancels=self._cancels)
