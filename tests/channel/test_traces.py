@@ -158,6 +158,8 @@ def test_workers_get_an_array():
         ({"h": np.zeros((2, 2))}, "is zero"),
         ({"a": np.eye(2), "b": np.eye(2)}, "needs an array h"),
         ({"h": np.ones((3, 4, 2, 2)), "frequencies": [1, 2]}, "has 2 frequencies"),
+        ({"h": np.ones((2, 2, 2)), "frequencies": [2402, 2422]}, "give them in Hz"),
+        ({"h": np.ones((8193, 2, 2))}, "the most is 8192"),
         ({"h": np.ones((2, 1, 2, 2)), "timestamps": [2, 1]}, "go backwards"),
         ({"h": np.array([{}])}, "array of numbers"),
         ({"csi": np.array([{}])}, r"holds csi \(not numbers\)"),
@@ -184,6 +186,12 @@ VEH_A = list(zip((0, 310, 710, 1090, 1730, 2510), (0, -1, -9, -10, -15, -20), st
         ("# delay_us,power_db\n", lambda d, p: f"{d / 1e3},{p}", "utf-16"),
         ("Delay (\xb5s);dB\r\n", lambda d, p: f"{d / 1e3};{p}\r".replace(".", ","), "utf-8-sig"),
         ("power (linear),delay [ns]\n", lambda d, p: f'"{10 ** (p / 10)}","{d}"', "ascii"),
+        ("Delay (\xb5s),dB\n", lambda d, p: f"{d / 1e3},{p}", "cp1252"),
+        ("delay in microseconds,gain\n", lambda d, p: f"{d / 1e3},{p}", "ascii"),
+        ("Vehicular A\n\nPower,Delay\ndB,usec\n", lambda d, p: f"{p},{d / 1e3}", "ascii"),
+        (",delay,power\n", lambda d, p: f"7,{d},{p}", "ascii"),
+        ("", lambda d, p: f",{d},{p},,", "ascii"),
+        ("Tap;Delay (ns);K;Power (dB);Doppler\n", lambda d, p: f"7;{d};;{p};Jakes", "ascii"),
     ],
 )
 def test_a_delay_profile_is_the_named_one_with_its_numbers(tmp_path, header, row, encoding):
@@ -203,6 +211,15 @@ def test_a_delay_profile_is_the_named_one_with_its_numbers(tmp_path, header, row
         ("0;-1,5\n1.410;-3", "points and commas"),
         ("0,0\n#REF!,-3", "error value on line 2"),
         ("0,0\n2.5,-3", "unit"),
+        ("0,0\n1,,-3", "two columns"),
+        ("0;0\n710;-9\n1.090;-10", "thousands on line 3"),
+        ("delay (samples),dB\n0,0\n30,-3", "no unit of time"),
+        ("0,1\n300,0.25", "power_linear"),
+        ("delay,loss (dB)\n0,0\n300,6", "give powers"),
+        ("delay,linear amplitude\n0,1\n300,0.5", "give powers"),
+        ("delay,power A,power B\n0,0,0", "one column delay and one power"),
+        pytest.param("0,0\n" * 257, "256 paths", id="many paths"),
+        pytest.param("0,0" + "\n" * (1 << 20), "limit of 1 MiB", id="large"),
     ],
 )
 def test_a_bad_profile_is_refused_with_its_cause(tmp_path, text, cause):

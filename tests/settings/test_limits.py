@@ -22,6 +22,8 @@ SIM = "sim --packets 1 --workers 1 --snr"
         (f"{SIM} 0 --config /dev/zero", "limit of 1 MiB"),
         (f"{SIM} 0 --code file:huge", "limit of 16 MiB"),
         (f"{SIM} 0 --out huge", "limit of 256 MiB"),
+        (f"{SIM} 0 --channel file:huge", "limit of 256 MiB"),
+        ("loopback --interferer file:huge.sigmf-meta", "limit of 256 MiB"),
         ("plot huge", "limit of 256 MiB"),
         ("rx --radio huge.sigmf-meta", "limit of 512 MiB"),
         (f"{SIM} 0 --antennas 64x64 --modulation bpsk --coded-bits 131072", "limit is 1024 MiB"),

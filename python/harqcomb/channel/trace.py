@@ -69,8 +69,10 @@ class Trace:
 
     def _power(self, weights: Floats) -> float:
         """Mean power of an entry, over the frequencies that `weights` interpolate."""
-        gram = (weights.T @ weights / len(weights)).astype(np.complex64)
-        power = np.vdot(self._h.swapaxes(0, 1), np.tensordot(gram, self._h, (1, 1))).real
+        # The triangle has the same norms, and no more rows than there are subcarriers.
+        rows = np.linalg.qr(weights, "r") if len(weights) > weights.shape[1] else weights
+        seen = np.tensordot(rows.astype(np.complex64), self._h, (1, 1))
+        power = np.vdot(seen, seen).real / len(weights)
         if not power > 1e-12:
             raise SettingsError(f"{self._label} has no power in the link's band.")
         return float(power / self._h[:, 0].size)

@@ -14,6 +14,7 @@ from harqcomb.simd import Complex, Floats
 
 _ORDER = "(time, subcarrier, rx, tx)"
 _MOST_SUBCARRIERS = 8192
+_NARROWEST = 1000  # Hz; less will be MHz, GHz or the subcarriers' numbers
 _PLAUSIBLE_ANTENNAS = 16
 _LARGEST_UNPACKED = 4 * LARGEST_FILE
 # Under another name an axis would be passed over, and the trace played at the wrong scale.
@@ -61,6 +62,8 @@ def read_measurement(name: str) -> Measurement:
         raise SettingsError("has timestamps that go backwards")
     if frequencies is not None and len(np.unique(frequencies)) < len(frequencies):
         raise SettingsError("has the same frequency twice")
+    if frequencies is not None and 0 < (span := np.ptp(frequencies)) < _NARROWEST:
+        raise SettingsError(f"has frequencies that span only {span:g} Hz: give them in Hz")
     return Measurement(h, frequencies, timestamps)
 
 
