@@ -59,7 +59,7 @@ def trial(rate: float, seconds: float, flags: LinkFlags) -> dict[str, Any]:
         sender = host.harqcomb(f"tx --send {folder}/zeros {link}", stderr=log)
         memory = []
         while sender.poll() is None and receiver.poll() is None:
-            memory.append((private_megabytes(sender), private_megabytes(receiver)))
+            memory.append((private_megabytes(sender.pid), private_megabytes(receiver.pid)))
             time.sleep(0.25)
         outputs = [end.stdout.read() for end in (sender, receiver)]
         if not all(outputs):

@@ -7,6 +7,9 @@ from harqcomb.bench.results import AbsentPeerError, BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.installation import gnuradio_problem
 
+#: The error of a row that Ctrl-C has ended. It keeps the figures that it had by then.
+CUT_SHORT = "interrupted"
+
 
 class Row(NamedTuple):
     """One benchmark.
@@ -78,8 +81,8 @@ ROWS = {
     ),
     "soak": _on_request(
         "soak.with_faults",
-        "a million packets, with faults on both paths",
-        "packets link",
+        "a million packets from two senders, with interference and faults",
+        "packets workers link",
         needs_gnuradio=True,
     ),
 }
@@ -98,4 +101,6 @@ def measure_row(run: Run, name: str) -> Result:
         result.skipped.append(str(reason))
     except BenchError as error:
         result.error = str(error)
+    except KeyboardInterrupt:
+        result.error = CUT_SHORT
     return result

@@ -1,63 +1,119 @@
-"""The process that the soak starts: `harqcomb` as it is, but for faults behind its channel."""
+"""The soak's flowgraph. It has a process of its own, so that a hang or a crash leaves a report.
 
+Standard input brings a pickled `Job`, and its end stops the sources. Standard output takes a line
+of JSON with the counts so far, several times a second.
+"""
+
+import faulthandler
 import json
-import runpy
+import os
+import pickle
+import random
+import select
+import signal
+import sys
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from itertools import count
+from typing import Any
 
-import numpy as np
+from gnuradio import gr
+from gnuradio import harqcomb as blocks
+from gnuradio.harqcomb.flowgraphs import connect_streams
+from gnuradio.harqcomb.radios.faults import FeedbackFaults
+from harqcomb.bench.soak import FEEDBACK_FAULT_SHARE, SENDERS, Job
+from harqcomb.bench.soak_faults import FaultyChannel, SendersInTurn, interferers
+from harqcomb.link.framing import Framing
+from harqcomb.settings import Settings, SettingsError
 
-from gnuradio import harqcomb
-from gnuradio.harqcomb.blocks.gaps import mark_gap
-from harqcomb.settings import Settings
-from harqcomb.simd import Complex
-from harqcomb.waveform import make_waveform
-
-SAMPLE_FAULTS = "tagged gap", "untagged gap", "silence", "junk"
-FRAMES_BETWEEN_FAULTS, LONGEST_FAULT_FRAMES = 100, 3
-
-_injected: Counter[str] = Counter()
+_NUMBER_BYTES = 8
+_POOL_BYTES = 1 << 20
+_LONGEST_PDU_PACKETS = 16
+_STATUS_SECONDS = 0.25
 
 
-class FaultyChannel(harqcomb.MimoChannel):
-    """The channel emulator, with seeded faults in the samples behind it."""
+def seeded_pdus(session: int, longest: int) -> Iterator[bytes]:
+    """Each is its number and a stretch of random bytes. Short ones are the most common."""
+    rng = random.Random(session)
+    pool = rng.randbytes(_POOL_BYTES + longest)
+    for number in count():
+        start, length = rng.randrange(_POOL_BYTES), int(longest * rng.random() ** 2)
+        yield number.to_bytes(_NUMBER_BYTES, "little") + pool[start : start + length]
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self._clean = self._emulator.process
-        vars(self._emulator)["process"] = self._spoil
-        self._frame, self._random = make_waveform(settings).samples, np.random.default_rng(1)
-        self._kind, self._left = "", FRAMES_BETWEEN_FAULTS * self._frame
 
-    def _spoil(self, rows: Sequence[Complex]) -> Complex:
-        """rows: a (samples,) array for each transmit antenna. Gives (rx, samples)."""
-        rest = self._clean(rows)
-        pieces = [rest[:, :0]]
-        while rest.size:
-            if not self._left:
-                self._draw(self._produced + sum(piece.shape[1] for piece in pieces))
-            piece, rest = rest[:, : self._left], rest[:, self._left :]
-            self._left -= piece.shape[1]
-            if self._kind == "silence":
-                piece[:] = 0
-            elif self._kind == "junk":
-                piece[:] = self._random.uniform(-1, 1, (*piece.shape[::-1], 2)).dot([1, 1j]).T
-            if "gap" not in self._kind:
-                pieces.append(piece)
-        return np.concatenate(pieces, axis=1)
+class Ledger:
+    """Gives out each sender's PDUs, and compares those that arrive with a second making of them.
 
-    def _draw(self, offset: int) -> None:
-        self._kind = "" if self._kind else str(self._random.choice(SAMPLE_FAULTS))
-        frames = LONGEST_FAULT_FRAMES if self._kind else 2 * FRAMES_BETWEEN_FAULTS
-        self._left = int(self._random.integers(1, frames * self._frame))
-        _injected[self._kind] += 1
-        if self._kind == "tagged gap":
-            mark_gap(self, offset, self._left)
+    sent, arrived: PDUs of each session. wrong: what was amiss with the first that differed.
+    """
+
+    def __init__(self, longest: int) -> None:
+        self._longest = longest
+        self._expected = [seeded_pdus(session, longest) for session in range(SENDERS)]
+        self.sent, self.arrived, self.wrong = [0] * SENDERS, [0] * SENDERS, ""
+
+    def source(self, session: int, is_enough: Callable[[], bool]) -> Iterator[bytes]:
+        for pdu in seeded_pdus(session, self._longest):
+            if is_enough():
+                return
+            self.sent[session] += 1
+            yield pdu
+
+    def check(self, pdu: Any) -> None:
+        session = pdu.session
+        if self.wrong:
+            return
+        if session >= SENDERS:
+            self.wrong = f"a PDU came from session {session}, which nobody has"
+        elif pdu == next(self._expected[session]):
+            self.arrived[session] += 1
+        else:
+            number, due = int.from_bytes(pdu[:_NUMBER_BYTES], "little"), self.arrived[session]
+            what = "was damaged" if number == due else f"was due, but number {number} came"
+            self.wrong = f"PDU {due} of sender {session} {what}"
+
+
+def _run(job: Job) -> None:
+    settings, enough = Settings(**job.settings), False
+    if "interferer" not in job.settings:
+        settings = replace(settings, interferer=tuple(interferers(settings)))
+    ledger = Ledger(_LONGEST_PDU_PACKETS * Framing(settings).packet_bytes)
+    receiver = blocks.HarqReceiver(settings, deliver=ledger.check, workers=job.workers)
+    sources = [ledger.source(session, lambda: enough) for session in range(SENDERS)]
+    transmitter, channel = SendersInTurn(settings, sources), FaultyChannel(settings)
+    share, source = FEEDBACK_FAULT_SHARE, blocks.FeedbackSource("tcp://127.0.0.1:*")
+    faults = FeedbackFaults(share, share, share, settings.seed)
+
+    graph = gr.top_block("soak")
+    connect_streams(graph, transmitter, channel, settings.tx)
+    connect_streams(graph, channel, receiver, settings.rx)
+    graph.msg_connect(receiver, "feedback", faults, "in")
+    graph.msg_connect(faults, "out", blocks.FeedbackSink(source.address), "in")
+    graph.msg_connect(source, "out", transmitter, "feedback")
+
+    def report() -> bool:
+        nonlocal enough
+        heard, sent = receiver.counters(), Counter[str]()
+        for sender in transmitter.senders:
+            sent.update({key: x for key, x in asdict(sender.counters).items() if type(x) is int})
+        status = {"receiver": heard, "senders": sent, "faults": channel.injected}
+        status |= {name: getattr(ledger, name) for name in ("sent", "arrived", "wrong")}
+        print(json.dumps(status), flush=True)
+        is_told_to_stop = bool(select.select([sys.stdin], [], [], 0)[0])
+        enough = is_told_to_stop or heard["packets_delivered"] >= job.packets
+        return bool(ledger.wrong)
+
+    blocks.run(graph, report, _STATUS_SECONDS)
+    report()
 
 
 if __name__ == "__main__":
-    vars(harqcomb)["MimoChannel"] = FaultyChannel
+    faulthandler.enable()
+    faulthandler.register(signal.SIGUSR1)
     try:
-        runpy.run_module("harqcomb", run_name="__main__")
-    finally:
-        print(json.dumps({kind: _injected[kind] for kind in SAMPLE_FAULTS}))
+        _run(pickle.load(sys.stdin.buffer))
+    except (SettingsError, blocks.BlockError) as error:
+        print(json.dumps({"error": str(error).rstrip(".")}), flush=True)
+    except BrokenPipeError:  # nobody is left to read the report
+        os._exit(1)

@@ -71,9 +71,9 @@ def command(*words: object) -> dict[str, Any]:
     return dict(json.loads(output), megabytes=int(peak) * _MAXRSS_BYTES / 1e6)
 
 
-def private_megabytes(child: subprocess.Popen[str]) -> float:
+def private_megabytes(pid: int) -> float:
     """The resident memory of a running process, without libraries and mapped files."""
-    lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return sum(int(line.split()[1]) for line in lines if line.startswith("RssAnon")) / 1024
 
 

@@ -14,9 +14,9 @@ from typing import Any
 
 from harqcomb.bench import machine
 from harqcomb.bench.results import Result
-from harqcomb.bench.rows import ROWS, measure_row
+from harqcomb.bench.rows import CUT_SHORT, ROWS, measure_row
 from harqcomb.bench.run import LinkFlags, Run
-from harqcomb.cli.main import FAILED, say
+from harqcomb.cli.main import FAILED, INTERRUPTED, say
 from harqcomb.cli.options import add_settings, given_settings, print_json
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.values import suggestion
@@ -150,9 +150,12 @@ def run(args: argparse.Namespace) -> int:
                 say(f"{name}: {result.error}")
             if not args.json:
                 print(_text(name, result), flush=True)
+            if result.error == CUT_SHORT:
+                break
     if args.json:
         print_json({"format": FORMAT, "quick": args.quick, "machine": about, "rows": rows})
-    return FAILED if any(row["error"] for row in rows.values()) else 0
+    errors = [row["error"] for row in rows.values()]
+    return INTERRUPTED if CUT_SHORT in errors else FAILED if any(errors) else 0
 
 
 def _to_json(result: Result) -> dict[str, Any]:
@@ -189,4 +192,6 @@ def _text(name: str, result: Result) -> str:
         verdict = f"target {bound} {target:g}: {'met' if met else 'MISSED'}"
         lines.append(f"  {label:<{width}} {_number(value):>8} {'':<13} {verdict}")
     lines += [f"  Skipped: {reason}." for reason in result.skipped]
-    return "\n".join([*lines, f"  FAILED: {result.error}"] if result.error else lines)
+    if result.error:
+        lines.append("  Interrupted." if result.error == CUT_SHORT else f"  FAILED: {result.error}")
+    return "\n".join(lines)
