@@ -143,16 +143,16 @@ def test_no_round_is_lost_or_counted_twice(rng, monkeypatch):
     """QPSK's LLRs add up, so symbol combining must give the decoder what LLR combining does."""
     inputs, decode = [], process.NrWorkspace.__init__
 
-    def spied(self, transport, decoder_of):
+    def spied(self, transport, decoder_of, work):
         class Spy:
             def __init__(self, code):
                 self.inner = decoder_of(code)
 
             def decode(self, llrs, wanted, **more):
-                inputs.append(llrs)
+                inputs.append(llrs.copy())
                 return self.inner.decode(llrs, wanted, **more)
 
-        decode(self, transport, Spy)
+        decode(self, transport, Spy, work)
 
     monkeypatch.setattr(process.NrWorkspace, "__init__", spied)
     order, totals = [{"rv": rv} for rv in (0, 0, 2, 0, 3, 2, 1, 0, 0, 3, 3)], []

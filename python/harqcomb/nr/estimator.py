@@ -1,4 +1,9 @@
-"""From a resource grid to a whitened observation, by its DM-RS alone."""
+"""From a resource grid to a whitened observation, by its DM-RS alone.
+
+A *comb* is the pilots of one CDM group, without their sequence. Where ports are told apart by a
+cover code over pairs of symbols, each group has two: the pairs' sums, and their differences.
+A comb has a row for each time and antenna.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -7,11 +12,30 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.nr import resources, whitening
+from harqcomb.nr.delays import LAGS, DelayProfiler
 from harqcomb.nr.grant import PRB, SYMBOLS, NrGrant
-from harqcomb.nr.smoothing import across_frequency, across_time, delay_profile
+from harqcomb.nr.smoothing import MARGIN, Smoother
+from harqcomb.nr.tiling import fill_tiles, tile_pieces
+from harqcomb.nr.tracking import jakes, track
 from harqcomb.nr.transport import NrTransport
-from harqcomb.observation import Observation
-from harqcomb.simd import LANES, Complex, Floats, Integers, kernel, load, splat, store
+from harqcomb.observation import Observation, tile_count
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Integers,
+    aligned_zeros,
+    conj,
+    convert,
+    gather,
+    imag,
+    kernel,
+    load,
+    real,
+    splat,
+    store,
+    total,
+)
 
 
 class Measures(NamedTuple):
@@ -23,174 +47,195 @@ class Measures(NamedTuple):
     offset: float
 
 
-class _DmrsSymbols:
-    """The DM-RS symbols of a grid, and what is learnt from them of a set of users.
-
-    channels: (times, antennas, layers, subcarriers), at the power of the DM-RS.
-    residual: (DM-RS symbols, antennas, subcarriers), the noise on elements that hold no data.
-    """
-
-    def __init__(self, heard: Complex, grants: Sequence[NrGrant]) -> None:
-        """heard: (DM-RS symbols, antennas, subcarriers), which becomes `residual`."""
-        self._grants, self._type, self.residual = grants, grants[0].dmrs_type, heard
-        self._layers = [(u, port) for u, g in enumerate(grants) for port in resources.ports(g)]
-        #: Pairs of symbols are told apart by a cover code, which leaves one estimate a pair.
-        self._span = 2 if any(port.along < 0 for _, port in self._layers) else 1
-        self.times = tuple(
-            at + (self._span - 1) / 2 for at in grants[0].dmrs_symbols[:: self._span]
-        )
-        self._sequences = [resources.pilots(grant).conj()[:, None] for grant in grants]
-        alone = len({(port.group, port.along) for _, port in self._layers}) == len(self._layers)
-        self.profiles = [
-            delay_profile(self._despread(user), 2 * self._type + 2, alone=alone)
-            for user in range(len(grants))
-        ]
-        shape = len(self.times), heard.shape[1], len(self._layers), heard.shape[2]
-        self.channels = np.zeros(shape, np.complex64)
-        self.errors = np.zeros(len(self._layers))
-        edges = {edge for g in grants for edge in (g.prb_start, g.prb_start + g.prbs)}
-        for grant in grants:
-            if size := grant.prg_size:  # the precoder may change between these groups
-                own = range(grant.prb_start, grant.prb_start + grant.prbs)
-                edges |= {prb for prb in own if (prb - grant.dmrs_reference_prb) % size == 0}
-        for start, end in itertools.pairwise(sorted(edges)):
-            for group in range(grants[0].cdm_groups_without_data):
-                self._smooth(start, end, group)
-
-    def _columns(self, start: int, end: int, group: int) -> Integers:
-        return PRB * start + resources.pilot_subcarriers(self._type, group, end - start)
-
-    def _plain(self, user: int, start: int, end: int, group: int) -> dict[int, Complex]:
-        """(times, antennas, pilots) without the sequence, for each sign of the cover in time."""
-        per_prb, first = PRB // (self._type + 1), self._grants[user].prb_start
-        sequence = self._sequences[user][..., per_prb * (start - first) : per_prb * (end - first)]
-        plain = self.residual.take(self._columns(start, end, group), axis=2) * sequence
-        if self._span == 1:
-            return {1: plain}
-        return {sign: (plain[::2] + sign * plain[1::2]) / 2 for sign in (1, -1)}
-
-    def _despread(self, user: int) -> Complex:
-        grant, rows = self._grants[user], []
-        for port in resources.ports(grant):
-            end = grant.prb_start + grant.prbs
-            plain = self._plain(user, grant.prb_start, end, port.group)[port.along]
-            rows.append((plain[..., ::2] + port.across * plain[..., 1::2]) / 2)
-        return np.reshape(rows, (-1, rows[0].shape[-1]))
-
-    def _smooth(self, start: int, end: int, group: int) -> None:
-        """One CDM group, in resource blocks that have the same users throughout."""
-        present = [
-            (layer, user, port)
-            for layer, (user, port) in enumerate(self._layers)
-            if port.group == group
-            and 0 <= start - self._grants[user].prb_start < self._grants[user].prbs
-        ]
-        if not present:
-            return
-        residuals = []
-        for sign, plain in self._plain(present[0][1], start, end, group).items():
-            own = [each for each in present if each[2].along == sign]
-            if own:
-                priors = [(self.profiles[user], port.across) for _, user, port in own]
-                rows = plain.reshape(-1, plain.shape[2])
-                channels, errors, left = across_frequency(rows, self._type, group, priors)
-                for (layer, user, _), channel, error in zip(own, channels, errors, strict=True):
-                    target = self.channels[:, :, layer, PRB * start : PRB * end]
-                    target[:] = channel.reshape(target.shape)
-                    self.errors[layer] += error * (end - start) / self._grants[user].prbs
-                plain = left.reshape(plain.shape)
-            residuals.append(plain * np.float32(self._span**0.5))
-        self.residual[..., self._columns(start, end, group)] = np.concatenate(residuals)
+def pilot_pattern(grant: NrGrant) -> tuple[object, ...]:
+    """All that an `Estimator` depends on, beside the transport format and the antennas."""
+    return grant.dmrs_ports, grant.prg_size, grant.prg_size and grant.dmrs_reference_prb
 
 
 @kernel
-def _fill(
+def _read_combs(
+    grid: Complex,
+    first: int,
     symbols: Integers,
     subcarriers: Integers,
-    heard: Floats,
-    channels: Floats,
-    weights: Complex,
-    received: Floats,
-    channel: Floats,
+    sequences: Complex,
+    count: int,
+    heard: Complex,
+    scales: Floats,
 ) -> None:
-    """Interpolate in time, and lay the vectors out in tiles.
+    """Each antenna's `count` pilots are brought to a power of 1, so that no radio's gain matters.
 
-    heard: (symbols, antennas, 2, subcarriers). channels: (layers, times, antennas, 2, subcarriers).
-    weights: (layers, symbols, times). received, channel: as in an `Observation`.
+    sequences: (groups, DM-RS symbols, row). heard: (groups, covers, times, antennas, row).
     """
-    layers, times, antennas, _, row = channels.shape
-    for tile in range(len(received)):
-        first, last = tile * LANES, min(tile * LANES + LANES, len(symbols)) - 1
-        symbol, at = symbols[first], subcarriers[first]
-        if symbols[last] == symbol and subcarriers[last] == at + LANES - 1 == at + last - first:
-            for antenna in range(antennas):
-                source = (symbol * antennas + antenna) * 2 * row + at
-                target = (tile * antennas + antenna) * 2 * LANES
-                store(received, target, load(heard, source))
-                store(received, target + LANES, load(heard, source + row))
-                for layer in range(layers):
-                    real = imag = splat(0, np.float32, LANES)
-                    for time in range(times):
-                        source = ((layer * times + time) * antennas + antenna) * 2 * row + at
-                        x, y = load(channels, source), load(channels, source + row)
-                        weight = weights[layer, symbol, time]
-                        real = real + x * weight.real - y * weight.imag
-                        imag = imag + x * weight.imag + y * weight.real
-                    store(channel, target * layers + 2 * layer * LANES, real)
-                    store(channel, target * layers + (2 * layer + 1) * LANES, imag)
-            continue
-        for lane in range(last - first + 1):
-            symbol, at = symbols[first + lane], subcarriers[first + lane]
-            for antenna in range(antennas):
-                for part in range(2):
-                    received[tile, antenna, part, lane] = heard[symbol, antenna, part, at]
-                for layer in range(layers):
-                    value = 0j
-                    for time in range(times):
-                        known = channels[layer, time, antenna]
-                        value += weights[layer, symbol, time] * complex(known[0, at], known[1, at])
-                    channel[tile, antenna, layer, 0, lane] = value.real
-                    channel[tile, antenna, layer, 1, lane] = value.imag
+    groups, covers, times, antennas, row = heard.shape
+    for antenna in range(antennas):
+        sums = splat(0, np.float64, LANES)
+        for group in range(groups):
+            for i in range(len(symbols)):
+                source = (antenna * SYMBOLS + symbols[i]) * grid.shape[2] + first
+                target = ((group * covers + i % covers) * times + i // covers) * antennas + antenna
+                for at in range(0, row, LANES):
+                    sent = load(sequences, (group * len(symbols) + i) * row + at)
+                    value = gather(grid, source, subcarriers, group * row + at) * conj(sent)
+                    store(heard, target * row + at, value)
+                    x, y = convert(real(value), np.float64), convert(imag(value), np.float64)
+                    sums += x * x + y * y
+        level = np.sqrt(total(sums) / count)
+        scales[antenna] = 1 / level if level > 1e-30 else 0.0
+        scale, second = scales[antenna] / np.sqrt(covers), times * antennas * row
+        for group in range(groups):
+            for time in range(times):
+                start = ((group * covers * times + time) * antennas + antenna) * row
+                for at in range(start, start + row, LANES):
+                    value = load(heard, at) * scale
+                    if covers == 2:
+                        later = load(heard, at + second) * scale
+                        store(heard, at + second, value - later)
+                        value += later
+                    store(heard, at, value)
 
 
-def estimate(
-    grid: Complex, grants: Sequence[NrGrant], transport: NrTransport
-) -> tuple[Observation, list[Measures]]:
-    """grid: (antennas, symbols, subcarriers). The grants have one pattern of DM-RS."""
-    first, end = min(g.prb_start for g in grants), max(g.prb_start + g.prbs for g in grants)
-    grid, gain = grid[..., : PRB * end].swapaxes(0, 1), resources.pilot_gain(grants[0])
-    heard = grid[list(grants[0].dmrs_symbols)]
-    # Each antenna is brought to a power of 1, so that no gain of a radio matters.
-    levels = np.square(abs(heard[..., PRB * first :]), dtype=float).mean(axis=(0, 2)) ** 0.5
-    scales = np.divide(1, levels, out=np.zeros_like(levels), where=levels > 1e-30)
-    pilots = _DmrsSymbols(heard * scales[:, None].astype(np.float32), grants)
-    covariances = whitening.covariances(pilots.residual, first, grants[0])
-    noises = covariances.diagonal(axis1=1, axis2=2).real + whitening.LEAST_NOISE
-    weights = np.zeros((transport.shape[1], SYMBOLS, len(pilots.times)), np.complex64)
-    measures, error = [], 0.0
-    for grant, layers, profile in zip(grants, transport.layers, pilots.profiles, strict=True):
-        own = pilots.channels[:, :, layers, resources.subcarriers(grant)][..., ::4]
-        errors = pilots.errors[layers]
-        along, offset = across_time(own.reshape(len(own), -1), pilots.times, errors.mean())
-        weights[layers] = along / gain
-        error += errors.sum() * (abs(weights[layers.start]) ** 2).sum(axis=1).mean()
-        bands = (np.arange(grant.prbs) + grant.prb_start - first) // whitening.BAND
-        signal = (abs(own) ** 2).mean(axis=(0, 2, 3)) / gain**2
-        measures.append(
-            Measures((signal / noises[bands].mean(axis=0)).mean(), profile.delay, offset)
+@kernel
+def _weigh(
+    gain: float,
+    errors: Floats,
+    noises: Floats,
+    spans: Integers,
+    powers: Floats,
+    weights: Complex,
+    filters: Complex,
+    snrs: Floats,
+) -> None:
+    """Bring the weights to the power of the data, and count the estimates' error as noise too.
+
+    spans: (users, 2), where their resource blocks start and end. powers: (users, antennas).
+    """
+    error = 0.0
+    for at in np.ndindex(weights.shape):
+        weights[at] *= 1 / gain
+        error += errors[at[0]] * (weights[at].real ** 2 + weights[at].imag ** 2) / SYMBOLS
+    scale, flat = 1 / np.sqrt(1 + error / noises.mean()), filters.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] *= scale
+    for user in range(len(spans)):
+        snrs[user] = 0
+        for antenna in range(noises.shape[1]):
+            noise = 0.0
+            for prb in range(spans[user, 0], spans[user, 1]):
+                noise += noises[prb // whitening.BAND, antenna]
+            snrs[user] += powers[user, antenna] * (spans[user, 1] - spans[user, 0]) / noise
+        snrs[user] /= noises.shape[1] * gain**2
+
+
+def _stretches(grants: Sequence[NrGrant], layers: Integers, first: int) -> Integers:
+    """As a `Smoother` takes them. layers: (layers, 2), each one's user and comb."""
+    edges = {edge for g in grants for edge in (g.prb_start, g.prb_start + g.prbs)}
+    for grant in grants:
+        if size := grant.prg_size:  # the precoder may change between these groups
+            own = range(grant.prb_start, grant.prb_start + grant.prbs)
+            edges |= {prb for prb in own if (prb - grant.dmrs_reference_prb) % size == 0}
+    found = []
+    for start, end in itertools.pairwise(sorted(edges)):
+        present: dict[int, list[int]] = {}
+        for layer, (user, comb) in enumerate(layers.tolist()):
+            if 0 <= start - grants[user].prb_start < grants[user].prbs:
+                present.setdefault(comb, []).append(layer)
+        found += [[c, start - first, end - start, *its, -1][:5] for c, its in present.items()]
+    return np.array(found)
+
+
+class Estimator:
+    """The tables and buffers for users who are detected together, with one pattern of DM-RS."""
+
+    def __init__(self, grants: Sequence[NrGrant], transport: NrTransport, antennas: int) -> None:
+        one, first = grants[0], min(grant.prb_start for grant in grants)
+        self._spans = np.array([[g.prb_start, g.prb_start + g.prbs] for g in grants]) - first
+        self._first, self._prbs = PRB * first, int(self._spans.max())
+        self._per_prb = PRB // (one.dmrs_type + 1)
+        ports = [(user, port) for user, g in enumerate(grants) for port in resources.ports(g)]
+        covers = 2 if any(port.along < 0 for _, port in ports) else 1
+        times = tuple(at + (covers - 1) / 2 for at in one.dmrs_symbols[::covers])
+        self._gain, self._jakes = resources.pilot_gain(one) * covers**0.5, jakes(times)
+        self._make_combs(one, covers, antennas)
+
+        rows = len(times) * antennas
+        combs = [port.group * covers + (port.along < 0) for _, port in ports]
+        users, signs = [user for user, _ in ports], [port.across for _, port in ports]
+        by_layer, alone = np.column_stack([combs, signs]), len(set(combs)) == len(combs)
+        self._profilers = [
+            DelayProfiler(grant, by_layer[layers], self._per_prb * int(start), rows, alone)
+            for grant, layers, (start, _) in zip(grants, transport.layers, self._spans, strict=True)
+        ]
+        self._groups = [{port.group for port in resources.ports(grant)} for grant in grants]
+        self._correlations = np.zeros((len(grants), 2, 2 * LAGS))
+        self._guesses, self._snrs = np.zeros((2, len(grants)))
+        stretches = _stretches(grants, np.column_stack([users, combs]), first)
+        layers = np.column_stack([users, signs, [grants[user].prbs for user in users]])
+        self._smoother = Smoother(stretches, layers, self._subcarriers, self._per_prb, rows)
+
+        bands = -(-self._prbs // whitening.BAND)
+        self._filters = np.zeros((bands, antennas, antennas), np.complex64)
+        self._noises, self._powers = np.zeros((bands, antennas)), np.zeros((len(grants), antennas))
+        self._weights = np.zeros((len(ports), SYMBOLS, len(times)), np.complex64)
+        self._layers = transport.layers
+        self._pieces = tile_pieces(transport.symbols, transport.subcarriers - self._first)
+        self._symbol = aligned_zeros((antennas, *self._smoother.channels.shape[2:]))
+        self._seen = Observation.zeros(transport.vectors, antennas, len(ports))
+        self.nbytes = 300_000 + 2 * self._seen.channel.nbytes + 4 * self._smoother.channels.nbytes
+
+    def _make_combs(self, grant: NrGrant, covers: int, antennas: int) -> None:
+        groups, pilots = grant.cdm_groups_without_data, self._per_prb * self._prbs
+        self._symbols, row = np.array(grant.dmrs_symbols), (tile_count(pilots) + 1) * LANES
+        self._subcarriers = np.zeros((groups, row), np.int64)
+        for group, own in enumerate(self._subcarriers):
+            own[:pilots] = resources.pilot_subcarriers(grant.dmrs_type, group, self._prbs)
+        self._sequences = aligned_zeros((groups, len(self._symbols), row), np.complex64)
+        self._sequences[..., :pilots] = 1
+        shape = groups, covers, len(self._symbols) // covers, antennas, row
+        self._heard, self._scales = aligned_zeros(shape, np.complex64), np.zeros(antennas)
+        self._combs = self._heard.reshape(groups * covers, -1, row)
+        self._by_antenna = self._heard.reshape(-1, antennas, row)
+
+    def _read(self, grid: Complex, grants: Sequence[NrGrant]) -> None:
+        for grant, groups, (start, end) in zip(
+            grants, self._groups, self._spans.tolist(), strict=True
+        ):
+            own = slice(self._per_prb * start, self._per_prb * end)
+            for group in groups:
+                self._sequences[group, :, own] = resources.pilots(grant)
+        tables = self._first, self._symbols, self._subcarriers, self._sequences
+        count = len(self._by_antenna) * self._per_prb * self._prbs
+        _read_combs(grid, *tables, count, self._heard, self._scales)
+
+    def estimate(
+        self, grid: Complex, grants: Sequence[NrGrant]
+    ) -> tuple[Observation, list[Measures]]:
+        """The observation lasts until the next call. grid: (antennas, symbols, subcarriers)."""
+        width, smoother, delays, offsets = PRB * self._prbs, self._smoother, [], []
+        if grid.shape[:2] != (len(self._scales), SYMBOLS) or grid.shape[2] < self._first + width:
+            raise ValueError(f"a grid of {grid.shape} does not fit this estimator")
+        self._read(grid, grants)
+        for user, profiler in enumerate(self._profilers):
+            delay, self._guesses[user] = profiler.measure(self._combs, self._correlations[user])
+            delays.append(delay)
+        smoother.smooth(self._combs, self._correlations, self._guesses)
+        whitening.design(self._by_antenna, self._prbs, self._per_prb, self._filters, self._noises)
+        for user, (start, end) in enumerate(self._spans.tolist()):
+            layers, places = self._layers[user], (MARGIN + PRB * start, MARGIN + PRB * end)
+            own = smoother.channels[layers], *places, smoother.errors[layers]
+            offsets.append(track(*own, *self._jakes, self._weights[layers], self._powers[user]))
+        measured = smoother.errors, self._noises, self._spans, self._powers
+        _weigh(self._gain, *measured, self._weights, self._filters, self._snrs)
+        fill_tiles(
+            grid,
+            (self._first, width),
+            self._pieces,
+            self._scales,
+            self._filters,
+            smoother.channels,
+            self._weights,
+            self._symbol,
+            self._seen.received,
+            self._seen.channel,
         )
-    # The error of the estimates is noise to the detector too.
-    whiteners = whitening.whiteners(covariances) / (1 + error / noises.mean()) ** 0.5
-    by_layer = pilots.channels.transpose(2, 0, 1, 3)
-    channels = whitening.whitened(whiteners, first, by_layer.reshape(-1, *by_layer.shape[2:]))
-    seen = Observation.zeros(transport.vectors, len(levels), len(weights))
-    _fill(
-        transport.symbols,
-        transport.subcarriers,
-        whitening.whitened(whiteners * scales, first, grid),
-        channels.reshape(*by_layer.shape[:2], *channels.shape[1:]),
-        weights,
-        seen.received,
-        seen.channel,
-    )
-    return seen, measures
+        return self._seen, list(map(Measures, self._snrs.tolist(), delays, offsets))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -181,7 +182,7 @@ class NrGrant:
         taken = PRB // (self.dmrs_type + 1) * self.cdm_groups_without_data
         return PRB * self.symbols - taken * len(self.dmrs_symbols)
 
-    @property
+    @cached_property
     def _usual_size(self) -> int | None:
         if self.rate_x1024 is None:
             return None

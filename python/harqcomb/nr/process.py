@@ -1,6 +1,7 @@
 """NR's soft buffers, and the HARQ process that fills them."""
 
 import itertools
+from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -15,7 +16,8 @@ from harqcomb.harq.rx.schemes import run_passes
 from harqcomb.harq.rx.symbol_buffer import combines_symbols
 from harqcomb.harq.rx.workspace import Detectors
 from harqcomb.nr.grant import NrGrant
-from harqcomb.nr.layout import NrLayout, segmentation
+from harqcomb.nr.layout import NrLayout
+from harqcomb.nr.segmentation import segmentation
 from harqcomb.nr.transport import NrTransport
 from harqcomb.observation import Observation
 from harqcomb.simd import Floats, Mask, aligned_zeros
@@ -53,37 +55,57 @@ class TransportBlock:
         self._runs.clear()
         self.passed[:] = False
 
-    def decode(self, run: int, llrs: Floats, decoder: Decoder) -> None:
-        """Take a run's (code blocks, n) LLRs, and decode the code blocks that have not passed."""
+    def guess(self) -> bytes:
+        """The payload, or else the decoder's latest decisions on it."""
+        return self.payload or self.blocks.payload(self._messages)[0]
+
+    def decode(self, run: int, llrs: Floats, decoder: Decoder, work: Counter[str]) -> None:
+        """Take a copy of a run's (code blocks, n) LLRs, and decode what has not passed."""
         self._runs.pop(run, None)
         if len(self._runs) >= _MOST_RUNS:
             oldest = self._runs.pop(min(self._runs.keys() - {0}))
             self._runs[0] = oldest + self._runs.get(0, 0)
-        total = sum(self._runs.values(), llrs)
-        self._runs[run] = llrs
-        wanted, k = ~self.passed, self.blocks.code.k
-        messages = np.packbits(decoder.decode(total, wanted).bits[:, :k], axis=1)
-        good = wanted & self.blocks.check(messages)
-        # Bits of which nothing is known come out as zeros, and zeros pass these CRCs.
-        if (blank := good & ~messages.any(axis=1)).any():
+        total, wanted = sum(self._runs.values(), llrs), ~self.passed
+        decoded = decoder.decode(total, wanted)
+        work["decodings"] += int(np.count_nonzero(wanted))
+        work["iterations"] += sum(decoded.iterations.tolist())
+        if self.blocks.check(decoded.bits, wanted, self._messages, self.passed):
+            # Bits of which nothing is known come out as zeros, and zeros pass these CRCs.
+            blank = wanted & ~self._messages.any(axis=1)
             posterior = decoder.decode(total, blank, soft=True).posterior
-            good[blank] = (posterior[blank, :k] > 0).all(axis=1)
-        self._messages[good] = messages[good]
-        self.passed |= good
-        if self.passed.all():
-            self.payload = self.blocks.join(self._messages)
-            if self.payload is None:
-                self.passed[:] = False
-            else:
+            self.passed[blank] = (posterior[blank, : self.blocks.code.k] > 0).all(axis=1)
+        if all(self.passed.tolist()):
+            payload, holds = self.blocks.payload(self._messages)
+            if holds:
+                self.payload = payload
                 self._runs.clear()
+                return
+            self.passed[:] = False
+        self._runs[run] = llrs.copy()
 
 
 class NrWorkspace(Detectors):
-    """A workspace whose codes come with the grants. decoder_of: gives the decoder of a code."""
+    """Detectors, and room for LLRs. The codes come with the grants.
 
-    def __init__(self, transport: NrTransport, decoder_of: Callable[[NrCode], Decoder]) -> None:
+    decoder_of: gives the decoder of a code. work: the counter to add to.
+    llrs: by bits a symbol, the newest round's. Earlier ones are in the transport blocks.
+    """
+
+    def __init__(
+        self, transport: NrTransport, decoder_of: Callable[[NrCode], Decoder], work: Counter[str]
+    ) -> None:
         super().__init__(transport)
-        self.decoder_of = decoder_of
+        self.decoder_of, self.work, self._room = decoder_of, work, aligned_zeros(0)
+        self.llrs = {
+            bits: aligned_zeros((*transport.shape, transport.vectors * bits))
+            for bits in sorted(set(transport.bits.tolist()))
+        }
+
+    def room(self, count: int, n: int) -> Floats:
+        """For the decoder's input."""
+        if count * n > len(self._room):
+            self._room = aligned_zeros(count * n)
+        return self._room[: count * n].reshape(count, n)
 
 
 class NrProcess(ProcessState[NrTransport, NrWorkspace]):
@@ -98,11 +120,7 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
         self._users: list[tuple[TransportBlock, NrLayout]] = []
         self._sent: list[object] = [None] * len(transport.layers)
         self._keys = np.zeros(transport.shape, np.uint64)
-        #: By bits a symbol, the newest round's LLRs. Earlier ones are in the transport blocks.
-        self._llrs = {
-            bits: aligned_zeros((*transport.shape, transport.vectors * bits))
-            for bits in sorted(set(transport.bits.tolist()))
-        }
+        self._llrs: dict[int, Floats] = {}
 
     def receive(
         self,
@@ -112,6 +130,7 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
         workspace: NrWorkspace,
     ) -> None:
         """Take one slot into each user's transport block."""
+        self._llrs = workspace.llrs
         if self.advance(self._transmission(grants, blocks)):
             self.combine(observation, workspace)
             run_passes(self, workspace)
@@ -123,7 +142,7 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
         transport, settings = self.transport, self.settings
         self._keys, self._users = self._keys.copy(), []
         for user, (grant, block) in enumerate(zip(grants, blocks, strict=True)):
-            layout = NrLayout(grant, block.blocks, transport.places[user], transport.vectors)
+            layout = NrLayout(grant, block.blocks, len(transport.places[user]))
             self._users.append((block, layout))
             # With the transport format, these fix every symbol.
             sent = block.number, grant.rv, grant.data_scrambling_id, grant.tbs_lbrm_bits
@@ -142,6 +161,9 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
         return int(self._keys[0, self.transport.layers[user].start])
 
     def _parts(self, transmission: Transmission, wanted: Mask, age: int) -> list[Part]:
+        if len(self._llrs) == 1:
+            ((bits, llrs),) = self._llrs.items()
+            return [Part(bits, wanted, llrs, transmission.rounds)]
         parts = []
         for bits, llrs in self._llrs.items():
             own = self.transport.bits == bits
@@ -154,9 +176,14 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
         for user, (block, layout) in enumerate(self._users):
             layers = self.transport.layers[user]
             if step.wanted[0, layers.start] and block.payload is None:
-                llrs = self._llrs[self.transport.bits[layers.start]][0, layers]
-                decoder = workspace.decoder_of(layout.code)
-                block.decode(self._run(user), layout.recover(llrs), decoder)
+                sent, llrs = (
+                    self._llrs[self.transport.bits[layers.start]],
+                    workspace.room(*layout.shape),
+                )
+                layout.recover(sent.reshape(-1), self.transport.llr_places[user], llrs)
+                block.decode(
+                    self._run(user), llrs, workspace.decoder_of(layout.code), workspace.work
+                )
             passed[0, layers] = block.payload is not None
         self._set_passed(passed)
 

@@ -1,6 +1,7 @@
 """Slots in, transport blocks out: the users' HARQ processes, and who is detected with whom."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.choice import check_kind
 from harqcomb.coding.ldpc.nr import NrCode
-from harqcomb.nr.estimator import Measures, estimate
+from harqcomb.nr.estimator import Estimator, Measures, pilot_pattern
 from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant, size_note
 from harqcomb.nr.layout import NrLayout
 from harqcomb.nr.ofdm import check_slot, parse_spacing
@@ -23,7 +24,7 @@ from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.groups.link import BITS_PER_SYMBOL
 from harqcomb.settings.link import flag, keywords
 from harqcomb.settings.values import checked
-from harqcomb.simd import Complex
+from harqcomb.simd import LANES, Complex, Floats, any_lane, kernel, load, splat
 
 T = TypeVar("T")
 
@@ -74,16 +75,36 @@ class _Recent(Generic[T]):
         return self._held[key][0] if key in self._held else None
 
     def put(self, key: Hashable, value: T) -> T:
-        self._room += self._held.pop(key, (None, 0))[1] - self._size(value)
-        self._held[key] = value, self._size(value)
+        size = self._size(value)
+        self._room += self._held.pop(key, (None, 0))[1] - size
+        self._held[key] = value, size
         while self._room < 0 and len(self._held) > 1:
-            self._room += self._held.pop(next(iter(self._held)))[1]
+            self.take(next(iter(self._held)))
+        return value
+
+    def take(self, key: Hashable) -> T | None:
+        value, size = self._held.pop(key, (None, 0))
+        self._room += size
         return value
 
 
 def _footprint_bytes(transport: NrTransport) -> int:
     layers = transport.shape[1]
     return 20_000 + transport.vectors * layers * (64 + 8 * layers)
+
+
+class _Allocation:
+    """All that depends only on where some users lie, who are detected together.
+
+    idle: a process that has nothing left to remember, and so may serve any of them next.
+    """
+
+    def __init__(
+        self, transport: NrTransport, workspace: NrWorkspace, estimator: Estimator
+    ) -> None:
+        self.transport, self.workspace, self.estimator = transport, workspace, estimator
+        self.idle: NrProcess | None = None
+        self.nbytes = 3 * _footprint_bytes(transport) + estimator.nbytes
 
 
 def process_of(grant: NrGrant) -> Hashable:
@@ -107,9 +128,8 @@ class SlotReceiver:
         self._settings = _receiver_settings(settings)
         self._blocks = _Recent[TransportBlock](lambda block: 2000 + block.nbytes, _MEMORY)
         self._processes = _Recent[NrProcess](lambda each: _footprint_bytes(each.transport), _MEMORY)
-        self._formats = _Recent[tuple[NrTransport, NrWorkspace]](
-            lambda pair: _footprint_bytes(pair[0]), _MEMORY // 4
-        )
+        self._allocations = _Recent[_Allocation](lambda each: each.nbytes, _MEMORY // 2)
+        self._work: Counter[str] = Counter()
         self._decoder_of = lru_cache(maxsize=32)(self._new_decoder)
 
     def _new_decoder(self, code: NrCode) -> Decoder:
@@ -133,16 +153,12 @@ class SlotReceiver:
             raise SettingsError("two grants of one slot have the same rnti and harq_process.")
         blocks = [self._block(grant, elements.shape[2] // PRB) for grant in given]
         groups = _groups(given)
-        formats = [self._format([given[i] for i in group]) for group in groups]
+        allocations = [self._allocation([given[i] for i in g], len(elements)) for g in groups]
         results = {}
-        for group, (transport, workspace) in zip(groups, formats, strict=True):
-            own, held = [given[i] for i in group], [blocks[i] for i in group]
+        for group, allocation in zip(groups, allocations, strict=True):
+            held = [blocks[i] for i in group]
             earlier = [block.payload is not None for block in held]
-            observation, measures = estimate(elements, own, transport)
-            for block in held:
-                block.rounds += 1
-            process = self._process(own, transport)
-            process.receive(own, held, observation, workspace)
+            measures = self._decode(elements, [given[i] for i in group], held, allocation)
             for i, measured, known in zip(group, measures, earlier, strict=True):
                 self._blocks.put(process_of(given[i]), blocks[i])
                 others = [grant for j, grant in enumerate(given) if j not in group]
@@ -169,10 +185,10 @@ class SlotReceiver:
         NrLayout.check(grant, block.blocks)
         return block
 
-    def _format(self, grants: Sequence[NrGrant]) -> tuple[NrTransport, NrWorkspace]:
-        key = tuple(map(footprint, grants))
-        if found := self._formats.get(key):
-            return self._formats.put(key, found)
+    def _allocation(self, grants: Sequence[NrGrant], antennas: int) -> _Allocation:
+        key = antennas, *map(footprint, grants), *map(pilot_pattern, grants)
+        if found := self._allocations.get(key):
+            return self._allocations.put(key, found)
         layers = sum(grant.layers for grant in grants)
         settings = replace(
             self._settings,
@@ -181,15 +197,33 @@ class SlotReceiver:
             cancel=self._settings.cancel if len(grants) > 1 else "none",
         )
         transport = NrTransport(settings, grants)
-        workspace = NrWorkspace(transport, self._decoder_of)
+        workspace = NrWorkspace(transport, self._decoder_of, self._work)
         _ = workspace.detector  # which refuses a search that is too large
-        return self._formats.put(key, (transport, workspace))
+        estimator = Estimator(grants, transport, antennas)
+        return self._allocations.put(key, _Allocation(transport, workspace, estimator))
 
-    def _process(self, grants: Sequence[NrGrant], transport: NrTransport) -> NrProcess:
-        """A user alone has one for each version, so that 0, 2, 0 combines both 0 as symbols."""
+    def _decode(
+        self,
+        grid: Complex,
+        grants: Sequence[NrGrant],
+        blocks: Sequence[TransportBlock],
+        allocation: _Allocation,
+    ) -> list[Measures]:
+        observation, measures = allocation.estimator.estimate(grid, grants)
+        for block in blocks:
+            block.rounds += 1
+        # A user alone has a process for each version, so that 0, 2, 0 combines both 0 as symbols.
         version = grants[0].rv if len(grants) == 1 else None
-        key = version, *((process_of(grant), footprint(grant)) for grant in grants)
-        return self._processes.put(key, self._processes.get(key) or NrProcess(transport))
+        key = version, *map(process_of, grants), *map(footprint, grants)
+        process = self._processes.take(key)
+        if process is None:
+            process, allocation.idle = allocation.idle or NrProcess(allocation.transport), None
+        process.receive(grants, blocks, observation, allocation.workspace)
+        if all(block.payload is not None for block in blocks):
+            allocation.idle = process
+        else:
+            self._processes.put(key, process)
+        return measures
 
     def _result(
         self,
@@ -215,7 +249,7 @@ class SlotReceiver:
             block.payload,
             block.blocks.size,
             block.blocks.count,
-            int(block.passed.sum()),
+            int(np.count_nonzero(block.passed)),
             snr_db,
             measured.delay / self._spacing,
             offset if len(grant.dmrs_symbols) > 1 else None,
@@ -237,6 +271,14 @@ def _receiver_settings(given: Mapping[str, Any]) -> Settings:
     return replace(settings, bundling=False, cancel=settings.cancel.replace("auto", "crc"))
 
 
+@kernel
+def _is_bounded(parts: Floats) -> bool:
+    beyond = splat(0, np.float32, LANES) > 0
+    for chunk in range(0, len(parts), LANES):
+        beyond |= ~(abs(load(parts, min(chunk, len(parts) - LANES))) < 1e18)
+    return not any_lane(beyond)
+
+
 def _checked_grid(given: ArrayLike) -> Complex:
     grid = np.asarray(given)
     if grid.dtype.kind != "c":
@@ -252,10 +294,11 @@ def _checked_grid(given: ArrayLike) -> Complex:
             f"a grid of {grid.shape} is past the limits of {MOST_ANTENNAS} antennas and "
             f"{MOST_PRBS} resource blocks."
         )
-    with np.errstate(over="ignore"):
-        grid = np.ascontiguousarray(grid, np.complex64)
-    parts = grid.view(np.float32)
-    if not -1e18 < parts.min() <= parts.max() < 1e18:
+    flags = grid.flags
+    if grid.dtype != np.complex64 or not (flags.c_contiguous and flags.writeable and flags.aligned):
+        with np.errstate(over="ignore", invalid="ignore"):
+            grid = np.array(grid, np.complex64, order="C")
+    if not _is_bounded(grid.reshape(-1).view(np.float32)):
         raise SettingsError("the grid holds values that are not finite, or are above 1e18.")
     return grid
 

@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from harqcomb.nr.grant import PRB, SYMBOLS, NrGrant
-from harqcomb.simd import Bits, Complex, Integers, Mask, kernel
+from harqcomb.simd import Bits, Complex, Integers, Mask, convert, load, short_kernel, splat, store
 
 _WARM_UP = 1600
 _STRIDE = 16  # each register's taps reach back 28 bits or more, so this many can go at once
+_SHIFTS = np.arange(_STRIDE, dtype=np.int32)
 
 
-@kernel
+@short_kernel
 def _gold(seed: int, bits: Bits) -> None:
     first, second, mask = 1, seed, (1 << _STRIDE) - 1
     for at in range(-_WARM_UP, len(bits), _STRIDE):
         if at >= 0:
-            for i in range(_STRIDE):
-                bits[at + i] = (first ^ second) >> i & 1
+            word = splat(first ^ second, np.int32, _STRIDE)
+            store(bits, at, convert(word >> load(_SHIFTS, 0) & 1, np.uint8))
         first = first >> _STRIDE | ((first ^ first >> 3) & mask) << 31 - _STRIDE
         taps = second ^ second >> 1 ^ second >> 2 ^ second >> 3
         second = second >> _STRIDE | (taps & mask) << 31 - _STRIDE
@@ -55,12 +56,20 @@ def pilot_subcarriers(dmrs_type: int, group: int, prbs: int) -> Integers:
 
 def pilots(grant: NrGrant) -> Complex:
     """(DM-RS symbols, pilots of one CDM group) in the allocation, at unit power, with no cover."""
-    per_prb, identity = PRB // (grant.dmrs_type + 1), grant.dmrs_scrambling_id
-    skipped, rows = 2 * per_prb * (grant.prb_start - grant.dmrs_reference_prb), []
-    for symbol in grant.dmrs_symbols:
-        time = SYMBOLS * grant.slot + symbol + 1
-        seed = ((time * (2 * identity + 1) << 17) + 2 * identity + grant.n_scid) % 2**31
-        rows.append(gold(seed, skipped + 2 * per_prb * grant.prbs)[skipped:])
+    per_prb, first = PRB // (grant.dmrs_type + 1), grant.prb_start - grant.dmrs_reference_prb
+    seeds = grant.slot, grant.dmrs_symbols, grant.dmrs_scrambling_id, grant.n_scid
+    return _pilots(*seeds, per_prb * first, per_prb * grant.prbs)
+
+
+@lru_cache(maxsize=512)
+def _pilots(
+    slot: int, symbols: tuple[int, ...], identity: int, n_scid: int, first: int, count: int
+) -> Complex:
+    rows = []
+    for symbol in symbols:
+        time = SYMBOLS * slot + symbol + 1
+        seed = ((time * (2 * identity + 1) << 17) + 2 * identity + n_scid) % 2**31
+        rows.append(gold(seed, 2 * (first + count))[2 * first :])
     return ((1 - 2 * np.array(rows, np.float32)) * np.float32(0.5**0.5)).view(np.complex64)
 
 

@@ -1,192 +1,235 @@
-"""Wiener filters across subcarriers and symbols, with priors taken from the slot's own pilots."""
+"""The Wiener filter across subcarriers, with priors taken from the slot's own pilots.
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple
+The layers of a comb are estimated together, since despreading pairs would mix them wherever the
+channel differs between neighbouring pilots.
+
+Reversing a window's pilots, by J, conjugates their correlation R. So with U = (I + iJ) / sqrt(2),
+U^H R U is real, and quicker to invert.
+"""
 
 import numpy as np
-from scipy import fft
-from scipy.special import j0
 
-from harqcomb.nr.grant import PRB, SYMBOLS
-from harqcomb.nr.resources import pilot_subcarriers
-from harqcomb.simd import Complex, Floats, Integers, kernel
+from harqcomb.nr.algebra import WIDE, inner_product, invert, multiply, only_first
+from harqcomb.nr.delays import LAGS
+from harqcomb.nr.grant import PRB
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Integers,
+    aligned_zeros,
+    convert,
+    inline,
+    kernel,
+    load,
+    store,
+    total,
+)
 
-_WINDOW, _HOP = 8, 4  # resource blocks that a filter reads, and that it writes
-_NARROW = 12  # resource blocks
-_REACH = 0.09  # how far a path may lie from the strongest, in symbols: 1.25 prefixes
-_NOISES = 10 ** np.arange(-5, 0.6, 0.1)[:, None]  # candidates, beside a received power of 1
-_DOPPLERS = np.append(0, np.geomspace(0.002, 0.045, 10))  # candidates, in cycles a symbol
-_LAGS = np.arange(PRB * _WINDOW)
+MARGIN = LANES  # unused places before a row's first subcarrier
+_WINDOW, _HOP = LAGS // PRB, WIDE // PRB  # resource blocks that a filter reads, and that it writes
+_LEAST_NOISE, _MOST_NOISE = 1e-5, 3.0  # beside a received power of 1
+_MOST_STEPS, _SETTLED = 20, 0.05
+_FILTER_ROW = LAGS + WIDE
 
 
-class HeardProfile(NamedTuple):
-    """A user's power delay profile.
+@inline
+def _window_start(hop: int, prbs: int) -> int:
+    return max(min(hop * _HOP - (_WINDOW - _HOP) // 2, prbs - _WINDOW), 0)
 
-    correlation: of the channel across subcarriers, from the most negative lag.
-    delay: of the strongest path, in symbols without their prefix.
+
+@inline
+def _sample(comb: Complex, first: int, prbs: int, per_prb: int, room: Floats, out: Floats) -> None:
+    """out: the real part of the covariance of U^H y, over the windows y of all rows."""
+    size, count = per_prb * min(prbs, _WINDOW), 0
+    for hop in range(-(-prbs // _HOP)):
+        start = first + per_prb * _window_start(hop, prbs)
+        for row in range(len(comb)):
+            for i in range(size):
+                own = comb[row, np.uint64(start + i)]
+                mirrored = comb[row, np.uint64(start + size - 1 - i)]
+                room[np.uint64(count * WIDE + i)] = own.real + mirrored.imag
+                room[np.uint64(count * WIDE + WIDE + i)] = own.imag - mirrored.real
+            count += 2
+    multiply((room, 0, 1, WIDE), (room, 0, WIDE), (room, count * WIDE, WIDE), size, count)
+    for row in range(size):
+        for at in range(0, WIDE, LANES):
+            sums = only_first(load(room, (count + row) * WIDE + at), size - at)
+            store(out, row * WIDE + at, convert(sums, np.float64) * (1 / count))
+
+
+@inline
+def _add_layer(correlation: Floats, sign: int, at: Integers, among: Floats) -> None:
+    """Add one layer's share of U^H R U, which is Re R - Im(R) J."""
+    last = len(at) - 1
+    for i in range(len(at)):
+        for j in range(len(at)):
+            real = correlation[0, np.uint64(LAGS + at[i] - at[j])]
+            imag = correlation[1, np.uint64(LAGS + at[i] - at[np.uint64(last - j)])]
+            among[i, j] += sign * real - imag if (i + j) & 1 else real - sign * imag
+
+
+@inline
+def _fit_noise(noise: float, size: int, squares: Floats) -> tuple[float, float]:
+    """The noise that makes the pilots most likely, and the trace of A = (U^H R U + noise)^-1.
+
+    The likelihood is flat where tr(A S A) = tr(A), and their ratio is a good step towards that.
+    squares: U^H R U and the sampled S, then room for A and A S.
     """
+    among, sampled, inverse, product = squares[0], squares[1], squares[2], squares[3]
+    better = noise = min(max(noise, _LEAST_NOISE), _MOST_NOISE)
+    trace = 0.0
+    for _ in range(_MOST_STEPS):
+        noise, trace = better, 0.0
+        for at in range(0, size * WIDE, LANES):
+            store(inverse, at, load(among, at))
+        for i in range(size):
+            inverse[i, i] += noise
+        invert(inverse, size)
+        for i in range(size):
+            trace += inverse[i, i]
+        left = inverse.reshape(-1), 0, WIDE, 1
+        multiply(left, (sampled, 0, WIDE), (product, 0, WIDE), size, size)
+        better = noise * inner_product(product, inverse, size) / trace
+        better = min(max(better, _LEAST_NOISE), _MOST_NOISE)
+        if abs(better - noise) < _SETTLED * noise:
+            break
+    return noise, trace
 
-    correlation: Complex
-    delay: float
 
+@inline
+def _design(
+    correlation: Floats, sign: int, at: Integers, width: int, squares: Floats, filters: Floats
+) -> float:
+    """One layer's filter C U A U^H, where C is its channel's correlation with the pilots.
 
-@kernel
-def _column_powers(values: Complex) -> Floats:
-    """The mean power in each column of (rows, columns)."""
-    powers = np.zeros(values.shape[1], np.float32)
-    for row in values:
-        for i in range(len(row)):
-            powers[i] += row[i].real * row[i].real + row[i].imag * row[i].imag
-    return powers / np.float32(len(values))
-
-
-@lru_cache(maxsize=256)
-def _taper(count: int) -> Floats:
-    return np.hanning(count + 2)[1:-1].astype(np.float32)
-
-
-def delay_profile(despread: Complex, spacing: int, *, alone: bool) -> HeardProfile:
-    """The part of the pilots' periodogram that stands above its noise floor.
-
-    despread: (any, pairs), the channel at every `spacing` subcarriers, with noise.
-    alone: each layer has a CDM group to itself.
+    Gives the filter's energy. width: subcarriers. filters: (2, 2 pilots, _FILTER_ROW), which take
+    the pilots' interleaved parts to the channel's real part, and to its imaginary part.
     """
-    rows, count = despread.shape
-    size = fft.next_fast_len(max(2 * count, 64))
-    taper = _taper(count)
-    paths = fft.ifft(despread * taper, size)
-    power = _column_powers(paths) * size / (taper @ taper)
-    peak = int(power.argmax())
-    # Signals come late more often than early.
-    strongest = peak - size * (peak > 0.6 * size)
-    delay = strongest / size / spacing
-    floor = float(np.median(power)) * (1 + 2.5 / rows**0.5)
-    # A narrow allocation blurs its paths over most delays, so that the median is not noise. Two
-    # layers with such wide profiles would leave nothing in their CDM group to tell the noise by.
-    if alone and count * spacing < _NARROW * PRB:
-        floor = power.min() / 2
-    floor = min(floor, power[peak] / 2)
-    offsets = (np.arange(size) - peak + size // 2) % size - size // 2
-    kept = np.where(abs(offsets) <= _REACH * size * spacing, np.maximum(power - floor, 0), 0)
-    spectrum = np.zeros(size * spacing, np.float64)
-    spectrum[strongest + offsets] = kept
-    forward = fft.rfft(spectrum)[_LAGS]
-    return HeardProfile(np.append(forward[:0:-1].conj(), forward), delay)
+    size, imag = len(at), correlation.shape[1]
+    left, square = (squares[2].reshape(-1), 0, WIDE, 1), WIDE * WIDE
+    crossed, solved, energy = 4 * square, 6 * square, load(filters, 0) * 0.0
+    for block in range(0, width, WIDE):
+        for j in range(size):
+            cover, mirrored_cover = (sign, 1) if j & 1 else (1, sign)
+            for lane in range(0, WIDE, LANES):
+                own, to = LAGS + block + lane - at[j], crossed + j * WIDE + lane
+                mirrored = LAGS + block + lane - at[size - 1 - j]
+                x, y = load(correlation, own), load(correlation, imag + own)
+                u, v = load(correlation, mirrored), load(correlation, imag + mirrored)
+                store(squares, to, x * cover - v * mirrored_cover)
+                store(squares, to + square, y * cover + u * mirrored_cover)
+        for part in range(0, 2 * square, square):
+            right, out = (squares, crossed + part, WIDE), (squares, solved + part, WIDE)
+            multiply(left, right, out, size, size)
+        for j in range(size):
+            for lane in range(0, WIDE, LANES):
+                own, mirrored = solved + j * WIDE + lane, solved + (size - 1 - j) * WIDE + lane
+                x = (load(squares, own) + load(squares, mirrored + square)) * 0.5
+                y = (load(squares, own + square) - load(squares, mirrored)) * 0.5
+                x32 = only_first(convert(x, np.float32), width - block - lane)
+                y32 = only_first(convert(y, np.float32), width - block - lane)
+                energy += x32 * x32 + y32 * y32
+                to = 2 * j * _FILTER_ROW + block + lane
+                store(filters, to, x32)
+                store(filters, to + _FILTER_ROW, -y32)
+                store(filters, to + filters.size // 2, y32)
+                store(filters, to + filters.size // 2 + _FILTER_ROW, x32)
+    return total(energy)
 
 
-class Smoothed(NamedTuple):
-    """The estimates of a CDM group.
-
-    channels: (layers, rows, subcarriers). errors: (layers,), the variance of their noise.
-    residual: (rows, pilots), what they do not explain, scaled to the power of the pilots' noise.
-    """
-
-    channels: Complex
-    errors: Floats
-    residual: Complex
-
-
-@lru_cache(maxsize=256)
-def _windows(prbs: int, per_prb: int) -> tuple[np.ndarray, ...]:
-    """Each window's pilots; then for each resource block, its window and its place in that."""
-    width = min(prbs, _WINDOW)
-    starts = np.clip(np.arange(0, prbs, _HOP) - (_WINDOW - _HOP) // 2, 0, prbs - width)
-    chosen = np.arange(prbs) // _HOP
-    reads = starts[:, None] * per_prb + np.arange(width * per_prb)
-    return reads, chosen * width + np.arange(prbs) - starts[chosen]
-
-
-@kernel
-def _correlate(
-    correlation: Complex, sign: int, at: Integers, cross: Complex, among: Floats
+@inline
+def _apply(
+    filters: Floats, comb: Complex, start: int, prbs: int, per_prb: int, out: Floats
 ) -> None:
-    """Fill in one layer's `cross`, and add its share of Re R - Im(R) J to `among`: see `_model`."""
-    zero, last = len(correlation) // 2, len(at) - 1
-    for j in range(len(at)):
-        cover = sign if j % 2 else 1
-        for subcarrier in range(len(cross)):
-            cross[subcarrier, j] = correlation[zero + subcarrier - at[j]] * cover
+    """out: (rows, 2, row). Up to three resource blocks past these become zeros."""
+    parts, row = comb.reshape(-1).view(np.float32), out.shape[2]
+    for part in range(2):
+        for hop in range(-(-prbs // _HOP)):
+            window = _window_start(hop, prbs)
+            left = parts, 2 * per_prb * (start + window), 2 * comb.shape[1], 1
+            right = filters, part * filters.size // 2 + PRB * (hop * _HOP - window), _FILTER_ROW
+            target = out, part * row + MARGIN + PRB * start + hop * WIDE, 2 * row
+            multiply(left, right, target, len(comb), 2 * per_prb * min(prbs, _WINDOW))
+
+
+@inline
+def _take_out(
+    channel: Floats, sign: int, scale: float, at: Integers, comb: Complex, first: int
+) -> None:
+    """Subtract a layer from a comb's pilots, from number `first` on, and scale what is left."""
+    for row in range(len(comb)):
+        real, imag, pilots = channel[row, 0, MARGIN:], channel[row, 1, MARGIN:], comb[row, first:]
         for i in range(len(at)):
-            value = correlation[zero + at[i] - at[j]] * (sign if (i + j) % 2 else 1)
-            among[i, j] += value.real
-            among[i, last - j] -= value.imag
+            cover, place = np.float32(sign if i & 1 else 1), np.uint64(at[i])
+            x, y = pilots[i].real - cover * real[place], pilots[i].imag - cover * imag[place]
+            pilots[i] = complex(x * np.float32(scale), y * np.float32(scale))
 
 
-def _model(
-    dmrs_type: int, group: int, prbs: int, layers: Sequence[tuple[HeardProfile, int]]
-) -> tuple[Complex, Floats, Complex]:
-    """The (layers, subcarriers, pilots) correlation of the channels with a window's pilots, and the
-    eigenvalues and eigenvectors of the pilots' own, R.
+@kernel
+def _smooth(
+    heard: Complex,
+    correlations: Floats,
+    noises: Floats,
+    stretches: Integers,
+    layers: Integers,
+    subcarriers: Integers,
+    per_prb: int,
+    room: Floats,
+    squares: Floats,
+    filters: Floats,
+    channels: Floats,
+    errors: Floats,
+) -> None:
+    errors[:] = 0
+    for stretch in stretches:
+        comb, start, prbs = heard[stretch[0]], stretch[1], stretch[2]
+        present = stretch[3:4] if stretch[4] < 0 else stretch[3:5]
+        places = subcarriers[stretch[0] * len(subcarriers) // len(heard)]
+        width, first = min(prbs, _WINDOW), per_prb * start
+        at = places[: per_prb * width]
+        _sample(comb, first, prbs, per_prb, room, squares[1])
+        squares[0, : len(at)] = 0
+        for layer in present:
+            _add_layer(correlations[layers[layer, 0]], layers[layer, 1], at, squares[0])
+        noise, trace = _fit_noise(noises[layers[present[0], 0]], len(at), squares)
+        for layer in present:
+            user, sign, all_prbs = layers[layer]
+            energy = _design(correlations[user], sign, at, PRB * width, squares, filters)
+            errors[layer] += noise * energy / (PRB * width) * prbs / all_prbs
+            _apply(filters, comb, start, prbs, per_prb, channels[layer])
+        for layer in present:
+            # The filter took some of the noise with it.
+            scale = np.sqrt(len(at) / (noise * trace)) if layer == present[-1] else 1.0
+            own = places[first : first + per_prb * prbs]
+            _take_out(channels[layer], layers[layer, 1], scale, own, comb, first)
 
-    Reversing the pilots, by J, conjugates R. So I + iJ makes it real, which is quicker to solve.
+
+class Smoother:
+    """Estimates every layer's channel on the DM-RS symbols.
+
+    channels: (layers, rows, 2, row), real and imaginary parts from MARGIN on; zero where a layer is
+    not sent. errors: (layers,), the variance of the noise in them.
     """
-    at = pilot_subcarriers(dmrs_type, group, prbs)
-    cross = np.empty((len(layers), PRB * prbs, len(at)), np.complex64)
-    among = np.zeros((len(at), len(at)))
-    for own, (profile, sign) in zip(cross, layers, strict=True):
-        _correlate(profile.correlation, sign, at, own, among)
-    values, real = np.linalg.eigh(among)
-    return cross, np.maximum(values, 0), ((real + 1j * real[::-1]) / 2**0.5).astype(np.complex64)
 
+    def __init__(
+        self, stretches: Integers, layers: Integers, subcarriers: Integers, per_prb: int, rows: int
+    ) -> None:
+        """stretches: (any, 5), in rising order: a comb, the start and count of resource blocks in
+        which it has the same users and precoder throughout, and its two layers, or one and -1.
+        layers: (layers, 3), each one's user, cover sign across frequency, and resource blocks.
+        subcarriers: (CDM groups, pilots or more), where each pilot lies.
+        per_prb: pilots of a group in a resource block.
+        """
+        hops = -(-int(stretches[-1, 1] + stretches[-1, 2]) // _HOP)
+        self.channels = aligned_zeros((len(layers), rows, 2, MARGIN + (hops + 1) * WIDE))
+        self.errors = np.zeros(len(layers))
+        room = aligned_zeros((2 * hops * rows + WIDE) * WIDE)
+        squares = aligned_zeros((8, WIDE, WIDE), np.float64)
+        filters = aligned_zeros((2, 2 * WIDE, _FILTER_ROW))
+        self._fixed = stretches, layers, subcarriers, per_prb, room, squares, filters
 
-def across_frequency(
-    pilots: Complex, dmrs_type: int, group: int, layers: Sequence[tuple[HeardProfile, int]]
-) -> Smoothed:
-    """Estimate together the layers that share a CDM group.
-
-    Despreading pairs would mix them wherever the channel differs between neighbouring pilots.
-    pilots: (rows, pilots), without their sequence. layers: each one's profile and cover sign.
-    """
-    per_prb, rows = PRB // (dmrs_type + 1), len(pilots)
-    prbs = pilots.shape[1] // per_prb
-    width, (reads, picks) = min(prbs, _WINDOW), _windows(prbs, per_prb)
-    cross, values, vectors = _model(dmrs_type, group, width, layers)
-    modes = pilots.take(reads, axis=1).reshape(-1, len(values)) @ vectors.conj()
-    # Take the noise that makes the pilots most likely.
-    variances = (values + _NOISES).astype(np.float32)
-    noise = _NOISES[(np.log(variances) + _column_powers(modes) / variances).sum(axis=1).argmin(), 0]
-    weights = (1 / (values + noise)).astype(np.float32)
-    filters = cross @ (vectors * weights)
-    windows = (modes @ filters.swapaxes(1, 2)).reshape(len(layers), rows, -1, PRB)
-    left = weights * np.float32(noise)
-    residual = (modes @ (vectors * (left / left.mean() ** 0.5)).T).reshape(rows, -1, per_prb)
-    return Smoothed(
-        windows.take(picks, axis=2).reshape(len(layers), rows, -1),
-        noise / (PRB * width) * np.array([np.vdot(each, each).real for each in filters]),
-        residual.take(picks, axis=1).reshape(rows, -1),
-    )
-
-
-@lru_cache(maxsize=64)
-def _jakes(times: tuple[float, ...]) -> tuple[Floats, Floats]:
-    """For each Doppler, the correlation among these times, and of every symbol with them."""
-    turns, at = 2 * np.pi * _DOPPLERS[:, None, None], np.array(times)
-    return j0(turns * (at[:, None] - at)), j0(turns * (np.arange(SYMBOLS)[:, None] - at))
-
-
-def across_time(channels: Complex, times: tuple[float, ...], error: float) -> tuple[Complex, float]:
-    """(symbols, times) weights that interpolate a user's channel, and its carrier offset in
-    cycles a symbol. channels: (times, any). error: the variance of their noise."""
-    if len(times) == 1:
-        return np.ones((SYMBOLS, 1), np.complex64), 0.0
-    at = np.array(times)
-    seen = (channels @ channels.conj().T).astype(complex) / channels.shape[1]
-    steps, gaps = np.diagonal(seen, -1), np.diff(at)
-    # The closest pilots tell the offset with the least ambiguity, and all of them refine it.
-    turn = np.angle(steps[gaps == gaps.min()].sum()) / gaps.min()
-    turn += np.angle(steps * np.exp(-1j * turn * gaps)) @ gaps / (gaps @ gaps)
-    back = np.exp(-1j * turn * at)
-    seen = (seen * back[:, None] * back.conj()).real
-    total = np.trace(seen) / len(at)
-    error = max(error, 1e-5 * total, 1e-12)
-    among, towards = _jakes(times)
-    power = max(total - error, error)
-    models = power * among + error * np.eye(len(at))
-    inverses = np.linalg.inv(models)
-    best = (np.linalg.slogdet(models)[1] + (inverses * seen).sum(axis=(1, 2))).argmin()
-    # The filter across frequency has already shrunk the estimates for their noise.
-    weights = towards[best] @ inverses[best]
-    weights /= (among[best] @ inverses[best] @ among[best]).trace() / len(at)
-    forth = np.exp(1j * turn * np.arange(SYMBOLS))
-    return (weights * forth[:, None] * back).astype(np.complex64), float(turn / (2 * np.pi))
+    def smooth(self, heard: Complex, correlations: Floats, noises: Floats) -> None:
+        """heard: (combs, rows, pilots), of which only the noise is left afterwards.
+        correlations, noises: for each user, from its `DelayProfiler`."""
+        _smooth(heard, correlations, noises, *self._fixed, self.channels, self.errors)

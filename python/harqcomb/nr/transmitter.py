@@ -7,7 +7,8 @@ import numpy as np
 
 from harqcomb.nr import resources
 from harqcomb.nr.grant import MOST_PRBS, NrGrant
-from harqcomb.nr.layout import NrLayout, segmentation
+from harqcomb.nr.layout import NrLayout
+from harqcomb.nr.segmentation import segmentation
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import checked, integer
 from harqcomb.simd import Complex
@@ -32,8 +33,7 @@ def transmit(
     if 8 * len(payload) != first.size:
         raise SettingsError(f"the grant carries {first.size // 8} bytes, not {len(payload)}.")
     blocks, data = segmentation(first), resources.data_elements(grant, prbs)
-    vectors = np.count_nonzero(data)
-    layout = NrLayout(grant, blocks, np.arange(vectors), vectors)
+    layout = NrLayout(grant, blocks, np.count_nonzero(data))
     grid = np.zeros((grant.layers, *data.shape), np.complex64)
     symbols = layout.modulate(blocks.encode(bytes(payload)))
     for layer, port, own in zip(grid, resources.ports(grant), symbols, strict=True):

@@ -49,12 +49,24 @@ class NrTransport:
         for layers, places in zip(self.layers, self.places, strict=True):
             self._sent[layers, places] = 1
         self._silence = (1 - self._sent) * np.uint8(SILENT)
+        self._all_new = self._sent * np.uint8(NEW) + self._silence
+        #: For each user, where its symbols' LLRs start in the flat (layers, vectors, bits).
+        self.llr_places = [
+            (bits * (places[:, None] + self.vectors * np.arange(layers.start, layers.stop)))
+            .astype(np.uint32)
+            .ravel()
+            for bits, places, layers in zip(
+                (g.bits_per_symbol for g in grants), self.places, self.layers, strict=True
+            )
+        ]
 
     def is_repeated(self, transmission: Transmission, earlier: Integers) -> Mask:
         """A layer keeps its key only while it repeats its symbols."""
         return earlier >= 0
 
     def changes(self, transmission: Transmission, earlier: Integers) -> Bytes:
+        if max(earlier[0].tolist()) < 0:
+            return self._all_new
         by_layer = np.where(earlier.T >= 0, REPEATED, NEW).astype(np.uint8)
         return np.asarray(by_layer * self._sent + self._silence)
 

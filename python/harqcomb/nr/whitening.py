@@ -2,125 +2,163 @@
 
 import numpy as np
 
-from harqcomb.nr.grant import PRB, NrGrant
-from harqcomb.nr.resources import pilot_subcarriers
-from harqcomb.simd import Complex, Floats, Integers, kernel
+from harqcomb.nr.algebra import WIDE, only_first
+from harqcomb.nr.grant import PRB
+from harqcomb.nr.smoothing import MARGIN
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Lanes,
+    as_complex,
+    conj,
+    imag,
+    inline,
+    kernel,
+    load,
+    real,
+    splat,
+    store,
+    total,
+)
 
-BAND = 4  # resource blocks that share a covariance
-LEAST_NOISE = 1e-5  # beside a received power of 1. No estimate is better than this
-
-
-@kernel
-def whiteners(covariances: Complex) -> Complex:
-    """The inverse Cholesky factor of each of (bands, antennas, antennas)."""
-    inverses, size = np.zeros_like(covariances), covariances.shape[1]
-    lower = np.zeros_like(covariances[0])
-    for band in range(len(covariances)):
-        inverse = inverses[band]
-        for i in range(size):
-            for j in range(i + 1):
-                rest = covariances[band, i, j]
-                for k in range(j):
-                    rest -= lower[i, k] * lower[j, k].conjugate()
-                if j < i:
-                    lower[i, j] = rest * inverse[j, j].real
-                else:
-                    inverse[i, i] = 1 / np.sqrt(max(rest.real, 0) + LEAST_NOISE)
-            for j in range(i):
-                for k in range(j, i):
-                    inverse[i, j] -= lower[i, k] * inverse[k, j] * inverse[i, i].real
-    return inverses
+BAND = WIDE // PRB  # resource blocks that share a covariance
+_LEAST_NOISE = 1e-5  # beside a received power of 1. No estimate is better than this
 
 
 @kernel
-def _shrink(sampled: Complex, target: Complex, whitener: Complex, counts: Integers) -> None:
-    """Move (bands, antennas, antennas) covariances to the target, unless they differ from it by
-    more than so many samples explain. whitener: that of the target."""
-    size, half = len(target), np.zeros_like(target)
-    for band in range(len(sampled)):
-        own, count, distance, trace = sampled[band], counts[band], 1e-12, 0.0
-        half[:] = 0
-        for i, j, k in np.ndindex(size, size, size):
-            half[i, j] += whitener[i, k] * own[k, j]
-        for i, j in np.ndindex(size, size):
+def _whitener(covariance: Complex, lower: Complex, inverse: Complex) -> None:
+    """The inverse Cholesky factor. lower: room. All are (antennas, antennas)."""
+    inverse[:] = 0
+    for i in range(len(covariance)):
+        for j in range(i + 1):
+            rest = covariance[i, j]
+            for k in range(j):
+                rest -= lower[i, k] * lower[j, k].conjugate()
+            if j < i:
+                lower[i, j] = rest * inverse[j, j].real
+            else:
+                inverse[i, i] = 1 / np.sqrt(max(rest.real, 0) + _LEAST_NOISE)
+        for j in range(i):
+            for k in range(j, i):
+                inverse[i, j] -= lower[i, k] * inverse[k, j] * inverse[i, i].real
+
+
+@kernel
+def _shrink(own: Complex, count: int, target: Complex, whitener: Complex, half: Complex) -> None:
+    """Move a covariance to the target, unless it differs by more than so many samples explain.
+
+    whitener: that of the target. half: room. All are (antennas, antennas).
+    """
+    size, distance, trace = len(own), 1e-12, 0.0
+    for i in range(size):
+        for j in range(i + 1):
+            left = 0j
+            for k in range(i + 1):
+                left += whitener[i, k] * own[k, j]
+            half[i, j] = left
+        for j in range(i + 1):
             relative = 0j
-            for k in range(size):
+            for k in range(j + 1):
                 relative += half[i, k] * whitener[j, k].conjugate()
             if i == j:
-                trace, relative = trace + relative.real, relative - 1
-            distance += relative.real**2 + relative.imag**2
-        share = max(1 - 2 * trace**2 / count / distance, 0)
-        # Fewer samples than antennas leave directions in which there seems to be no noise.
-        if count < 2 * size:
-            share *= count / (count + 2 * size)
-        for i, j in np.ndindex(size, size):
+                trace += relative.real
+                distance += (relative.real - 1) ** 2
+            else:
+                distance += 2 * (relative.real**2 + relative.imag**2)
+    share = max(1 - 2 * trace**2 / count / distance, 0)
+    # Fewer samples than antennas leave directions in which there seems to be no noise.
+    if count < 2 * size:
+        share *= count / (count + 2 * size)
+    for i in range(size):
+        for j in range(size):
             own[i, j] = target[i, j] + share * (own[i, j] - target[i, j])
 
 
+@inline
+def _sample(residual: Complex, start: int, pilots: int, covariance: Complex) -> float:
+    """The covariance of so many pilots in every row, and its trace."""
+    rows, antennas, row = residual.shape
+    zero, trace = splat(0, np.float32, LANES), 0.0
+    for i in range(antennas):
+        for j in range(i + 1):
+            sums = as_complex(zero, zero)
+            for done in range(0, pilots, LANES):
+                part = as_complex(zero, zero)
+                for at in range(start + done, rows * antennas * row, antennas * row):
+                    part += load(residual, at + i * row) * conj(load(residual, at + j * row))
+                sums += only_first(part, pilots - done)
+            covariance[i, j] = total(sums) * (1 / (rows * pilots))
+            covariance[j, i] = covariance[i, j].conjugate()
+        trace += covariance[i, i].real
+    return trace
+
+
 @kernel
-def _sum_products(residual: Complex, first: int, free: Integers) -> tuple[Complex, Integers]:
-    """Each band's sum of outer products, and their count. free: subcarriers of a resource block."""
-    times, antennas, width = residual.shape
-    bands = -(-(width // PRB - first) // BAND)
-    sums, counts = np.zeros((bands, antennas, antennas), np.complex128), np.zeros(bands, np.int64)
-    for prb in range(first, width // PRB):
-        band = (prb - first) // BAND
-        counts[band] += times * len(free)
-        for i in range(antennas):
-            for j in range(i + 1):
-                total = 0j
-                for time in range(times):
-                    for offset in free:
-                        at = np.uint64(PRB * prb + offset)
-                        one = np.complex128(residual[time, i, at])
-                        total += one * residual[time, j, at].conjugate()
-                sums[band, i, j] += total
-                sums[band, j, i] = sums[band, i, j].conjugate()
-    return sums, counts
-
-
-def _shrunk(sampled: Complex, target: Complex, counts: Integers) -> Complex:
-    _shrink(sampled, target, whiteners(target[None])[0], counts)
-    return sampled
-
-
-def covariances(residual: Complex, first: int, grant: NrGrant) -> Complex:
-    """(bands, antennas, antennas), from resource block `first` on.
+def design(residual: Complex, prbs: int, per_prb: int, filters: Complex, noises: Floats) -> None:
+    """Fill in each band's (antennas, antennas) filter, and its (antennas,) powers of noise.
 
     A CDM group with no known user counts too: a stranger there has its data's power on average.
-    residual: (DM-RS symbols, antennas, subcarriers), without the known users' DM-RS.
+    residual: (any, antennas, pilots and LANES more), without the known users' DM-RS.
     """
-    groups = range(grant.cdm_groups_without_data)
-    free = np.concatenate([pilot_subcarriers(grant.dmrs_type, group, 1) for group in groups])
-    sums, counts = _sum_products(np.ascontiguousarray(residual), first, free)
-    powers = sums.trace(axis1=1, axis2=2).real / counts
-    quiet = powers <= 2 * np.median(powers)
-    count = counts[quiet].sum(keepdims=True)
-    usual = sums[quiet].sum(axis=0) / count
-    usual = _shrunk(usual[None], np.diag(usual.diagonal()), count)[0]
-    return _shrunk(sums / counts[:, None, None], usual, counts)
+    bands, size = noises.shape
+    sampled = np.empty((bands, size, size), np.complex128)
+    counts, powers = np.empty(bands, np.int64), np.empty(bands, np.float32)
+    for band in range(bands):
+        pilots = per_prb * min(BAND, prbs - band * BAND)
+        counts[band] = pilots * len(residual)
+        powers[band] = _sample(residual, band * BAND * per_prb, pilots, sampled[band])
+    squares = np.zeros((4, size, size), np.complex128)
+    usual, diagonal, whitener, room = squares[0], squares[1], squares[2], squares[3]
+    loud, count = 2 * np.median(powers), 0
+    for band in range(bands):
+        if powers[band] <= loud:
+            count += counts[band]
+            for i in range(size):
+                for j in range(size):
+                    usual[i, j] += (sampled[band, i, j] - usual[i, j]) * (counts[band] / count)
+    for i in range(size):
+        diagonal[i, i] = usual[i, i]
+    _whitener(diagonal, room, whitener)
+    _shrink(usual, count, diagonal, whitener, room)
+    _whitener(usual, room, whitener)
+    for band in range(bands):
+        _shrink(sampled[band], counts[band], usual, whitener, room)
+        _whitener(sampled[band], room, diagonal)
+        for i in range(size):
+            noises[band, i] = sampled[band, i, i].real + _LEAST_NOISE
+            for j in range(size):
+                filters[band, i, j] = diagonal[i, j]
 
 
-@kernel
-def _whiten(filters: Complex, first: int, values: Complex, planes: Floats) -> None:
-    """(rows, antennas, subcarriers) values to (rows, antennas, 2, subcarriers or more) planes."""
-    for row in range(len(values)):
-        for band in range(len(filters)):
-            start = first + band * BAND * PRB
-            count = min(BAND * PRB, values.shape[2] - start)
-            for out in range(filters.shape[1]):
-                real, imag = planes[row, out, 0, start:], planes[row, out, 1, start:]
-                for antenna in range(filters.shape[2]):
-                    weight, given = filters[band, out, antenna], values[row, antenna, start:]
-                    for i in range(count if weight != 0 else 0):
-                        value = weight * given[i]
-                        real[i] += value.real
-                        imag[i] += value.imag
+@inline
+def load_parts(planes: Floats, at: int) -> Lanes:
+    """From (..., 2, row) real and imaginary parts. at: the flat index of the real ones."""
+    return as_complex(load(planes, at), load(planes, at + planes.shape[-1]))
 
 
-def whitened(filters: Complex, first: int, values: Complex) -> Floats:
-    """(rows, antennas, subcarriers) through each band's filter, from resource block `first` on.
-    Gives (rows, antennas, 2, subcarriers), the real and the imaginary parts."""
-    planes = np.zeros((*values.shape[:2], 2, values.shape[2]), np.float32)
-    _whiten(filters.astype(np.complex64), PRB * first, np.ascontiguousarray(values), planes)
-    return planes
+@inline
+def store_parts(planes: Floats, at: int, values: Lanes) -> None:
+    store(planes, at, real(values))
+    store(planes, at + planes.shape[-1], imag(values))
+
+
+@inline
+def whiten(filters: Complex, planes: Floats, first: int) -> None:
+    """Filter in place the antennas' rows of (..., 2, row) planes, from row `first` on."""
+    step = 2 * planes.shape[-1]
+    for band in range(len(filters)):
+        start = first * step + MARGIN + band * WIDE
+        for out in range(filters.shape[1] - 1, -1, -1):
+            to, gain = start + out * step, filters[band, out, out].real
+            a = load_parts(planes, to) * gain
+            b = load_parts(planes, to + LANES) * gain
+            c = load_parts(planes, to + 2 * LANES) * gain
+            for antenna in range(out):
+                at, weight = start + antenna * step, filters[band, out, antenna]
+                a += load_parts(planes, at) * weight
+                b += load_parts(planes, at + LANES) * weight
+                c += load_parts(planes, at + 2 * LANES) * weight
+            store_parts(planes, to, a)
+            store_parts(planes, to + LANES, b)
+            store_parts(planes, to + 2 * LANES, c)
