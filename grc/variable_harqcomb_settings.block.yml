@@ -698,16 +698,16 @@ documentation: |
 
   A variable may change hopping, and the Receiver and Channel tabs, while the flowgraph runs.
 
-  antennas: TXxRX, such as 2x2 or 16x32
+  antennas: transmit x receive antennas, such as 2x2 or 1x4
   modulation: constellation
-  code: wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH
+  code: error-correcting code: wimax:N:RATE, nr:K or file:PATH for LDPC, umts:K or ctc:K for turbo. N is the bits of a codeword, and K those of a message
   coded-bits: bits of a codeword sent each round; by default all, or 2K for nr
   interleave: send the bits of a code block in a fixed pseudo-random order
   arq: single (one packet over all antennas), per-antenna, or group:N (a packet on N antennas)
   ack-groups: parts of a frame that each hold a packet on every stream, with an ACK of its own. With more than one, a frame is only as long as its data, and has no more overhead than the channel needs
   rounds: most transmissions of a packet
-  processes: parallel stop-and-wait processes
-  retransmit: what a retransmission holds
+  processes: HARQ processes: how many frames may be waiting for their ACKs
+  retransmit: what a retransmission holds. chase is the same bits, ir the message with new parity, full-ir new bits only, and linear-feedback the receiver's error
   adapt: choose each packet's modulation and code rate from the feedback, starting from those set; with an nr code, also which streams are sent
   feedback-bits: bits for I and for Q of each output that linear-feedback sends back: 1 to 8, or 32 for no quantisation, which is the default in sim
   feedback-share: share of symbols fed back, the least reliable first
@@ -719,7 +719,7 @@ documentation: |
   bundling: one ACK for all packets of a frame: all are sent again
   blanking: start no packet until all packets of the frame have ended
   restart: end all packets of a process after every N transmissions; 0 is never
-  combiner: how rounds are combined
+  combiner: how rounds are combined. llr adds bit likelihoods; kalman, qr and the slow stacked combine symbols
   detector: MIMO detector. The chains of mcmc stall at high SNR, so its errors can rise with SNR, most of all from a random start or on an ill-conditioned channel; qrmc avoids that
   second-chance: after lmmse, zf or ep, detect the code blocks that still fail once more, with ml for two layers and qrm for more
   llrs: how a detector makes LLRs. auto is exact for lmmse, zf and ep, and max-log for qrm and for ml, which can then lose to lmmse at low code rates; max-log gives mcmc and qrmc their paper's form, which overrates LLRs
@@ -732,7 +732,7 @@ documentation: |
   cancel: interference cancellation; auto is crc for several packets at a time on OFDM with kalman or qr, and otherwise none, which is the default in sim
   regenerate: what cshic and cihic cancel of a block that failed: the decoder's hard decisions on every bit, or its message encoded again
   passes: passes of detection and decoding with cihic, and with soft while no packet passes
-  refine: depth of LLR refining; 0 is off
+  refine: with combiner = llr, how many earlier transmissions are detected again once a packet has passed; 0 is off
   gamma: weight of the feedback in linear-feedback, where 0 is Chase; by default 1, or with feedback-noise the best for the SNR
   decoder: fixed is the fast fixed-point decoder; flooding is sum-product on that schedule; log-map is for turbo codes
   iterations: most decoder iterations
@@ -748,7 +748,7 @@ documentation: |
   backoff: mean transmit power in dB below full scale
   lead-in: samples of filler ahead of each burst, for an amplifier that is slow to turn on; a receiver need not know it
   channel: awgn, iid, block, room, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c, uniform:N, or file:PATH for measured matrices or a delay profile; by default veh-a, or iid when waveform is none
-  snr: 1/sigma^2 in dB
+  snr: signal-to-noise ratio in dB, of one transmit antenna at one receive antenna
   doppler: largest Doppler shift in Hz; by default 100, or 0 in a room
   k-factor: Rician fading: power of the line of sight over that of the rest, not in dB; by default 2 in a room, else 0
   round-correlation: correlation of the fading from one round to the next on bare vectors; by default 1, which is still, in a room, else 0

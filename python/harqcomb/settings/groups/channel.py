@@ -29,7 +29,12 @@ class ChannelSettings:
         f"{', '.join(MODELS)}, uniform:N, or file:PATH for measured matrices or a delay profile; "
         "by default veh-a, or iid when waveform is none",
     )
-    snr: float = option("channel", 10.0, number(-60, 100), "1/sigma^2 in dB")
+    snr: float = option(
+        "channel",
+        10.0,
+        number(-60, 100),
+        "signal-to-noise ratio in dB, of one transmit antenna at one receive antenna",
+    )
     doppler: float = option(
         "channel",
         None,

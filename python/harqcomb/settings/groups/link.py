@@ -24,10 +24,16 @@ def _hopping(value: Any) -> str:
 class LinkSettings:
     """The group `link` of `Settings`."""
 
-    antennas: str = option("link", "2x2", values.antennas, "TXxRX, such as 2x2 or 16x32")
+    antennas: str = option(
+        "link", "2x2", values.antennas, "transmit x receive antennas, such as 2x2 or 1x4"
+    )
     modulation: str = option("link", "16qam", tuple(BITS_PER_SYMBOL), "constellation")
     code: str = option(
-        "link", "wimax:2304:1/2", code_name, "wimax:N:RATE, nr:K, umts:K, ctc:K or file:PATH"
+        "link",
+        "wimax:2304:1/2",
+        code_name,
+        "error-correcting code: wimax:N:RATE, nr:K or file:PATH for LDPC, umts:K or ctc:K for "
+        "turbo. N is the bits of a codeword, and K those of a message",
     )
     coded_bits: int | None = option(
         "link",
@@ -53,12 +59,15 @@ class LinkSettings:
         "channel needs",
     )
     rounds: int = option("link", 4, integer(1, 15), "most transmissions of a packet")
-    processes: int = option("link", 8, integer(1, 256), "parallel stop-and-wait processes")
+    processes: int = option(
+        "link", 8, integer(1, 256), "HARQ processes: how many frames may be waiting for their ACKs"
+    )
     retransmit: str = option(
         "link",
         "chase",
         ("chase", "ir", "full-ir", "linear-feedback"),
-        "what a retransmission holds",
+        "what a retransmission holds. chase is the same bits, ir the message with new parity, "
+        "full-ir new bits only, and linear-feedback the receiver's error",
     )
     adapt: bool = option(
         "link",

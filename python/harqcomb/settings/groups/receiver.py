@@ -16,7 +16,8 @@ class ReceiverSettings:
         "receiver",
         "kalman",
         ("none", "llr", "kalman", "qr", "stacked"),
-        "how rounds are combined",
+        "how rounds are combined. llr adds bit likelihoods; kalman, qr and the slow stacked "
+        "combine symbols",
         plugin=True,
     )
     detector: str = option(
@@ -83,7 +84,13 @@ class ReceiverSettings:
         integer(1, 32),
         "passes of detection and decoding with cihic, and with soft while no packet passes",
     )
-    refine: int = option("receiver", 0, integer(0, 14), "depth of LLR refining; 0 is off")
+    refine: int = option(
+        "receiver",
+        0,
+        integer(0, 14),
+        "with combiner = llr, how many earlier transmissions are detected again once a packet "
+        "has passed; 0 is off",
+    )
     gamma: float | None = option(
         "receiver",
         None,
