@@ -15,6 +15,7 @@ from harqcomb import Settings
 from harqcomb.cli import bench, grc, reproduce
 from harqcomb.cli.options import given_radio, given_settings
 from harqcomb.settings.radio import Radio
+from harqcomb.settings.scenarios import preset_names
 from support import ldpc
 from support.commands import command, outcome, process, random_file
 from support.manual import PAGES, ROOT, blocks, commands, commands_in_text
@@ -149,3 +150,23 @@ def test_the_readme_lists_every_page():
 def test_the_settings_page_is_current():
     script = runpy.run_path(str(ROOT / "docs/make_settings_page.py"))
     assert script["TARGET"].read_text() == script["page"]()
+
+
+def test_the_settings_page_lists_every_preset():
+    table = (ROOT / "docs/settings.md").read_text().split("## Presets")[1].split("\n## ")[0]
+    assert sorted(re.findall(r"`([\w-]+)`", table)) == sorted(preset_names())
+
+
+def test_a_clean_link_carries_the_rate_that_the_settings_page_gives(tmp_path, capfd):
+    row = re.search(r"\| `16qam` \| ([\d,]+) B, ([\d.]+)", (ROOT / "docs/settings.md").read_text())
+    size, rate = int(row[1].replace(",", "")), float(row[2])
+    random_file(tmp_path / "data", 79 * size)  # with its own headers it takes 80 packets
+    flags = "--send", tmp_path / "data", "--channel", "awgn", "--snr", 30, "--json"
+    result = command(capfd, "loopback", *flags).result
+    assert result["packets_delivered"] == 80
+    assert result["goodput_bps"] * 80 / 79 == pytest.approx(1e6 * rate, rel=0.005)
+
+
+def test_every_figure_is_shown():
+    shown = re.findall(r"figures/([\w.-]+)\)", "".join(page.read_text() for page in PAGES))
+    assert set(shown) == {path.name for path in (ROOT / "docs/figures").iterdir()}

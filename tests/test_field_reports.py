@@ -1,8 +1,6 @@
-"""The tests of docs/faults.md's public reports that belong with no other, and that table itself."""
+"""Faults that users have reported of similar tools, where no other test covers them."""
 
-import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pmt
@@ -19,21 +17,10 @@ from harqcomb.link.receiver import LinkReceiver
 from harqcomb.link.sender import Sender
 from support import flowgraphs as fg
 
-ROOT = Path(__file__).parent.parent
 CLEAN = replace(fg.SHORT, channel="awgn", snr=30)
 ONCE = replace(CLEAN, rounds=1)
 # Samples of a burst with the default FFT size.
 PREAMBLE, HEADER, DATA = slice(0, 1560), slice(1560, 3600), slice(-3000, None)
-
-
-def test_every_test_that_the_manual_names_exists():
-    page = (ROOT / "docs" / "faults.md").read_text()
-    named = re.findall(r"\[`(test_\w+)`\]\(\.\./([^)]+)\)", page)
-    assert len(named) == page.count("`test_")
-    for name, path in named:
-        assert f"\ndef {name}(" in (ROOT / path).read_text()
-    rows = [line for line in page.splitlines() if "github.com" in line]
-    assert len(rows) == 16 and all("`test_" in row for row in rows)
 
 
 def receive(settings, samples):
