@@ -12,9 +12,8 @@ import pytest
 
 from harqcomb import Results, Settings, SettingsError
 from support.commands import command
-from support.released import SAMPLES, stored
+from support.released import CONTENT, SAMPLES, stored
 
-CONTENT = b"gr-harqcomb, format 1\n"
 RECORDINGS = ["as-written", "two-rounds", "four-antennas", "pusc", "single-carrier"]
 
 

@@ -1,9 +1,11 @@
-"""The samples of what the first release wrote."""
+"""The samples of what the releases wrote."""
 
 import json
 from pathlib import Path
 
 SAMPLES = Path(__file__).parent.parent / "released/samples"
+#: The file that each stored transfer carries.
+CONTENT = b"gr-harqcomb, format 1\n"
 
 
 def stored(name):

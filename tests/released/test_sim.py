@@ -1,0 +1,37 @@
+"""`sim` gives the counts that each release gave for the same arguments.
+
+Where they were stored, they are equal to the bit. Another processor rounds differently, which can
+turn a few packets, so the margins allow for that. They are far below what other random numbers give.
+"""
+
+import numpy as np
+import pytest
+
+from support.commands import command
+from support.released import SAMPLES, stored
+
+KEPT = {line: points for each in ("0.1",) for line, points in stored(f"{each}/sim.json")["kept"].items()}
+CORRECTED = stored("0.1/sim.json")["corrected"]
+
+
+def simulated(line, capfd, monkeypatch):
+    monkeypatch.chdir(SAMPLES / "0.1")
+    ran = command(capfd, "sim", *line.split(), "--packets", 1, "--workers", 1, "--json")
+    assert ran.status == 0, ran.err
+    return ran.result["points"]
+
+
+@pytest.mark.parametrize("line", KEPT)
+def test_a_command_gives_the_same_counts(line, capfd, monkeypatch):
+    for then, now in zip(KEPT[line], simulated(line, capfd, monkeypatch), strict=True):
+        counts = [now["packets"], *np.multiply(now["undecoded"], now["packets"]).round()]
+        turned = 1 + then["packets"] // 300
+        assert counts == pytest.approx([then["packets"], *then["undecoded"]], abs=turned)
+        assert now["ber"][0] == pytest.approx(then["ber"], rel=3e-3, abs=2e-5)
+        assert now["throughput"] == pytest.approx(then["throughput"], abs=turned / then["packets"])
+
+
+@pytest.mark.parametrize("line", CORRECTED)
+def test_a_corrected_result_is_better_than_it_was(line, capfd, monkeypatch):
+    ((then,), (now,)) = CORRECTED[line], simulated(line, capfd, monkeypatch)
+    assert now["throughput"] > then["throughput"] + 0.02

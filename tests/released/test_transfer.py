@@ -1,0 +1,44 @@
+"""The first release's `tx` can talk to this `rx`.
+
+transfer.samples holds the ZeroMQ messages that it sent, and transfer.json the answers that it got
+from its own `rx`, on which it ended with success.
+"""
+
+import io
+
+import zmq
+
+from support.commands import outcome, process
+from support.released import CONTENT, SAMPLES, stored
+
+TRANSFER = stored("0.1/transfer.json")
+
+
+def without_receivers_number(parts):
+    """A receipt holds a number that the receiver draws when it starts."""
+    receipt, feedback = parts
+    return receipt[:4] + receipt[8:], feedback
+
+
+def test_rx_takes_its_samples_and_gives_the_same_answers(tmp_path):
+    sent = io.BytesIO((SAMPLES / "0.1/transfer.samples").read_bytes())
+    *messages, end = map(sent.read, TRANSFER["message_sizes"])
+    line = "rx", *TRANSFER["flags"].split(), "--receive", tmp_path / "copy", "--json"
+    with (
+        zmq.Context() as context,
+        context.socket(zmq.PUSH) as samples,
+        context.socket(zmq.PULL) as feedback,
+    ):
+        for flag, socket in (("--radio", samples), ("--feedback", feedback)):
+            socket.linger, socket.sndtimeo, socket.rcvtimeo = 0, 240_000, 240_000
+            line += flag, f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
+        with process(*line) as receiver:
+            for message in messages:
+                samples.send(message)
+            for answer in TRANSFER["answers"]:
+                then, now = map(bytes.fromhex, answer), feedback.recv_multipart()
+                assert without_receivers_number(now) == without_receivers_number(then)
+            samples.send(end)
+            ran = outcome(receiver)
+    assert ran.status == 0 and (tmp_path / "copy").read_bytes() == CONTENT
+    assert ran.result["delivered_by_round"] == TRANSFER["delivered_by_round"]
