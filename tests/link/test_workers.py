@@ -95,7 +95,7 @@ def test_and_when_senders_evict_each_other_and_the_scheme_changes():
 
 
 def test_a_push_holds_back_only_a_few_frames_and_only_if_told_that_more_follows():
-    framing = link()
+    framing = link(snr=20)
     samples = record(framing, [1] * 20)
     count = len(list(LinkReceiver(framing).push(samples)))
     assert len(list(LinkReceiver(framing, 2).push(samples))) == count > 15

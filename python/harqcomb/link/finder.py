@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from harqcomb.harq.grant import Slot
+from harqcomb.harq.grant import Grant, Slot
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import ForeignHeaderError
 from harqcomb.simd import Complex
-from harqcomb.waveform.base import Burst
+from harqcomb.waveform.base import Burst, Capture
 
 
 class SlotFinder:
@@ -16,35 +16,45 @@ class SlotFinder:
     """
 
     def __init__(self, framing: Framing) -> None:
-        self._framing, self._demodulator = framing, framing.waveform.demodulator()
+        self._framing, self.demodulator = framing, framing.waveform.demodulator()
         self._samples = self._foreign = 0
         self._placer, self.mismatch = framing.placer(), ""
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Slot]:
         """samples: (n,) for each antenna. An observation lasts until the next is asked for."""
-        self._samples += len(samples[0])
-        return self._ours(self._demodulator.push(samples))
+        return (self.slot(grant, capture.burst()) for grant, capture in self.find(samples))
 
     def flush(self) -> Iterator[Slot]:
-        return self._ours(self._demodulator.flush())
+        return (self.slot(grant, capture.burst()) for grant, capture in self.find_last())
 
-    def _ours(self, bursts: Iterable[Burst]) -> Iterator[Slot]:
-        transport = self._framing.transport
-        for burst in bursts:
+    def find(self, samples: Sequence[Complex] | Complex) -> Iterator[tuple[Grant, Capture]]:
+        """As `push`, but the bodies are left to the caller. samples: (n,) for each antenna."""
+        self._samples += len(samples[0])
+        return self._ours(self.demodulator.find(samples))
+
+    def find_last(self) -> Iterator[tuple[Grant, Capture]]:
+        """The same for `flush`."""
+        return self._ours(self.demodulator.find_last())
+
+    def slot(self, grant: Grant, burst: Burst) -> Slot:
+        seen = self._placer.undo(grant, burst.observation)
+        return Slot(grant, self._framing.transport.transmission(grant), seen, burst)
+
+    def _ours(self, captures: Iterable[Capture]) -> Iterator[tuple[Grant, Capture]]:
+        for capture in captures:
             try:
-                grant = self._framing.headers.unpack(burst.header)
-                if burst.observation.vectors != self._placer.vectors(grant):
+                grant = self._framing.headers.unpack(capture.lock.header)
+                if capture.vectors != self._placer.vectors(grant):
                     raise ForeignHeaderError("the transmitter's bursts have another length")
             except ForeignHeaderError as error:
                 self._foreign, self.mismatch = self._foreign + 1, str(error)
                 continue
-            seen = self._placer.undo(grant, burst.observation)
-            yield Slot(grant, transport.transmission(grant), seen, burst)
+            yield grant, capture
 
     def counters(self) -> dict[str, int]:
         return {
             "samples": self._samples,
-            "frames_detected": self._demodulator.frames_detected,
-            "header_errors": self._demodulator.header_errors,
+            "frames_detected": self.demodulator.frames_detected,
+            "header_errors": self.demodulator.header_errors,
             "frames_foreign": self._foreign,
         }

@@ -1,20 +1,26 @@
 """The whole receiving end: samples in; PDUs, feedback and measurements out."""
 
+import select
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from functools import partial
 from typing import Any, NamedTuple
 
-from harqcomb.harq.grant import Slot, Verdict
+from harqcomb.harq.grant import Grant, Slot, Verdict
 from harqcomb.harq.rx.memory import check_memory
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.link.delivery import Delivery, Outcome
 from harqcomb.link.finder import SlotFinder
 from harqcomb.link.framing import Framing
 from harqcomb.link.peer import Peer
-from harqcomb.link.workers import Worker, shared_observation, worker_count
-from harqcomb.observation import Observation
+from harqcomb.link.workers import Job, SharedFrame, Worker, worker_count
 from harqcomb.simd import Complex
+from harqcomb.waveform.base import Capture
+
+# Frames that may be under way for each worker, so that none runs dry while another process has
+# the finder's core.
+_DEPTH = 4
 
 
 class Reception(NamedTuple):
@@ -26,23 +32,17 @@ class Reception(NamedTuple):
 
 
 class _UnderWay(NamedTuple):
-    """A frame that has been found, but not yet answered. worker: None for a poll."""
+    """A frame that has been found, but not yet answered."""
 
-    slot: Slot
+    job: Job
     peer: Peer
-    worker: Worker | None
-    buffer: int
-
-    @property
-    def is_ready(self) -> bool:
-        return self.worker is None or self.worker.has_verdict()
+    worker: Worker
 
 
-class _Finder(SlotFinder):
-    """A finder that can be told where to put the next observation."""
-
-    def write_to(self, observation: Observation) -> None:
-        self._demodulator.write_to(observation)
+def _free_samples(frames: list[SharedFrame], under_way: deque[_UnderWay], left: Complex) -> Complex:
+    """The first that hold no frame, which are the likeliest to be in cache."""
+    used = {id(left), *(id(each.job.shared.samples) for each in under_way)}
+    return next(each.samples for each in frames if id(each.samples) not in used)
 
 
 class LinkReceiver:
@@ -55,23 +55,28 @@ class LinkReceiver:
     """
 
     def __init__(self, framing: Framing, workers: int | None = 0) -> None:
-        self.finder, self.delivery = _Finder(framing), Delivery(framing)
+        self.finder, self.delivery = SlotFinder(framing), Delivery(framing)
         self._asked, count = workers, worker_count(workers, framing)
-        # For each worker one frame to work on and one to go on with, and one for the finder.
-        self._buffers = [shared_observation(framing) for _ in range(2 * count + 2 * bool(count))]
-        self._spare = list(range(len(self._buffers)))  # the last is the finder's
         self._under_way: deque[_UnderWay] = deque()
+        # Two more for the finder: the last burst, and the next.
+        self._frames = [
+            SharedFrame.for_link(framing, self.finder) for _ in range(count and _DEPTH * count + 2)
+        ]
+        self._places = {id(each.samples): place for place, each in enumerate(self._frames)}
         self._set_up(framing)
+        if self._frames:
+            free = partial(_free_samples, self._frames, self._under_way)
+            self.finder.demodulator.buffer.use(self._frames[0].samples, free)
 
     def _set_up(self, framing: Framing) -> None:
         check_memory(framing.transport, framing.settings.processes)
         workspace = Workspace(framing.transport).prepare()
-        count = worker_count(self._asked, framing) if self._buffers else 0
-        numbers = range(framing.settings.processes)
-        workers = [Worker(framing, self._buffers, numbers[first::count]) for first in range(count)]
+        count = worker_count(self._asked, framing) if self._frames else 0
+        shares = (range(first, framing.settings.processes, count) for first in range(count))
+        workers = [Worker(framing, self.finder, self._frames, numbers) for numbers in shares]
         for worker in workers:
             worker.wait_until_ready()
-        self._workspace, self.workers = workspace, workers
+        self._framing, self._workspace, self.workers = framing, workspace, workers
 
     def prepare(self) -> None:
         """Do now what would hold up the first frame of each process. Workers have done so."""
@@ -92,67 +97,76 @@ class LinkReceiver:
     ) -> Iterator[Reception]:
         """samples: (n,) for each antenna. A slot's arrays last until the next is asked for.
 
-        more: another push follows at once, so the last few frames may be left for that to give.
+        more: the last few frames may be left under way, for `collect` or the next push to give.
         """
-        return self._receive(self.finder.push(samples), more)
+        return self._receive(self.finder.find(samples), more)
 
     def flush(self) -> Iterator[Reception]:
         """At the end of the stream. Follow it with `delivery.flush()`."""
-        return self._receive(self.finder.flush(), more=False)
+        return self._receive(self.finder.find_last(), more=False)
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether frames are under way."""
+        return bool(self._under_way)
+
+    def collect(self, seconds: float) -> Iterator[Reception]:
+        """The frames under way that are done. If none is, it waits at most so long for one."""
+        if self._under_way and not self._is_ready():
+            select.select([self._under_way[0].worker.socket], [], [], seconds)
+        while self._is_ready():
+            yield self._finish()
 
     def counters(self) -> dict[str, Any]:
         return self.finder.counters() | asdict(self.delivery.counters)
 
-    def _receive(self, slots: Iterable[Slot], more: bool) -> Iterator[Reception]:
-        under_way = self._under_way
+    def _receive(self, found: Iterable[tuple[Grant, Capture]], more: bool) -> Iterator[Reception]:
         if self.workers:
-            yield from self._hand_out(slots)
-        while under_way and (not (more and self.workers) or under_way[0].is_ready):
+            yield from self._hand_out(found)
+        while self._under_way and (not (more and self.workers) or self._is_ready()):
             yield self._finish()
         if not self.workers:
-            yield from map(self._receive_here, slots)
+            for grant, capture in found:
+                yield self._receive_here(grant, capture)
 
-    def _receive_here(self, slot: Slot) -> Reception:
-        peer, verdict = self._hear(slot), None
-        if not slot.grant.is_poll:
-            process = self.delivery.peers.process(peer, slot.grant.process)
+    def _receive_here(self, grant: Grant, capture: Capture) -> Reception:
+        slot = self.finder.slot(grant, capture.burst())
+        peer, verdict = self._hear(grant, capture), None
+        if not grant.is_poll:
+            process = self.delivery.peers.process(peer, grant.process)
             verdict = process.receive(slot, self._workspace)
             if verdict and process.follows_reports:
                 slot = slot._replace(observation=process.observation)  # of symbols, not of antennas
         return self._answer(slot, peer, verdict)
 
-    def _hand_out(self, slots: Iterable[Slot]) -> Iterator[Reception]:
-        """Give each slot to a worker, and answer those that are ready meanwhile."""
-        under_way, spare = self._under_way, self._spare
-        self.finder.write_to(self._buffers[spare[-1]])
-        for slot in slots:
+    def _hand_out(self, found: Iterable[tuple[Grant, Capture]]) -> Iterator[Reception]:
+        """Give each frame to a worker, and answer those that are ready meanwhile."""
+        under_way, peers = self._under_way, self.delivery.peers
+        for grant, capture in found:
             # A new sender may evict one that has frames under way.
-            while under_way and self.delivery.peers.get(slot.grant.session) is None:
+            while under_way and peers.get(grant.session) is None:
                 yield self._finish()
-            under_way.append(self._start(slot, spare.pop()))
-            while under_way and (not spare or under_way[0].is_ready):
+            peer, place = self._hear(grant, capture), self._places[id(capture.samples)]
+            job = Job(grant, capture, self._frames[place])
+            worker = self.workers[grant.process % len(self.workers)]
+            worker.submit(job, place, 0 if grant.is_poll else id(peers.processes(peer)))
+            under_way.append(_UnderWay(job, peer, worker))
+            while len(under_way) > len(self._frames) - 2 or self._is_ready():
                 yield self._finish()
-            self.finder.write_to(self._buffers[spare[-1]])
 
-    def _start(self, slot: Slot, buffer: int) -> _UnderWay:
-        peer, seen, room = self._hear(slot), slot.observation, self._buffers[buffer]
-        if slot.grant.is_poll:
-            return _UnderWay(slot, peer, None, buffer)
-        if seen.channel.ctypes.data != room.channel.ctypes.data:  # as when a hop was undone
-            slot = slot._replace(observation=room.head(seen.vectors))
-            slot.observation.received[:], slot.observation.channel[:] = seen.received, seen.channel
-        worker = self.workers[slot.grant.process % len(self.workers)]
-        worker.submit(slot, buffer, id(self.delivery.peers.processes(peer)))
-        return _UnderWay(slot, peer, worker, buffer)
+    def _is_ready(self) -> bool:
+        """Whether there is a frame under way, and the oldest is done."""
+        under_way = self._under_way
+        return bool(under_way) and under_way[0].worker.has_done(under_way[0].job)
 
     def _finish(self) -> Reception:
         """Answer the oldest frame under way."""
-        slot, peer, worker, buffer = self._under_way.popleft()
-        self._spare.insert(0, buffer)
-        return self._answer(slot, peer, worker.verdict(slot) if worker else None)
+        job, peer, worker = self._under_way.popleft()
+        worker.wait_for(job)
+        return self._answer(job.slot(self._framing, self.finder), peer, job.verdict)
 
-    def _hear(self, slot: Slot) -> Peer:
-        return self.delivery.peers.hear(slot.grant.session, slot.burst.start if slot.burst else 0)
+    def _hear(self, grant: Grant, capture: Capture) -> Peer:
+        return self.delivery.peers.hear(grant.session, capture.origin + capture.lock.start)
 
     def _answer(self, slot: Slot, peer: Peer, verdict: Verdict | None) -> Reception:
         peer.acks.begin(slot.grant.frame)

@@ -1,41 +1,36 @@
-"""Worker processes that combine, detect and decode while the receiver finds the next frames.
+"""Worker processes that take frames from samples to verdicts, while the receiver finds the next.
 
 Threads would gain nothing. Two that take turns in one interpreter pass its objects from core to
-core, which costs as much as they save. Workers are forked, so they start with every kernel loaded.
+core, which costs as much as they save.
 """
 
-import gc
-import mmap
 import os
-import pickle
-import select
-import signal
 import sys
-import warnings
-import weakref
-from collections import defaultdict
-from contextlib import suppress
-from math import prod
-from multiprocessing.connection import Connection, Pipe
-from pathlib import Path
-from typing import NoReturn
+from collections import defaultdict, deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from harqcomb.harq.grant import Slot, Verdict
+from harqcomb.harq.grant import Grant, Slot, Verdict
 from harqcomb.harq.rx.memory import MAX_BYTES, Pool, receiver_bytes
-from harqcomb.harq.rx.process import HarqProcess, overhead_advice
+from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
+from harqcomb.link.finder import SlotFinder
+from harqcomb.link.forking import Child, Line, shared_array
 from harqcomb.link.framing import Framing
-from harqcomb.observation import Observation, tile_count
+from harqcomb.observation import Observation
 from harqcomb.settings import SettingsError
 from harqcomb.settings.plugins import has_plugin
-from harqcomb.simd import LANES
-from harqcomb.simd.internals import COMPILER_LOCK
+from harqcomb.simd import Bytes, Complex, Mask
+from harqcomb.waveform.base import Burst, Capture
 
 MOST_WORKERS = 64
-# More would wait for the demodulator, unless the detector is a costly one.
-_MOST_BY_DEFAULT = 3
+# More would wait for the search, unless the detector is a costly one.
+_MOST_BY_DEFAULT = 4
+# What a worker tells of a `Burst`, besides the noise and the interference.
+_FIGURES = "start", "samples", "overhead", "cfo", "clock_offset", "snr", "sinr", "whole"
 
 
 def worker_count(workers: int | None, framing: Framing) -> int:
@@ -59,117 +54,128 @@ def worker_count(workers: int | None, framing: Framing) -> int:
     return max(min(workers, settings.processes, spare // (2 * receiver_bytes(transport, 0))), 0)
 
 
-def shared_observation(framing: Framing) -> Observation:
-    """Room for a frame's, in memory that workers forked later will share."""
-    vectors = framing.waveform.vectors
-    rows = tile_count(vectors), framing.rows
-    arrays = []
-    for shape in ((*rows, 2, LANES), (*rows, framing.settings.layers, 2, LANES)):
-        arrays.append(np.frombuffer(mmap.mmap(-1, 4 * prod(shape)), np.float32).reshape(shape))
-        arrays[-1].fill(0)
-    return Observation(arrays[0], arrays[1], vectors)
+class SharedFrame(NamedTuple):
+    """Shared memory for one frame that is under way.
+
+    samples: as those of a `StreamBuffer`. passed, payloads: as in a `Verdict`.
+    """
+
+    samples: Complex
+    passed: Mask
+    payloads: Bytes
+
+    @classmethod
+    def for_link(cls, framing: Framing, finder: SlotFinder) -> "SharedFrame":
+        transport = framing.transport
+        return cls(
+            shared_array(finder.demodulator.buffer.samples.shape, np.complex64),
+            shared_array(transport.shape, bool),
+            shared_array((*transport.shape, transport.payload_size), np.uint8),
+        )
+
+
+class _LeftBehind(Observation):
+    """An observation that stayed in a worker. If its arrays are asked for, as by a display, the
+    frame is demodulated once more."""
+
+    def __init__(self, vectors: int, remake: Callable[[], Observation]) -> None:
+        vars(self).update(vectors=vectors, _remake=remake)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("received", "channel"):
+            raise AttributeError(name)
+        vars(self).update(vars(self._remake()))
+        return vars(self)[name]
+
+
+class Job:
+    """A frame that has been given to a worker. burst, verdict: once the worker has told them."""
+
+    def __init__(self, grant: Grant, capture: Capture, shared: SharedFrame) -> None:
+        self.grant, self.capture, self.shared = grant, capture, shared
+        self.burst: Burst | None = None
+        self.verdict: Verdict | None = None
+        self.is_done = False
+
+    def hear(self, message: tuple[Any, ...]) -> None:
+        """Take the worker's first message on the frame, or its second."""
+        if self.burst is None:
+            self._hear_burst(*message)
+            return
+        if message:
+            self.verdict = Verdict(self.shared.passed.copy(), self.shared.payloads.copy(), *message)
+        self.is_done = True
+
+    def _hear_burst(self, figures: list[Any], noise: bytes, interference: bytes) -> None:
+        capture = self.capture
+        self.burst = burst = Burst(
+            header=capture.lock.header,
+            observation=_LeftBehind(capture.vectors, lambda: capture.burst().observation),
+            noise=np.frombuffer(noise),
+            interference=np.frombuffer(interference),
+            channel=lambda: capture.burst().channel(),
+            advice=lambda: capture.burst().advice(),
+            **dict(zip(_FIGURES, figures, strict=True)),
+        )
+        capture.elsewhere = lambda: burst
+
+    def slot(self, framing: Framing, finder: SlotFinder) -> Slot:
+        """Of a job that is done. Its arrays last until its shared memory is used again."""
+        grant, capture, transport = self.grant, self.capture, framing.transport
+        seen = _LeftBehind(
+            transport.vectors, lambda: finder.slot(grant, capture.burst()).observation
+        )
+        return Slot(grant, transport.transmission(grant), seen, self.burst)
 
 
 class Worker:
-    """A process that holds some HARQ processes of every sender, and gives verdicts in the order of
-    its slots. It ends when this object is dropped, or its parent ends.
+    """A process that holds some HARQ processes of every sender, and does its jobs in order.
 
-    buffers: from `shared_observation`. numbers: of the HARQ processes that it will be given.
+    finder: whose copy in the process demodulates. frames: all the shared memory that jobs will use.
+    numbers: of the HARQ processes that it will be given.
     """
 
-    def __init__(self, framing: Framing, buffers: list[Observation], numbers: range) -> None:
-        self._transport = framing.transport
-        self._pipe, theirs = Pipe()
-        with theirs:
-            if not (child := _fork()):
-                _live(theirs, framing, buffers, numbers)
-        self.pid = child
-        weakref.finalize(self, _end, self._pipe, child, os.getpid())
-        self._poll = select.poll()
-        self._poll.register(self._pipe, select.POLLIN)
+    def __init__(
+        self, framing: Framing, finder: SlotFinder, frames: list[SharedFrame], numbers: range
+    ) -> None:
+        self._child = Child(partial(_serve, framing, finder, frames, numbers))
+        self.pid, self.socket = self._child.pid, self._child.line.socket
+        self._jobs: deque[Job] = deque()
 
     def wait_until_ready(self) -> None:
-        """Call it once, before the first slot."""
-        self._receive()
+        """Call it once, before the first job."""
+        self._child.receive()
 
-    def submit(self, slot: Slot, buffer: int, pool: int) -> None:
-        """buffer: which one holds the slot's observation. pool: names the sender's processes."""
-        message = slot.grant, slot.observation.vectors, buffer, pool
-        with suppress(ConnectionError):  # `verdict` will tell
-            self._pipe.send_bytes(pickle.dumps(message))
+    def submit(self, job: Job, place: int, pool: int) -> None:
+        """place: of the job's memory among the `frames`. pool: names the sender's processes."""
+        capture = job.capture
+        self._child.send((capture.lock, capture.origin, place, pool))
+        self._jobs.append(job)
+        capture.elsewhere = partial(self._burst_of, job)
 
-    def has_verdict(self) -> bool:
-        return bool(self._poll.poll(0))
+    def has_done(self, job: Job) -> bool:
+        while not job.is_done and self._child.line.has_message():
+            self._listen()
+        return job.is_done
 
-    def verdict(self, slot: Slot) -> Verdict:
-        """On the oldest slot. It waits for it, and raises what the HARQ process raised."""
-        passed, payloads, cqi = self._receive()
-        shape = self._transport.shape
-        return Verdict(
-            np.frombuffer(passed, bool).reshape(shape),
-            np.frombuffer(payloads, np.uint8).reshape(*shape, -1),
-            cqi + overhead_advice(slot, self._transport),  # from the burst, which stays here
-        )
+    def wait_for(self, job: Job) -> None:
+        while not job.is_done:
+            self._listen()
 
-    def _receive(self) -> tuple[bytes, ...]:
-        try:
-            answer: tuple[bytes, ...] | Exception = pickle.loads(self._pipe.recv_bytes())
-        except (EOFError, ConnectionError):
-            raise ChildProcessError(
-                f"the receiver's worker (process {self.pid}) has died, perhaps for want of memory. "
-                "With workers = 0 it needs none."
-            ) from None
-        if isinstance(answer, Exception):
-            raise answer
-        return answer
+    def _burst_of(self, job: Job) -> Burst:
+        while job.burst is None:
+            self._listen()
+        return job.burst
+
+    def _listen(self) -> None:
+        self._jobs[0].hear(self._child.receive())
+        if self._jobs[0].is_done:
+            self._jobs.popleft()
 
 
-def _fork() -> int:
-    """Python warns of locks that other threads may hold. A worker needs only the compiler's."""
-    with COMPILER_LOCK, warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)
-        return os.fork()
-
-
-def _end(pipe: Connection, child: int, parent: int) -> None:
-    pipe.close()
-    if os.getpid() == parent:
-        with suppress(ChildProcessError, ProcessLookupError):
-            # Only a child that is still ours is signalled. It has nothing to save.
-            if not os.waitpid(child, os.WNOHANG)[0]:
-                os.kill(child, signal.SIGKILL)
-                os.waitpid(child, 0)
-
-
-def _live(
-    pipe: Connection, framing: Framing, buffers: list[Observation], numbers: range
-) -> NoReturn:
-    """A worker's whole life. It never returns to the code that forked it."""
-    try:
-        gc.freeze()  # the parent's garbage may close sockets or delete files
-        signal.set_wakeup_fd(-1)
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, signal.SIG_IGN)  # the parent ends in order, and then ends this
-        _let_go_of_files(pipe.fileno())
-        _serve(pipe, framing, buffers, numbers)
-    except (EOFError, ConnectionError):
-        pass
-    except Exception as error:
-        pipe.send_bytes(pickle.dumps(error))
-    finally:
-        os._exit(0)
-
-
-def _let_go_of_files(kept: int) -> None:
-    """Or a port, a radio or a pipe would stay open after the parent has closed it. Their numbers
-    stay taken, since the parent's objects still name them."""
-    null = os.open(os.devnull, os.O_RDWR)
-    for number in [int(each.name) for each in Path("/proc/self/fd").iterdir()]:
-        if number not in (kept, null):
-            os.dup2(null, number)
-
-
-def _serve(pipe: Connection, framing: Framing, buffers: list[Observation], numbers: range) -> None:
+def _serve(
+    framing: Framing, finder: SlotFinder, frames: list[SharedFrame], numbers: range, line: Line
+) -> None:
     transport = framing.transport
     workspace = Workspace(transport).prepare()
 
@@ -182,11 +188,17 @@ def _serve(pipe: Connection, framing: Framing, buffers: list[Observation], numbe
     pools: dict[int, Pool[HarqProcess]] = defaultdict(
         lambda: prepared.pop() if prepared else new_pool()
     )
-    pipe.send_bytes(pickle.dumps(()))
+    line.send(())
     while True:
-        grant, vectors, buffer, pool = pickle.loads(pipe.recv_bytes())
-        slot = Slot(grant, transport.transmission(grant), buffers[buffer].head(vectors))
-        verdict = pools[pool][grant.process].receive(slot, workspace)
+        lock, origin, place, pool = line.receive()
+        shared, grant = frames[place], framing.headers.unpack(lock.header)
+        burst = finder.demodulator.demodulate(shared.samples, lock, origin)
+        powers = (np.asarray(each, float).tobytes() for each in (burst.noise, burst.interference))
+        line.send(([getattr(burst, name) for name in _FIGURES], *powers))
+        if grant.is_poll:
+            line.send(())
+            continue
+        verdict = pools[pool][grant.process].receive(finder.slot(grant, burst), workspace)
         assert verdict is not None  # only a frame that is built on a report can be of no use
-        answer = verdict.passed.tobytes(), verdict.payloads.tobytes(), verdict.cqi
-        pipe.send_bytes(pickle.dumps(answer))
+        shared.passed[...], shared.payloads[...] = verdict.passed, verdict.payloads
+        line.send((verdict.cqi,))

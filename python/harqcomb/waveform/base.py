@@ -7,6 +7,8 @@ from typing import Protocol, TypeAlias
 
 from harqcomb.observation import Observation
 from harqcomb.simd import Complex, Floats
+from harqcomb.waveform.stream_buffer import StreamBuffer
+from harqcomb.waveform.sync.lock import Lock
 
 _LEAST_RATIO = 1e-6
 # From (T,) times in samples after a burst's first, and (F,) frequencies in cycles a sample,
@@ -30,6 +32,7 @@ class Burst:
     or direction. It is 0 on a clean signal.
     channel: call it for a (subcarriers, rx, tx) estimate, from the lowest frequency up.
     advice: call it for the overhead code that suits this channel best. None from a head alone.
+    whole: its signal lasted to its end.
     """
 
     header: bytes
@@ -45,6 +48,35 @@ class Burst:
     interference: Floats
     channel: Callable[[], Complex]
     advice: Callable[[], int | None]
+    whole: bool = True
+
+
+class Capture:
+    """The samples of a burst whose header passed its CRC, before its body is demodulated.
+
+    samples: (rx, n), from sample `origin` of the stream on. They last until the next capture has
+    been given, or as `StreamBuffer.use` arranges. lock: its `start` is a column of those.
+    vectors: how many the body holds.
+    elsewhere: set by whoever has the body demodulated in another process. It waits for the burst.
+    """
+
+    def __init__(
+        self, demodulator: "Demodulator", samples: Complex, lock: Lock, origin: int, vectors: int
+    ) -> None:
+        self.samples, self.lock, self.origin, self.vectors = samples, lock, origin, vectors
+        self.elsewhere: Callable[[], Burst] | None = None
+        self._demodulator = demodulator
+        self._burst: Burst | None = None
+
+    def burst(self) -> Burst:
+        """Demodulate the body here, unless that has been done."""
+        if self._burst is None:
+            self._burst = self._demodulator.demodulate(self.samples, self.lock, self.origin)
+        return self._burst
+
+    def outcome(self) -> Burst:
+        """The burst, wherever it is demodulated."""
+        return self.elsewhere() if self.elsewhere else self.burst()
 
 
 def mean_ratio(signals: Collection[float], noises: Iterable[float]) -> float:
@@ -59,6 +91,7 @@ class Demodulator(Protocol):
     frames_detected counts preambles, and header_errors those whose header then failed.
     """
 
+    buffer: StreamBuffer
     frames_detected: int
     header_errors: int
 
@@ -69,11 +102,14 @@ class Demodulator(Protocol):
     def flush(self) -> Iterator[Burst]:
         """End the stream: give any burst that it cut short, completed with silence."""
 
-    def write_to(self, observation: Observation) -> None:
-        """Put the observations of later bursts here, and leave the last as it is.
+    def find(self, samples: Sequence[Complex] | Complex) -> Iterator[Capture]:
+        """As `push`, but the bodies are left to the caller."""
 
-        observation: as large as that of the longest burst.
-        """
+    def find_last(self) -> Iterator[Capture]:
+        """The same for `flush`."""
+
+    def demodulate(self, samples: Complex, lock: Lock, origin: int) -> Burst:
+        """The burst of a `Capture`, which any demodulator of this waveform may have found."""
 
 
 class Waveform(Protocol):

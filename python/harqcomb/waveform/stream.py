@@ -5,11 +5,11 @@ from typing import Protocol
 
 import numpy as np
 
-from harqcomb.observation import Observation
-from harqcomb.simd import Complex, aligned_zeros
-from harqcomb.waveform.base import Burst
+from harqcomb.simd import Complex
+from harqcomb.waveform.base import Burst, Capture
 from harqcomb.waveform.interference.levelling import MARGIN, Leveller
 from harqcomb.waveform.interference.spectrogram import HOP, OVERHANG
+from harqcomb.waveform.stream_buffer import StreamBuffer
 from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES
 from harqcomb.waveform.sync.lock import HeadReceiver, Lock
 from harqcomb.waveform.sync.search import SEARCH_REACH, search
@@ -26,27 +26,34 @@ _READ_AHEAD = _LAST_STRETCH + HEAD_SAMPLES + _AFTER
 
 
 class Body(Protocol):
-    """The receiver of what follows the head.
+    """The receiver of what follows the head. It keeps nothing from one burst to the next.
 
-    spread: the delay spread that it can use. longest: the most that `length` gives.
-    observation: where it puts that of the next burst.
+    spread: the delay spread that it can use. longest: the most samples that `extent` gives.
     """
 
     spread: int
     longest: int
-    observation: Observation
 
-    def length(self, lock: Lock) -> int:
-        """The samples that a burst may take up, from its start on. OVERHANG more are read."""
+    def extent(self, lock: Lock) -> tuple[int, int]:
+        """The samples that a burst may take up from its start on, and the vectors that it holds.
 
-    def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
-        """The burst in (rx, n) samples whose first column is sample `origin` of the stream, and
-        whether it lasted to its end."""
+        OVERHANG more samples are read.
+        """
+
+    def receive(self, samples: Complex, lock: Lock, origin: int) -> Burst:
+        """The burst in (rx, n) samples whose first column is sample `origin` of the stream."""
 
 
 def _longest_stretch(burst_samples: int) -> int:
     within = min(max(burst_samples - HEAD_SAMPLES - _AFTER, _FIRST_STRETCH), _LAST_STRETCH)
     return within // HOP * HOP
+
+
+def _first_stretch(pause: int, burst_samples: int) -> int:
+    """After a burst: one that reaches the next, if that follows a short pause like the last."""
+    stretch = (max(pause, 0) + BLOCK + BLOCK // 4) // BLOCK * BLOCK
+    fits = stretch <= min(HEAD_SAMPLES - BLOCK, _longest_stretch(burst_samples))
+    return stretch if fits else _FIRST_STRETCH
 
 
 class StreamDemodulator:
@@ -55,100 +62,108 @@ class StreamDemodulator:
     def __init__(self, body: Body, rx: int, tx: int) -> None:
         self.frames_detected = self.header_errors = 0
         self._head, self._body = HeadReceiver(rx, tx, body.spread), body
-        room = body.longest + OVERHANG + 2 * (_HISTORY + _READ_AHEAD)
-        self._buffer = aligned_zeros((rx, room), np.complex64)
-        # Unlike NumPy, these keep the GIL while they copy. Getting it back takes longer.
-        self._words = [row.view(np.uint64).data for row in self._buffer]
+        self.buffer = StreamBuffer(rx, body.longest + OVERHANG + 2 * (_HISTORY + _READ_AHEAD))
         self._leveller = Leveller(rx)
         self._restart(0)
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Burst]:
-        rows = [np.asarray(row) for row in samples]
-        if len(rows) != len(self._buffer) or any(row.shape != (rows[0].size,) for row in rows):
-            shapes = [row.shape for row in rows[:8]]
-            raise ValueError(f"expected {len(self._buffer)} rows of equal length, not {shapes}")
-        return self._consume(rows)
+        return (capture.burst() for capture in self.find(samples))
 
     def flush(self) -> Iterator[Burst]:
-        end = self._origin + self._filled
+        return (capture.burst() for capture in self.find_last())
+
+    def find(self, samples: Sequence[Complex] | Complex) -> Iterator[Capture]:
+        rows, antennas = [np.asarray(row) for row in samples], len(self.buffer.samples)
+        if len(rows) != antennas or any(row.shape != (rows[0].size,) for row in rows):
+            shapes = [row.shape for row in rows[:8]]
+            raise ValueError(f"expected {antennas} rows of equal length, not {shapes}")
+        return self._consume(rows)
+
+    def find_last(self) -> Iterator[Capture]:
+        end = self.buffer.end
         silence = np.broadcast_to(np.complex64(0), self._body.longest + OVERHANG + _READ_AHEAD)
         try:
-            yield from self._consume([silence] * len(self._buffer))
+            yield from self._consume([silence] * len(self.buffer.samples))
         finally:
             self._restart(end)
 
-    def write_to(self, observation: Observation) -> None:
-        shape = self._body.observation.channel.shape
-        if observation.channel.shape != shape:
-            raise ValueError(f"expected tiles of {shape}, not {observation.channel.shape}")
-        self._body.observation = observation
+    def demodulate(self, samples: Complex, lock: Lock, origin: int) -> Burst:
+        return self._body.receive(samples, lock, origin)
 
     def _restart(self, position: int) -> None:
-        self._buffer[:, :_HISTORY] = 0
-        # Column 0 holds sample `_origin` of the stream. The next four count as it does.
-        self._origin, self._filled = position - _HISTORY, _HISTORY
+        self.buffer.restart(position, _HISTORY)
+        # These count samples of the stream.
         self._place = self._needed = self._wanted = self._likely_end = position
         self._counted_until, self._period = position - _HISTORY, 0
         self._last: Lock | None = None
-        self._interfered = False
+        self._capture: Capture | None = None  # of that burst
         self._unread: list[int] = []  # starts in this stretch whose header failed
         self._steps = self._run()
 
-    def _consume(self, rows: list[Complex]) -> Iterator[Burst]:
-        done, length = 0, len(rows[0])
+    def _consume(self, rows: list[Complex]) -> Iterator[Capture]:
+        buffer, done, length = self.buffer, 0, len(rows[0])
         while True:
-            while self._origin + self._filled >= (self._wanted if done < length else self._needed):
-                burst = next(self._steps)
-                if burst is not None:
-                    yield burst
+            while buffer.end >= (self._wanted if done < length else self._needed):
+                capture = next(self._steps)
+                if capture is not None:
+                    yield capture
             if done == length:
                 return
             # Nothing is read past a burst's likely end. So little is left, and is cheap to move.
-            little = self._origin + self._filled - self._place < HEAD_SAMPLES
-            if little or self._wanted - self._origin > self._buffer.shape[1]:
-                self._discard(self._place - _HISTORY - self._origin)
-            end = min(max(self._wanted, self._likely_end) - self._origin, self._buffer.shape[1])
-            count = min(length - done, end - self._filled)
-            for kept, row in zip(self._buffer, rows, strict=True):
-                kept[self._filled : self._filled + count] = row[done : done + count]
-            self._filled, done = self._filled + count, done + count
+            little = buffer.end - self._place < HEAD_SAMPLES
+            if little or self._wanted - buffer.origin > buffer.room:
+                buffer.forget_before(self._place - _HISTORY)
+            end = min(max(self._wanted, self._likely_end), buffer.origin + buffer.room)
+            count = min(length - done, end - buffer.end)
+            buffer.append(rows, done, count)
+            done += count
 
-    def _discard(self, count: int) -> None:
-        if count > 0:
-            self._filled, self._origin = self._filled - count, self._origin + count
-            for words in self._words:
-                words[: self._filled] = words[count : count + self._filled]
-
-    def _run(self) -> Iterator[Burst | None]:
+    def _run(self) -> Iterator[Capture | None]:
         """The receiver as a coroutine. After a bare `yield` it resumes once the stream has
         reached `_wanted`, or `_needed` if no more has come; by then the buffer may have moved.
 
         The stream is searched a stretch at a time: as it is, and then with its interference
         levelled. A stretch is shorter than the longest burst, or than the last if that met
         interference, so that a burst which only levelling finds is not held back or passed over.
+
+        Where a clear head follows a burst at once, nothing is asked of that burst's body. So the
+        search can run ahead of the workers that demodulate, and finds the same without them.
         """
-        stretch, longest = _FIRST_STRETCH, _longest_stretch(self._body.longest)
+        buffer, stretch, longest = self.buffer, _FIRST_STRETCH, _longest_stretch(self._body.longest)
+        unasked, levelled, length = None, False, 0
         while True:
             plain, end = yield from self._find_plainly(self._place, stretch)
+            if unasked and not plain:
+                burst, unasked = unasked.outcome(), None
+                hidden = levelled or burst.sinr < burst.snr
+                longest = _longest_stretch(length if hidden else self._body.longest)
+                if not burst.whole:  # the radio dropped samples, and the next may begin within it
+                    self._place, stretch = burst.start + PREAMBLE_SAMPLES, _FIRST_STRETCH
+                    buffer.take_back(self._place - _HISTORY)
+                    self._unread.clear()
+                    continue
             lock = plain or (yield from self._find_levelled(end))
             self._count_errors(lock)
             if lock is None:
                 self._place, stretch = end, min(2 * stretch, longest)
                 continue
             self.frames_detected += 1
-            start, last = lock.start, self._last
+            start, last, levelled = lock.start, self._last, plain is None
             self._last, self._period = lock, start - last.start if last else 0
-            length = self._body.length(lock)
+            pause = self._period - length + BLOCK // 2
+            length, vectors = self._body.extent(lock)
             yield from self._wait_for(start + length + OVERHANG)
-            own = lock._replace(start=start - self._origin)
-            burst, whole = self._body.receive(self._buffer, own, self._origin)
-            # If the radio dropped samples, the next burst begins within this one.
-            self._place = start + (length - BLOCK // 2 if whole else PREAMBLE_SAMPLES)
-            stretch, self._interfered = _FIRST_STRETCH, burst.sinr < min(burst.snr - 3, 0)
+            own = lock._replace(start=start - buffer.origin)
+            unasked = self._capture = Capture(self, buffer.samples, own, buffer.origin, vectors)
+            yield unasked
+            self._place, stretch = start + length - BLOCK // 2, _first_stretch(pause, length)
             self._likely_end = start + 2 * length + OVERHANG + _LIKELY_PAUSE
-            hidden = plain is None or burst.sinr < burst.snr
-            longest = _longest_stretch(length if hidden else self._body.longest)
-            yield burst
+            buffer.leave_behind(self._place - _HISTORY)
+
+    def _was_jammed(self) -> bool:
+        """Whether the last burst met interference that was stronger than itself."""
+        burst = self._capture and self._capture.outcome()
+        return burst is not None and burst.sinr < min(burst.snr - 3, 0)
 
     def _wait_for(self, sample: int) -> Iterator[None]:
         self._needed = self._wanted = sample
@@ -160,9 +175,9 @@ class StreamDemodulator:
         while True:
             self._needed, self._wanted = min(place + SEARCH_REACH, end), end
             yield None
-            reached = min(self._origin + self._filled, end)
-            found, column, cfo = search(self._buffer, place - self._origin, reached - self._origin)
-            place = self._origin + column
+            origin, reached = self.buffer.origin, min(self.buffer.end, end)
+            found, column, cfo = search(self.buffer.samples, place - origin, reached - origin)
+            place = origin + column
             if found or reached == end:
                 return found, place, cfo
 
@@ -178,15 +193,15 @@ class StreamDemodulator:
             found, place, cfo = yield from self._search(place, end)
             if not found:
                 break
-            confirmed = self._head.confirm(self._buffer, place - self._origin, cfo)
+            confirmed = self._head.confirm(self.buffer.samples, place - self.buffer.origin, cfo)
             if confirmed is None:
                 place += BLOCK
                 continue
-            start, cfo = self._origin + confirmed[0], confirmed[1]
+            start, cfo = self.buffer.origin + confirmed[0], confirmed[1]
             yield from self._wait_for(start + HEAD_SAMPLES)
-            lock = self._read(self._buffer, self._origin, start, cfo)
+            lock = self._read(self.buffer.samples, self.buffer.origin, start, cfo)
             # Interference that lets the header through may still blur its timing.
-            if lock is None or self._interfered:
+            if lock is None or (not lock.is_clear and self._was_jammed()):
                 yield from self._wait_for(start + HEAD_SAMPLES + MARGIN)
                 levelled = self._level(start, HEAD_SAMPLES)
                 lock = (levelled and self._read(*levelled, start, cfo)) or lock
@@ -226,7 +241,7 @@ class StreamDemodulator:
         """
         self._needed, self._wanted = place, awaited
         yield None
-        if self._origin + self._filled >= awaited or (self._last and not self._last.shape):
+        if self.buffer.end >= awaited or (self._last and not self._last.shape):
             return None
         known = len(self._unread)
         lock, _ = yield from self._find_plainly(place, awaited - place - SEARCH_REACH)
@@ -249,8 +264,8 @@ class StreamDemodulator:
 
     def _level(self, first: int, count: int) -> tuple[Complex, int] | None:
         """Levelled samples, and which sample of the stream is their first; None if white."""
-        levelled = self._leveller.level(self._buffer, first - self._origin, count)
-        return levelled and (levelled[0], levelled[1] + self._origin)
+        levelled = self._leveller.level(self.buffer.samples, first - self.buffer.origin, count)
+        return levelled and (levelled[0], levelled[1] + self.buffer.origin)
 
     def _read(self, samples: Complex, origin: int, start: int, cfo: float) -> Lock | None:
         lock = self._head.read(samples, start - origin, cfo)

@@ -17,6 +17,7 @@ from harqcomb.simd import Complex, Mask
 
 # Taking all that the buffers hold would leave the source nowhere to write meanwhile.
 _PIECE = 1 << 17
+_WAIT_SECONDS = 3e-4  # for a worker, before looking for new samples again
 
 
 class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
@@ -27,8 +28,8 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
     receiver back, and so the sender.
     deliver: called with each PDU's bytes in the block's own thread; their attribute `session` says
     who sent them. Unlike a message port, it holds the stream back while it is busy.
-    workers: processes that combine, detect and decode on other cores, while the block finds the
-    next frames. None chooses by the number of cores. The results are the same for any number.
+    workers: processes that demodulate and decode on other cores, while the block finds the next
+    frames. None chooses by the number of cores. The results are the same for any number.
     """
 
     # It follows any hopping, but has to compile the kernels for it.
@@ -72,9 +73,15 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
             self._receiver.reconfigure(framing)
             self._transport = framing.transport
             self._open_displays()
-        count = self._unbroken(min(_PIECE, *map(len, inputs)))
+        # While workers are busy one sample is left, so that the scheduler goes on calling.
+        offered = min(map(len, inputs))
+        if offered == 1 and self._receiver.is_busy:
+            self._report(self._receiver.collect(_WAIT_SECONDS))
+            return 0
+        leaves = bool(self._receiver.workers) and offered > 1
+        count = self._unbroken(min(_PIECE, offered - leaves))
         rows = [row[:count] for row in inputs]
-        self._report(self._receiver.push(rows, more=count < min(map(len, inputs))))
+        self._report(self._receiver.push(rows, more=count < offered))
         self._publish_numbers()
         self._consume(rows)
         return 0

@@ -14,7 +14,7 @@ from harqcomb.harq.transport import Transport
 from harqcomb.settings.pairings import adapts_nr
 
 
-def overhead_advice(slot: Slot, transport: Transport) -> bytes:
+def _overhead_advice(slot: Slot, transport: Transport) -> bytes:
     """The end of a verdict's CQI, on a link whose bursts have an overhead to choose."""
     return bytes([slot.burst.advice() or 0]) if slot.burst and transport.groups > 1 else b""
 
@@ -57,5 +57,5 @@ class HarqProcess(SoftState):
         if self._follower:
             self.observation = seen
             report = self._follower.report(self.pending, partial(self.posteriors, workspace))
-        cqi += overhead_advice(slot, self.transport)
+        cqi += _overhead_advice(slot, self.transport)
         return Verdict(self.passed, self.payloads.copy(), cqi, report)

@@ -63,14 +63,14 @@ class OfdmBody:
         for segment, _, _ in longest.segments:
             self._robust(longest.grid, segment, self._estimator(longest.grid, segment))
 
-    def length(self, lock: Lock) -> int:
+    def extent(self, lock: Lock) -> tuple[int, int]:
         layout = self._layout(lock)
-        return layout.end + layout.drift
+        return layout.end + layout.drift, layout.vectors
 
-    def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
+    def receive(self, samples: Complex, lock: Lock, origin: int) -> Burst:
         layout, conditioner = self._layout(lock), self._conditioner
         if not layout.segments:
-            return self._sounder.receive(samples, lock, origin, layout.samples), True
+            return self._sounder.receive(samples, lock, origin, layout.samples)
         grid, seen = layout.grid, self.observation
         if layout.vectors < seen.vectors:
             seen = seen.head(layout.vectors)
@@ -86,7 +86,6 @@ class OfdmBody:
             report = self._observe(samples, measured, first, cfo, grid, segment, tiles)
             cfo, slip = cfo + report.cfo, slip + report.drift * (place.stop - place.start)
             reports.append(report)
-        whole = reports[-1].ended > _VANISHED * reports[0].began
 
         signals, noises, others = _mean_levels(reports)
         # From the units of the spectra back to those of the samples.
@@ -94,7 +93,7 @@ class OfdmBody:
         squares = [scale * scale for scale in scales]
         snr, length = mean_ratio(signals, noises), layout.end - layout.segments[0].samples.start
         spreads = [each.spreads for each in reports]
-        burst = Burst(
+        return Burst(
             header=lock.header,
             observation=seen,
             start=origin + lock.start,
@@ -110,8 +109,8 @@ class OfdmBody:
                 reports[0].channel, lead, [s / layout.reference_power**0.5 for s in scales]
             ),
             advice=partial(self._adviser.advise, spreads, lock, lead, snr, slip / length),
+            whole=reports[-1].ended > _VANISHED * reports[0].began,
         )
-        return burst, whole
 
     def _layout(self, lock: Lock) -> BurstLayout:
         """Of a burst that only other settings can make, the head alone is received."""

@@ -131,10 +131,10 @@ class SingleCarrierBody:
             taps, noise = self._sound()
         return _Branches(basis, taps, noise.diagonal().real, white, others)
 
-    def length(self, lock: Lock) -> int:
-        return self.longest
+    def extent(self, lock: Lock) -> tuple[int, int]:
+        return self.longest, self.observation.vectors
 
-    def receive(self, samples: Complex, lock: Lock, origin: int) -> tuple[Burst, bool]:
+    def receive(self, samples: Complex, lock: Lock, origin: int) -> Burst:
         layout, conditioner = self._layout, self._conditioner
         # Only the head is free of DC of its own.
         conditioner.measure(samples, lock.start, HEAD_SAMPLES)
@@ -157,7 +157,7 @@ class SingleCarrierBody:
         noise = branches.white * (1 + error)
         powers = (abs(taps) ** 2).sum(axis=3).mean(axis=2)
         scales = np.array([1 / gain if gain else 0 for gain in conditioner.gain.tolist()])
-        burst = Burst(
+        return Burst(
             header=lock.header,
             observation=self.observation,
             start=origin + lock.start,
@@ -171,5 +171,5 @@ class SingleCarrierBody:
             interference=branches.others * scales**2,
             channel=partial(_response, taps[0] * scales[:, None, None] / layout.power**0.5),
             advice=lambda: 0,
+            whole=bool(powers[-1].sum() > _VANISHED * powers[0].sum()),
         )
-        return burst, bool(powers[-1].sum() > _VANISHED * powers[0].sum())

@@ -52,6 +52,7 @@ _RETRIES = (0.025, -0.025)
 # Blocks have no prefix, so the delay spread is noise however strong the signal.
 _LEAST_NOISE = 0.05
 _CERTAIN = 1e3
+_CLEAR = 1.0  # the SINR of a link, which the head reads a little low
 _CLUSTER = 64  # taps
 _STRONG = 0.01  # of the strongest path
 # Standard deviations by which the copies of a header's bits must agree, for its size to be tried.
@@ -66,6 +67,7 @@ class Lock(NamedTuple):
     start: the column where the burst begins, by its first strong path. earliest, latest: delays
     from there of the first and last path seen. strong: the same for paths within 20 dB of the
     strongest. cfo: in cycles a sample. shape: None unless the header is a long one.
+    is_clear: its signal was well above all else that was heard.
     """
 
     header: bytes
@@ -75,6 +77,7 @@ class Lock(NamedTuple):
     strong: tuple[int, int]
     cfo: float
     shape: Shape | None
+    is_clear: bool = True
 
 
 @short_kernel
@@ -164,14 +167,18 @@ def _sound(
 
 
 @short_kernel
-def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex) -> None:
-    """Maximum-ratio combining of spectra of unit power into (BLOCKS, BLOCK) soft symbols."""
-    tx = channel.shape[1]
+def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex) -> float:
+    """Maximum-ratio combining of spectra of unit power into (BLOCKS, BLOCK) soft symbols.
+
+    Gives the mean SINR of a link.
+    """
+    tx, sinr = channel.shape[1], 0.0
     for r in range(len(spectra)):
         signal = splat(0, np.float32, LANES)
         for at in range(r * tx * BLOCK, (r + 1) * tx * BLOCK, LANES):
             signal += power(load(channel, at))
         noise = BLOCK * max(1 - total(signal) / BLOCK**2, _LEAST_NOISE)
+        sinr += total(signal) / (BLOCK * noise * tx * len(spectra))
         for block in range(BLOCKS):
             for at in range(0, BLOCK, LANES):
                 gain = splat(0, np.complex64, LANES)
@@ -183,6 +190,7 @@ def _combine(spectra: Complex, channel: Complex, weights: Complex, soft: Complex
                 if r:
                     value += load(soft, block * BLOCK + at)
                 store(soft, block * BLOCK + at, value)
+    return sinr
 
 
 @short_kernel
@@ -261,7 +269,9 @@ def _centred(weights: Complex) -> Complex:
 
 
 class _HeaderDecoder:
-    """Decodes the headers of one size."""
+    """Decodes the headers of one size. sinr: of the last blocks that it combined."""
+
+    sinr = 0.0
 
     def __init__(self, head: HeadFormat) -> None:
         self._head, self._weights = head, _centred(head.weights)
@@ -276,7 +286,7 @@ class _HeaderDecoder:
 
         Gives the turns a block by which the preamble rotates.
         """
-        _combine(spectra, channel, self._weights, self._soft)
+        self.sinr = _combine(spectra, channel, self._weights, self._soft)
         return _fit_drift(self._soft, self._head.slots, self._blank, PREAMBLE_BLOCKS, 0.0)
 
     def is_plausible(self, drift: float) -> bool:
@@ -361,7 +371,8 @@ class HeadReceiver:
                     self._decoders.sort(key=lambda each: each is not decoder)
                 header, shape, drift = decoded
                 paths = earliest - first, latest - first, (strong[0] - first, strong[1] - first)
-                return Lock(header, start + first - _MIDDLE, *paths, cfo + drift / BLOCK, shape)
+                start, cfo = start + first - _MIDDLE, cfo + drift / BLOCK
+                return Lock(header, start, *paths, cfo, shape, decoder.sinr > _CLEAR)
         return None
 
     def _attempts(self) -> Iterator[tuple[_HeaderDecoder, float]]:
