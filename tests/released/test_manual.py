@@ -1,4 +1,4 @@
-"""The Python examples of the first release's manual still run, even the three on internal classes."""
+"""The Python examples of the first release's manual still run, also those on internal classes."""
 
 import pytest
 

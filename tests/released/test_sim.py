@@ -1,7 +1,7 @@
 """`sim` gives the counts that each release gave for the same arguments.
 
-Where they were stored, they are equal to the bit. Another processor rounds differently, which can
-turn a few packets, so the margins allow for that. They are far below what other random numbers give.
+On the machine that stored them, they are equal to the bit. Another processor rounds differently,
+which can turn a few packets, and the margins allow for no more than that.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import pytest
 from support.commands import command
 from support.released import SAMPLES, stored
 
-KEPT = {line: points for each in ("0.1",) for line, points in stored(f"{each}/sim.json")["kept"].items()}
+KEPT = stored("0.1/sim.json")["kept"]
 CORRECTED = stored("0.1/sim.json")["corrected"]
 
 
