@@ -347,7 +347,14 @@ parameters:
   - ofdm
   - single-carrier
   - none
+  - nr
   hide: ${ harqcomb.companion.hide(locals(), 'waveform', waveform == 'ofdm') }
+- id: grant
+  label: grant
+  category: Waveform
+  dtype: string
+  default: auto
+  hide: ${ harqcomb.companion.hide(locals(), 'grant', grant == 'auto') }
 - id: sample_rate
   label: sample-rate (samples/s)
   category: Waveform
@@ -586,6 +593,7 @@ templates:
         min_sum_scale=${min_sum_scale},
         csi=${csi},
         waveform='${waveform}',
+        grant=${grant},
         sample_rate=${sample_rate},
         fft_size=${fft_size},
         prefix=${prefix},
@@ -660,6 +668,7 @@ templates:
         'min_sum_scale': ${min_sum_scale},
         'csi': ${csi},
         'waveform': '${waveform}',
+        'grant': ${grant},
         'sample_rate': ${sample_rate},
         'fft_size': ${fft_size},
         'prefix': ${prefix},
@@ -738,7 +747,8 @@ documentation: |
   iterations: most decoder iterations
   min-sum-scale: factor on the messages of the min-sum decoder
   csi: channel knowledge; perfect is for sim only, and the default when waveform is none
-  waveform: none, for sim only, sends bare vectors
+  waveform: none sends bare vectors, and nr the slots of 5G NR; both are for sim only
+  grant: for waveform = nr, keys of an NR grant as KEY=VALUE:KEY=VALUE, in place of those of auto: prbs=106:mcs=16:scs_hz=30000:dmrs_symbols=2,11
   sample-rate: samples a second
   fft-size: OFDM FFT size, a power of two
   prefix: cyclic prefix in samples; by default FFT size / 8
@@ -747,7 +757,7 @@ documentation: |
   frame-symbols: OFDM symbols or single-carrier blocks in a frame
   backoff: mean transmit power in dB below full scale
   lead-in: samples of filler ahead of each burst, for an amplifier that is slow to turn on; a receiver need not know it
-  channel: awgn, iid, block, room, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c, uniform:N, or file:PATH for measured matrices or a delay profile; by default veh-a, or iid when waveform is none
+  channel: awgn, iid, block, room, ped-b, veh-a, epa, eva, etu, tdl-a, tdl-b, tdl-c, uniform:N, or file:PATH for measured matrices or a delay profile; by default veh-a, or iid when waveform is none and tdl-c when it is nr
   snr: signal-to-noise ratio in dB, of one transmit antenna at one receive antenna
   doppler: largest Doppler shift in Hz; by default 100, or 0 in a room
   k-factor: Rician fading: power of the line of sight over that of the rest, not in dB; by default 2 in a room, else 0

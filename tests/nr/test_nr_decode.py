@@ -103,7 +103,7 @@ def test_each_form_of_file_decodes(entry, folder):
         ({"file": "two.npz"}, "a, b"),
         ({"file": "short.npz"}, "(2, 13, 144)"),
         ({"file": "nan.npz"}, "not finite"),
-        ({"file": "pickle.npy"}, "more than numbers"),
+        ({"file": "pickle.npy"}, "must hold complex ones"),
         ({"file": "new.mat"}, "-v7"),
         ({"file": "0.cf32"}, "sample_rate"),
         ({"file": "0.cf32", "offset": 1, **SAMPLED}, "needs 3840"),
@@ -183,5 +183,5 @@ def test_a_header_that_promises_too_much_is_refused(tmp_path):
     promise = {"descr": "<c8", "fortran_order": False, "shape": (10**6, 14, 10**6)}
     np.lib.format.write_array_header_1_0(header, promise)
     (tmp_path / "a.npy").write_bytes(header.getvalue())
-    with pytest.raises(SettingsError, match="damaged"):
+    with pytest.raises(SettingsError, match="limit of 256 MiB"):
         nr.decode(grants_file(tmp_path, {"file": "a.npy"}))

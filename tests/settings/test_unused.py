@@ -44,6 +44,7 @@ OTHER_VALUES = {
     "ack_groups": 2,
     "second_chance": True,
     "lead_in": 100,
+    "grant": "mcs=2",
     "processes": 2,
     "frame_symbols": 12,
     "backoff": 30,
@@ -81,7 +82,8 @@ def test_what_is_said_to_have_no_effect_changes_no_count():
                     warn_of_unused([other], simulation=True)
                 assert str(caught[0].message).startswith(name.replace("_", "-"))
                 shown.add(name)
-    assert shown == {name for names, *_ in NEEDS for name in names.split()}
+    of_all_but_nr = {"modulation", "code"}
+    assert shown | of_all_but_nr == {name for names, *_ in NEEDS for name in names.split()}
 
 
 @pytest.mark.parametrize("code", ["wimax:672:3/4A", "umts:768", "nr:1000"])

@@ -57,6 +57,7 @@ _OPTIONS: dict[str, tuple[str, Callable[[str], Any], str]] = {
     "trial": ("SECONDS", _number_from(1, 3600), "each short trial"),
     "confirm": ("SECONDS", _number_from(1, 86_400), "the long run"),
     "rates": ("LIST", _rates, "to try, in MS/s"),
+    "ocudu": ("FOLDER", str, "a build of OCUDU's pusch_processor_benchmark, to compare with"),
     "link": ("FLAGS", str, "settings for both ends, as in --link='--antennas 4x4'"),
 }
 

@@ -97,13 +97,13 @@ def _given(args: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def differences(text: str) -> dict[str, str]:
-    """`a=1,b=x,y` as a mapping. A piece with no `=` goes on the value before it."""
+    """`a=1,b=x,y` as a mapping. A piece with no name of its own goes on the value before it."""
     found: dict[str, str] = {}
     for piece in text.split(","):
         name, equals, value = piece.partition("=")
         if equals and name in found:
             raise SettingsError(f"--compare {text!r:.60} gives {name:.60} twice.")
-        if equals:
+        if equals and ":" not in name:
             found[name] = value
         elif found:
             found[next(reversed(found))] += f",{piece}"

@@ -1,8 +1,7 @@
 """What an experiment is given to work with."""
 
-import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,7 +9,6 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from harqcomb.files.atomic import write_atomically
 from harqcomb.settings.link import keywords
 from harqcomb.settings.radio import read_preset
 from harqcomb.sim.batch import Batch, run_batch
@@ -19,7 +17,6 @@ from harqcomb.sim.results import Results
 from harqcomb.sim.simulate import LazyWorkers, check_receivers, run_study, snr_values
 from harqcomb.sim.stopping import Stop
 from harqcomb.sim.study import Study
-from harqcomb.version import __version__
 
 T = TypeVar("T")
 
@@ -72,16 +69,6 @@ class Lab:
         study = Study(receivers, self._folder / f"{name}.json", overwrite, batch)
         stop = Stop.given(packets, errors, None)
         return run_study(study, list(receivers), snr_values(snr), stop, self._pool, name)
-
-    def kept(self, name: str, measure: Callable[[], Sequence[float]]) -> list[float]:
-        """Numbers that no sweep gives. They are measured unless this version has stored them."""
-        path = self._folder / f"{name}.json"
-        if not self._overwrite:
-            with suppress(OSError, ValueError, TypeError, KeyError):
-                return list(map(float, json.loads(path.read_bytes())[__version__]))
-        values = list(measure())
-        write_atomically(path, json.dumps({__version__: values}).encode())
-        return values
 
     @contextmanager
     def figure(

@@ -1,105 +1,102 @@
 """5G NR: the margins over the standard's requirements, and what the better receivers gain."""
 
-import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator
 
-from harqcomb.experiments.claims import NOT_REACHED, Claim, Reading, decibels
+from harqcomb.experiments.claims import Claim, Reading, decibels, snr_at
 from harqcomb.experiments.lab import Lab
-from harqcomb.experiments.nr_requirements import Requirement, reference_grant, requirements
-from harqcomb.nr.trial import Trial, throughput
+from harqcomb.experiments.nr_requirements import Requirement, requirements
+from harqcomb.nr.tables import MCS_TABLES
+from harqcomb.sim.plotting import draw_curve, label_axes, style
+from harqcomb.sim.results import Results
 
 CITATION = "3GPP TS 38.104, section 8.2.1: requirements for PUSCH with transform precoding disabled"
+_PRESET = "nr-pusch"
 _REQUIRED, _STEP, _MOST_STEPS = 0.7, 1.5, 20
-_BEST = {"detector": "ep"}
+_BEST = {"EP": {"detector": "ep"}}
 _QUICK = {(1, 1), (1, 12), (4, 2), (4, 3), (4, 11), (4, 20), (6, 13)}
+_BASELINE = "LLRs, LMMSE"
 _RECEIVERS = {
+    _BASELINE: {"combiner": "llr", "detector": "lmmse"},
     "symbols, LMMSE": {"combiner": "kalman", "detector": "lmmse"},
     "LLRs, EP": {"combiner": "llr", "detector": "ep"},
     "symbols, EP": {"combiner": "kalman", "detector": "ep"},
 }
-_BASELINE = {"combiner": "llr", "detector": "lmmse"}
-#: Shares of the most throughput, each with an SNR near which to look for it.
-_LEVELS = {0.7: 10.5, 0.3: 4.5}
+_USERS = {"1 user": "single", "2 users": "per-antenna"}
+_VERSIONS = {"0,0,0,0": "chase", "0,2,3,1": "full-ir"}
+_LEVELS = 0.7, 0.3  # of the most throughput
+_GAIN_SNRS = "0:13.5:1.5"
 
 
-def crossing(measure: Callable[[float], tuple[float, float]], level: float, snr: float) -> Reading:
-    """The SNR at which a rising curve reaches a level, found by steps from `snr`.
-
-    measure: gives the curve's value and its standard error. The interval is over the slope.
-    """
-    value, error = measure(snr)
-    step = _STEP if value < level else -_STEP
+def _needed(lab: Lab, row: Requirement, snr: float) -> Reading:
+    """The SNR of a layer for the required throughput, found by steps from `snr`."""
+    # Nearly flat fading varies the most.
+    packets = lab.size(400, 1000) if row.channel == "tdl-a" else lab.size(100, 250)
+    name, (label,), was_low = f"table{row.table}-row{row.row}", _BEST, None
     for _ in range(_MOST_STEPS):
-        following, its_error = measure(snr + step)
-        if (following < level) != (value < level):
-            share = (level - value) / (following - value)
-            spread = (1 - share) * error + share * its_error  # both saw the same channels
-            return Reading(snr + share * step, 1.96 * spread * _STEP / abs(following - value))
-        snr, value, error = snr + step, following, its_error
-    return NOT_REACHED
+        results = lab.sweep(name, snr, _BEST, preset=_PRESET, packets=packets, **row.settings)
+        snrs, shares = results.curve("throughput")
+        is_low = bool(shares[abs(snrs - snr).argmin()] <= _REQUIRED)
+        if was_low not in (None, is_low):
+            break
+        snr, was_low = round(snr + (_STEP if is_low else -_STEP), 2), is_low
+    return snr_at(results, label, "throughput", _REQUIRED)
 
 
-def _needed(
-    lab: Lab,
-    name: str,
-    trial: Trial,
-    settings: Mapping[str, str],
-    level: float,
-    start: float,
-    blocks: int,
-) -> Reading:
-    def measure(snr: float) -> tuple[float, float]:
-        share, error = lab.kept(
-            f"{name}-{snr:.2f}dB", partial(throughput, trial, snr, blocks, settings)
-        )
-        return share, error
-
-    return crossing(measure, level, start)
-
-
-def _margin(lab: Lab, required: Requirement) -> Claim:
-    table, row, trial, total_snr = required
-    (grant,) = trial.grants
-    snr = total_snr - 10 * math.log10(grant.layers)
-    blocks = 400 if trial.channel == "tdl-a" else 100  # nearly flat fading varies the most
-    needed = _needed(lab, f"table{table}-row{row}", trial, _BEST, _REQUIRED, snr - 3, blocks)
-    margin = Reading(snr) - needed
+def _margin(lab: Lab, row: Requirement) -> Claim:
+    snr = row.snr_db - 10 * math.log10(row.layers)
+    margin = Reading(snr) - _needed(lab, row, round(snr - 3.75, 2))
+    points = 1 << MCS_TABLES["qam64"][row.mcs][0]
     return Claim(
-        f"8.2.1.2-{table}, row {row}",
-        f"70% at {total_snr:g} dB: {grant.layers}x{trial.antennas}, {1 << grant.bits_per_symbol} "
-        f"points, {grant.prbs} blocks of {trial.scs_hz // 1000} kHz, {trial.channel}",
+        f"8.2.1.2-{row.table}, row {row.row}",
+        f"70% at {row.snr_db:g} dB: {row.layers}x{row.antennas}, {points} points, {row.prbs} "
+        f"blocks of {row.khz} kHz, {row.channel}",
         f"{decibels(margin)} to spare",
         margin.value > 0 if abs(margin.value) > margin.error else None,
     )
 
 
-def _gains(lab: Lab, users: int, versions: tuple[int, ...]) -> Iterator[Claim]:
+def _compare(lab: Lab, users: str, versions: str) -> Results:
     """Two layers of 16-QAM at two antennas, from one user or from two."""
-    grants = [reference_grant(24, 2 // users, 16, user) for user in range(users)]
-    trial, order = Trial(grants, 30000, 2, "tdl-c", 100, versions), "".join(map(str, versions))
-    for level, start in _LEVELS.items():
+    return lab.sweep(
+        f"gains-{_USERS[users]}-{_VERSIONS[versions]}",
+        _GAIN_SNRS,
+        _RECEIVERS,
+        preset=_PRESET,
+        packets=lab.size(50, 500),
+        antennas="2x2",
+        grant="prbs=24:mcs=16",
+        arq=_USERS[users],
+        retransmit=_VERSIONS[versions],
+        cancel="auto",
+    )
 
-        def needed(settings: Mapping[str, str], level: float = level, at: float = start) -> Reading:
-            name = "-".join([f"users{users}", f"versions{order}", *settings.values()])
-            return _needed(lab, name, trial, settings, level, at, lab.size(40, 200) * users)
 
-        baseline = needed(_BASELINE)
-        for name, settings in _RECEIVERS.items():
+def _gains(title: str, results: Results) -> Iterator[Claim]:
+    for level in _LEVELS:
+        needs = {name: snr_at(results, name, "throughput", level) for name in _RECEIVERS}
+        baseline = needs.pop(_BASELINE)
+        for name, needed in needs.items():
             yield Claim(
-                f"{users} user{'s' * (users > 1)}, versions {','.join(order)}",
+                title,
                 f"{name}: gain over LLRs and LMMSE, which need {baseline.value:.1f} dB for "
                 f"{level:.0%}",
-                decibels(baseline - needed(settings)),
+                decibels(baseline - needed),
                 None,
                 "figure",
             )
 
 
 def run(lab: Lab) -> Iterator[Claim]:
-    for required in requirements():
-        if lab.size((required.table, required.row) in _QUICK, True):
-            yield _margin(lab, required)
-    for users, versions in itertools.product((1, 2), ((0, 0, 0, 0), (0, 2, 3, 1))):
-        yield from _gains(lab, users, versions)
+    for row in requirements():
+        if lab.size((row.table, row.row) in _QUICK, True):
+            yield _margin(lab, row)
+    cases = {f"{u}, versions {v}": _compare(lab, u, v) for u in _USERS for v in _VERSIONS}
+    looks = {name: style(index) for index, name in enumerate(_RECEIVERS)}
+    with lab.figure("gains", len(_USERS), len(_VERSIONS), looks, len(looks)) as panels:
+        for axes, (title, results) in zip(panels.flat, cases.items(), strict=True):
+            for name, look in looks.items():
+                draw_curve(axes, results, name, "throughput", None, look)
+            label_axes(axes, "Throughput (blocks per transmission)", title)
+    for title, results in cases.items():
+        yield from _gains(title, results)

@@ -4,10 +4,7 @@ The numbers were taken from ocudu/ocudu-matlab, not from the standard's text.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
-
-from harqcomb.nr import NrGrant
-from harqcomb.nr.trial import Trial
+from typing import Any, NamedTuple
 
 # The MCS, delay profile and Doppler of each kind of row.
 _QPSK, _QAM16, _QAM64 = (2, "tdl-b", 400), (16, "tdl-c", 100), (20, "tdl-a", 10)
@@ -43,28 +40,27 @@ class Requirement(NamedTuple):
 
     table: int
     row: int
-    trial: Trial
+    khz: int
+    prbs: int
+    layers: int
+    antennas: int
+    mcs: int
+    channel: str
+    doppler: int
     snr_db: float
 
-
-def reference_grant(prbs: int, layers: int, mcs: int, user: int = 0) -> NrGrant:
-    """A fixed reference channel of annex A. Each user has the next DM-RS ports."""
-    return NrGrant(
-        rnti=1 + user,
-        new=True,
-        prbs=prbs,
-        layers=layers,
-        mcs=mcs,
-        dmrs_symbols=(2, 11),
-        dmrs_ports=tuple(range(user * layers, (user + 1) * layers)),
-        data_scrambling_id=0,
-        dmrs_scrambling_id=0,
-    )
+    @property
+    def settings(self) -> dict[str, Any]:
+        """For `sim`, on top of the preset nr-pusch."""
+        return {
+            "antennas": f"{self.layers}x{self.antennas}",
+            "grant": {"prbs": self.prbs, "mcs": self.mcs, "scs_hz": 1000 * self.khz},
+            "channel": self.channel,
+            "doppler": self.doppler,
+        }
 
 
 def requirements() -> Iterator[Requirement]:
     for table, ((khz, prbs), snrs) in enumerate(_SNRS.items(), 1):
-        for (row, layers, antennas, (mcs, profile, doppler)), snr in zip(_ROWS, snrs, strict=False):
-            grants = [reference_grant(prbs, layers, mcs)]
-            trial = Trial(grants, 1000 * khz, antennas, profile, doppler)
-            yield Requirement(table, row, trial, snr)
+        for (row, layers, antennas, kind), snr in zip(_ROWS, snrs, strict=False):
+            yield Requirement(table, row, khz, prbs, layers, antennas, *kind, snr)

@@ -1,20 +1,17 @@
 """Reading one slot from a file: arrays of NumPy and MATLAB, and raw complex floats."""
 
-import io
 import stat
-import warnings
-import zipfile
 from pathlib import Path
 
 import numpy as np
 
-from harqcomb.files.matlab import read_matlab
+from harqcomb.files.arrays import UNNAMED, read_arrays
 from harqcomb.nr.grant import PRB, SYMBOLS
 from harqcomb.nr.receiver import MOST_ANTENNAS
 from harqcomb.settings import SettingsError
+from harqcomb.settings.pinned import LARGEST_FILE
 from harqcomb.simd import Complex
 
-LARGEST_FILE = 256 << 20
 PACKED = ".npz", ".npy", ".mat"
 
 
@@ -45,19 +42,8 @@ def read_array(path: Path) -> np.ndarray:
     """The complex array called `grid` or `samples`, or else the only one."""
     if _size(path) > LARGEST_FILE:
         raise SettingsError(f"is larger than the limit of {LARGEST_FILE >> 20} MiB")
-    data = path.read_bytes()
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise SettingsError("is HDF5, as from MATLAB's -v7.3: save it with -v7")
-    if not data.startswith((b"MATLAB", b"PK", b"\x93NUMPY")):
-        raise SettingsError("is not a file of NumPy, nor one of MATLAB's -v7")
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            arrays = read_matlab(data, LARGEST_FILE) if data[0] == ord("M") else _read_numpy(data)
-    except SettingsError:
-        raise
-    except Exception as error:  # these readers raise a dozen kinds on a damaged file
-        raise SettingsError(f"is damaged, or holds more than numbers: {error!s:.80}") from None
-    found = [array for name, array in arrays.items() if name.lower() in ("grid", "samples")]
+    arrays = read_arrays(path.read_bytes(), LARGEST_FILE)
+    found = [each for name, each in arrays.items() if name.lower() in ("grid", "samples", UNNAMED)]
     found = found or [array for array in arrays.values() if array.dtype.kind == "c"]
     if len(found) != 1:
         held = ", ".join(arrays) or "none"
@@ -65,17 +51,6 @@ def read_array(path: Path) -> np.ndarray:
     if found[0].dtype.kind != "c":
         raise SettingsError(f"holds {found[0].dtype} values, and must hold complex ones")
     return found[0]
-
-
-def _read_numpy(data: bytes) -> dict[str, np.ndarray]:
-    if not data.startswith(b"PK"):
-        return {"grid": np.load(io.BytesIO(data))}
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > LARGEST_FILE:
-            raise SettingsError(f"unpacks to more than the limit of {LARGEST_FILE >> 20} MiB")
-    with np.load(io.BytesIO(data)) as members:
-        names = [name for name in members if name.lower() in ("grid", "samples")] or members
-        return {name: np.asarray(members[name]) for name in names}
 
 
 def as_grid(array: np.ndarray, prbs: int | None) -> Complex:

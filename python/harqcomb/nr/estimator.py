@@ -48,7 +48,7 @@ class Measures(NamedTuple):
 
 
 def pilot_pattern(grant: NrGrant) -> tuple[object, ...]:
-    """All that an `Estimator` depends on, beside the transport format and the antennas."""
+    """All that a `DmrsEstimator` depends on, beside the transport format and the antennas."""
     return grant.dmrs_ports, grant.prg_size, grant.prg_size and grant.dmrs_reference_prb
 
 
@@ -144,7 +144,7 @@ def _stretches(grants: Sequence[NrGrant], layers: Integers, first: int) -> Integ
     return np.array(found)
 
 
-class Estimator:
+class DmrsEstimator:
     """The tables and buffers for users who are detected together, with one pattern of DM-RS."""
 
     def __init__(self, grants: Sequence[NrGrant], transport: NrTransport, antennas: int) -> None:

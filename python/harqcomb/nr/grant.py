@@ -97,9 +97,9 @@ class NrGrant:
 
     def __post_init__(self) -> None:
         own = vars(self)
-        for each in fields(self):
-            if own[each.name] is not None or each.default is not None:
-                own[each.name] = checked(each.name, own[each.name], each.metadata["parse"])
+        for name, each in _KEYS.items():
+            if own[name] is not each.default:
+                own[name] = checked(name, own[name], each.metadata["parse"])
         own["dmrs_symbols"] = tuple(sorted(self.dmrs_symbols))
         own["dmrs_ports"] = self.dmrs_ports or tuple(range(self.layers))
         if self.mcs is not None:
@@ -119,12 +119,11 @@ class NrGrant:
     @classmethod
     def from_mapping(cls, given: Mapping[str, Any], others: Iterable[str] = ()) -> "NrGrant":
         """A grant from keys as in a grants file. others: keys to pass over."""
-        known, passed_over = {each.name: each for each in fields(cls)}, set(others)
+        known, passed_over = _KEYS, set(others)
         for key, value in given.items():
             if key not in known and key not in passed_over:
                 _refuse(str(key), value, [*known, *passed_over])
-        needed = (name for name, each in known.items() if each.default is MISSING)
-        if missing := [name for name in needed if name not in given]:
+        if missing := [name for name in _NEEDED if name not in given]:
             raise SettingsError(f"the grant lacks {', '.join(missing)}.")
         return cls(**{key: value for key, value in given.items() if key in known})
 
@@ -199,6 +198,10 @@ class NrGrant:
                 "not reserved for retransmissions."
             )
         return self.tbs_bits or self._usual_size
+
+
+_KEYS = {each.name: each for each in fields(NrGrant)}
+_NEEDED = [name for name, each in _KEYS.items() if each.default is MISSING]
 
 
 def size_note(grant: NrGrant) -> str:

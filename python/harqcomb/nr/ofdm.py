@@ -9,7 +9,18 @@ from scipy import fft as fourier
 from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, one_of
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import checked, integer, number
-from harqcomb.simd import Complex, Integers
+from harqcomb.simd import (
+    LANES,
+    Complex,
+    Floats,
+    Integers,
+    aligned_zeros,
+    as_complex,
+    kernel,
+    load,
+    store,
+)
+from harqcomb.waveform.fourier import Plan, Transform, run_plan
 
 parse_spacing = one_of(15000, 30000, 60000)
 _LARGEST_FFT = 16384
@@ -98,9 +109,59 @@ class Carrier:
         samples, length = np.atleast_2d(np.asarray(samples, np.complex64)), self.length(slot)
         if samples.ndim != 2 or samples.shape[1] < length:
             raise SettingsError(f"a slot is (antennas, {length}) samples, not {samples.shape}.")
+        return SlotDemodulator(self, len(samples)).demodulate(samples[:, :length].copy(), slot)
+
+
+@kernel
+def _demodulate(
+    samples: Complex,
+    starts: Integers,
+    turns: Complex,
+    ramp: Floats,
+    plan: Plan,
+    window: Complex,
+    spectrum: Complex,
+    grid: Complex,
+) -> None:
+    """ramp: (2, subcarriers), its real and imaginary parts."""
+    size, width = len(window), grid.shape[2]
+    half, parts, copied = width // 2, samples.reshape(-1).view(np.float32), window.view(np.float32)
+    for row in range(len(grid) * SYMBOLS):
+        antenna, symbol = divmod(row, SYMBOLS)
+        for i in range(0, 2 * size, LANES):
+            store(copied, i, load(parts, 2 * (antenna * samples.shape[1] + starts[symbol]) + i))
+        run_plan(plan)
+        for first, source in ((0, size - half), (half, 0)):
+            for at in range(first, first + half - LANES + 1, LANES):
+                weights = as_complex(load(ramp, at), load(ramp, width + at)) * turns[symbol]
+                store(grid, row * width + at, load(spectrum, source + at - first) * weights)
+            for at in range(first + half - half % LANES, first + half):
+                weight = np.complex64(complex(ramp[0, at], ramp[1, at])) * turns[symbol]
+                grid[antenna, symbol, at] = spectrum[source + at - first] * weight
+
+
+class SlotDemodulator:
+    """The tables and buffers that turn a carrier's slots into grids, for use by one thread."""
+
+    def __init__(self, carrier: Carrier, antennas: int) -> None:
+        self._carrier, self._fft = carrier, Transform(carrier.fft)
         # Starting an eighth of the prefix early spares a signal that comes a little too soon.
-        early = 9 * self.fft // 1024
-        windows = np.stack([samples[:, at : at + self.fft] for at in self._starts(slot) - early], 1)
-        ramp = np.exp(2j * np.pi * early / self.fft * self._bins).astype(np.complex64)
-        spectra = fourier.fft(windows, norm="ortho").take(self._bins, axis=2)
-        return np.asarray(spectra * (ramp * self._turns(slot)))
+        self._early = 9 * carrier.fft // 1024
+        ramp = np.exp(2j * np.pi * self._early / carrier.fft * carrier._bins) / carrier.fft**0.5
+        self._ramp = np.array([ramp.real, ramp.imag], np.float32)
+        self._grid = aligned_zeros((antennas, SYMBOLS, len(ramp)), np.complex64)
+        self._slots: dict[int, tuple[int, Integers, Complex]] = {}
+
+    def demodulate(self, samples: Complex, slot: int) -> Complex:
+        """From contiguous (antennas, samples) of just one slot. The grid lasts until the next."""
+        carrier, fft = self._carrier, self._fft
+        if slot not in self._slots:
+            windows = carrier._starts(slot) - self._early
+            self._slots[slot] = carrier.length(slot), windows, carrier._turns(slot).ravel()
+        length, starts, turns = self._slots[slot]
+        if (samples.shape, samples.dtype) != ((len(self._grid), length), np.complex64):
+            raise ValueError(f"expected {length} complex64 samples of {len(self._grid)} antennas")
+        _demodulate(
+            samples, starts, turns, self._ramp, fft.plan, fft.source, fft.result, self._grid
+        )
+        return self._grid

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.choice import check_kind
 from harqcomb.coding.ldpc.nr import NrCode
-from harqcomb.nr.estimator import Estimator, Measures, pilot_pattern
+from harqcomb.nr.estimator import DmrsEstimator, Measures, pilot_pattern
 from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant, size_note
 from harqcomb.nr.layout import NrLayout
 from harqcomb.nr.ofdm import check_slot, parse_spacing
@@ -33,7 +33,7 @@ SETTINGS = (
     *("combiner", "detector", "llrs", "survivors", "ordering", "chains", "sweeps", "mcmc_start"),
     *("cancel", "decoder", "iterations", "min_sum_scale"),
 )
-MOST_ANTENNAS, _MOST_LAYERS = 32, 12
+MOST_ANTENNAS, MOST_LAYERS = 32, 12
 _MEMORY = 512 << 20  # bytes for LLRs, and as many for combined symbols
 _MODULATIONS = {bits: name for name, bits in BITS_PER_SYMBOL.items()}
 _SYMBOL_TIME = 15 / 14  # with the prefix, in units of 1 / scs_hz
@@ -100,7 +100,7 @@ class _Allocation:
     """
 
     def __init__(
-        self, transport: NrTransport, workspace: NrWorkspace, estimator: Estimator
+        self, transport: NrTransport, workspace: NrWorkspace, estimator: DmrsEstimator
     ) -> None:
         self.transport, self.workspace, self.estimator = transport, workspace, estimator
         self.idle: NrProcess | None = None
@@ -149,11 +149,7 @@ class SlotReceiver:
             each if isinstance(each, NrGrant) else NrGrant.from_mapping(each) for each in grants
         ]
         elements = _checked_grid(grid)
-        if len(set(map(process_of, given))) < len(given):
-            raise SettingsError("two grants of one slot have the same rnti and harq_process.")
-        blocks = [self._block(grant, elements.shape[2] // PRB) for grant in given]
-        groups = _groups(given)
-        allocations = [self._allocation([given[i] for i in g], len(elements)) for g in groups]
+        blocks, groups, allocations = self._prepare(given, len(elements), elements.shape[2] // PRB)
         results = {}
         for group, allocation in zip(groups, allocations, strict=True):
             held = [blocks[i] for i in group]
@@ -164,6 +160,20 @@ class SlotReceiver:
                 others = [grant for j, grant in enumerate(given) if j not in group]
                 results[i] = self._result(given[i], blocks[i], measured, known, others)
         return [results[i] for i in range(len(given))]
+
+    def _prepare(
+        self, grants: Sequence[NrGrant], antennas: int, prbs: int
+    ) -> tuple[list[TransportBlock], list[list[int]], list[_Allocation]]:
+        """Each grant's block, and each group's grants and allocation. All refusals come here."""
+        if len(set(map(process_of, grants))) < len(grants):
+            raise SettingsError("two grants of one slot have the same rnti and harq_process.")
+        blocks, groups = [self._block(grant, prbs) for grant in grants], _groups(grants)
+        return blocks, groups, [self._allocation([grants[i] for i in g], antennas) for g in groups]
+
+    def _guess(self, grant: NrGrant) -> bytes:
+        """The decoder's decisions on the block of a grant that was just received."""
+        block = self._blocks.get(process_of(grant))
+        return block.guess() if block else bytes(grant.size // 8)
 
     def _block(self, grant: NrGrant, prbs: int) -> TransportBlock:
         """The transport block that a grant starts or goes on with."""
@@ -199,7 +209,7 @@ class SlotReceiver:
         transport = NrTransport(settings, grants)
         workspace = NrWorkspace(transport, self._decoder_of, self._work)
         _ = workspace.detector  # which refuses a search that is too large
-        estimator = Estimator(grants, transport, antennas)
+        estimator = DmrsEstimator(grants, transport, antennas)
         return self._allocations.put(key, _Allocation(transport, workspace, estimator))
 
     def _decode(
@@ -336,7 +346,7 @@ def _groups(grants: Sequence[NrGrant]) -> list[list[int]]:
     for i, grant in enumerate(grants):
         joined = [i]
         for group in [g for g in groups if any(_overlap(grant, grants[j]) for j in g)]:
-            fits = sum(grants[j].layers for j in group + joined) <= _MOST_LAYERS
+            fits = sum(grants[j].layers for j in group + joined) <= MOST_LAYERS
             if fits and not any(_obstacle(grants[j], grants[k]) for j in group for k in joined):
                 groups.remove(group)
                 joined += group

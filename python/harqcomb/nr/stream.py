@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harqcomb.nr.grant import NrGrant
-from harqcomb.nr.ofdm import Carrier
+from harqcomb.nr.ofdm import Carrier, SlotDemodulator
 from harqcomb.nr.receiver import MOST_ANTENNAS, NrResult, SlotReceiver
 from harqcomb.settings import SettingsError
 from harqcomb.settings.values import checked, integer
@@ -37,6 +37,10 @@ class SlotStream:
         self._first = checked("first_slot", first_slot, integer(0, carrier.slots_per_frame - 1))
         self._carrier, self._report, self._refuse = carrier, report, refuse
         self._receiver = SlotReceiver(carrier.scs_hz, **settings)
+        self._demodulator = SlotDemodulator(carrier, self.antennas)
+        # Slots repeat their lengths within every two, so each of these keeps one length.
+        lengths = (carrier.length(self._slot(index)) for index in range(KEPT_SLOTS + 2))
+        self._ring = [np.empty((self.antennas, length), np.complex64) for length in lengths]
         self._kept: dict[int, Complex] = {}
         self._waiting: dict[int, list[NrGrant]] = {}
         self._start(0)
@@ -46,8 +50,8 @@ class SlotStream:
 
     def _start(self, index: int) -> None:
         self._index, self._filled = index, 0
-        length = self._carrier.length(self._slot(index))
-        self._samples = np.zeros((self.antennas, length), np.complex64)
+        self._kept.pop(index - 1 - KEPT_SLOTS, None)
+        self._samples = self._ring[index % len(self._ring)]
 
     def push(self, rows: Sequence[Complex]) -> int:
         """Take all of a (samples,) array for each antenna, and give that count."""
@@ -62,13 +66,14 @@ class SlotStream:
         done = 0
         while done < count:
             step = min(count - done, self._samples.shape[1] - self._filled)
+            if not len(rows):
+                self._samples[:, self._filled : self._filled + step] = 0
             for own, row in zip(self._samples, rows, strict=False):
                 own[self._filled : self._filled + step] = row[done : done + step]
             done, self._filled = done + step, self._filled + step
             if self._filled == self._samples.shape[1]:
                 index = self._index
                 self._kept[index] = self._samples
-                self._kept.pop(index - KEPT_SLOTS, None)
                 self._start(index + 1)
                 if grants := self._waiting.pop(index, None):
                     self._decode(index, grants)
@@ -111,7 +116,7 @@ class SlotStream:
 
     def _decode(self, index: int, grants: list[NrGrant]) -> None:
         try:
-            grid = self._carrier.demodulate(self._kept[index], self._slot(index))
+            grid = self._demodulator.demodulate(self._kept[index], self._slot(index))
             results = self._receiver.receive(grid, grants)
         except SettingsError as error:
             self._refuse(len(grants), error)

@@ -83,7 +83,7 @@ def dependent_defaults(settings: Settings) -> dict[str, Any]:
     """What `auto` means for the settings whose default follows from others."""
     bare = settings.waveform == "none"
     return {
-        "channel": "iid" if bare else "veh-a",
+        "channel": {"none": "iid", "nr": "tdl-c"}.get(settings.waveform, "veh-a"),
         "csi": "perfect" if bare else "estimated",
         "doppler": 0.0 if settings.channel == "room" else 100.0,
         "prefix": settings.fft_size // 8,

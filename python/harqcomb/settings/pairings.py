@@ -5,12 +5,15 @@ from harqcomb.settings.options import Options
 from harqcomb.settings.values import SettingsError
 
 MAX_ANTENNAS_ON_AIR = 4
+NR_IS_SIMULATED = "waveform = nr is for sim only. Samples of NR go to nr decode or the NR Receiver."
 
 
 def check_live(settings: Options) -> None:
     """Refuse `Settings` that only a simulation can run."""
     if settings.waveform == "none":
         raise SettingsError("waveform = none is for sim only: a live link needs samples.")
+    if settings.waveform == "nr":
+        raise SettingsError(NR_IS_SIMULATED)
     if settings.csi == "perfect":
         raise SettingsError("csi = perfect is for sim only: a live receiver has only its samples.")
 

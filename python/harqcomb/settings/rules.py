@@ -273,7 +273,7 @@ RULES = (
     ),
     # The waveform.
     Rule(
-        lambda s: s.waveform != "none" and max(s.tx, s.rx) > MAX_ANTENNAS_ON_AIR,
+        lambda s: s.waveform not in ("none", "nr") and max(s.tx, s.rx) > MAX_ANTENNAS_ON_AIR,
         "antennas = {s.antennas} is too many for waveform = {s.waveform}, which takes "
         f"{MAX_ANTENNAS_ON_AIR} a side. Larger systems run in sim with waveform = none.",
     ),

@@ -1,22 +1,17 @@
 """Results as MATLAB and NumPy files: an array for each key, and the JSON to load them from."""
 
 import io
-import itertools
 import re
-import zipfile
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from harqcomb.files.matlab import COMPRESSED, elements
+from harqcomb.files.arrays import read_arrays
+from harqcomb.settings import SettingsError
 from harqcomb.sim import points as keys
 
-_MAT, _NPZ = b"MATLAB", b"PK\x03\x04"
 _WHOLE = "json"
-# Types of a MAT-file's data elements.
-_ENCODINGS = {2: "ascii", 4: "utf-16-le", 16: "utf-8", 17: "utf-16-le"}
 
 
 def pack_arrays(
@@ -45,43 +40,16 @@ def pack_arrays(
     return file.getvalue()
 
 
-def is_packed(data: bytes) -> bool:
-    return data.startswith((_MAT, _NPZ))
-
-
 def unpack_arrays(data: bytes, limit: int) -> str:
-    """The JSON in a file from `pack`, if it is no longer than the limit. Else a ValueError."""
+    """The JSON in a file from `pack_arrays`, if it unpacks within the limit. Else a ValueError."""
     try:
-        text = (_from_mat if data.startswith(_MAT) else _from_npz)(data, limit)
-    except Exception as error:  # the readers of both formats raise errors of many kinds
-        raise ValueError(
-            f"it is damaged, or of a form that cannot be read ({error!s:.80})"
-        ) from None
-    if text is None:
-        raise ValueError(f"it has no text of up to {limit >> 20} MiB named {_WHOLE}")
-    return text
-
-
-def _from_mat(data: bytes, limit: int) -> str | None:
-    """SciPy's reader crashes the process on some damaged files, and one text needs little of it."""
-    if data[124:128] != b"\x00\x01IM":
-        raise ValueError("save it with MATLAB's -v7")
-    for kind, content in elements(data[128:]):
-        if kind == COMPRESSED:
-            kind, content = next(elements(zlib.decompressobj().decompress(content, limit)))
-        # A matrix is its flags, its shape, its name and then its values.
-        parts = list(itertools.islice(elements(content), 4))
-        if len(parts) == 4 and parts[2][1] == _WHOLE.encode() and parts[3][0] in _ENCODINGS:
-            return parts[3][1].decode(_ENCODINGS[parts[3][0]])
-    return None
-
-
-def _from_npz(data: bytes, limit: int) -> str | None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        name = f"{_WHOLE}.npy"
-        if name not in archive.namelist() or archive.getinfo(name).file_size > limit:
-            return None
-        return str(np.load(io.BytesIO(archive.read(name)), allow_pickle=False).item().decode())
+        whole = read_arrays(data, limit).get(_WHOLE)
+    except SettingsError as error:
+        raise ValueError(f"it {error}") from None
+    text = whole.item() if whole is not None and whole.size == 1 else None
+    if not isinstance(text, str | bytes):
+        raise ValueError(f"it has no text named {_WHOLE}")
+    return text if isinstance(text, str) else text.decode()
 
 
 def _variable(name: str) -> str:

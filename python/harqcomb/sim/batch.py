@@ -11,6 +11,7 @@ import numpy as np
 from harqcomb.settings import Settings
 from harqcomb.sim.arq import SimulatedLink, Turn
 from harqcomb.sim.budget import Budget, open_medium, run_length
+from harqcomb.sim.nr.runs import run_nr_batch
 from harqcomb.sim.tally import CHOICE, Errors, RunCounts, Tally, Volume
 from harqcomb.simd import Bytes, Integers, Mask, kernel
 
@@ -26,6 +27,8 @@ def batch_seed(settings: Settings, number: int) -> np.random.SeedSequence:
 
 
 def run_batch(settings: Settings, number: int, budget: Budget = _UNLIMITED) -> Tally:
+    if settings.waveform == "nr":
+        return run_nr_batch(settings, batch_seed(settings, number), run_length(settings))
     channel_seed, data_seed = batch_seed(settings, number).spawn(2)
     medium = open_medium(settings, channel_seed, budget.lone)
     return _CountedRun(SimulatedLink(medium, data_seed, uncoded=True)).finish(budget)

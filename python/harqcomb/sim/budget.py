@@ -57,10 +57,13 @@ def open_medium(settings: Settings, seed: np.random.SeedSequence, lone: bool = F
 
 
 def plan(receivers: Collection[Settings], stop: Stop) -> Budget:
-    """One budget for all, so that compared receivers still see the same noise."""
+    """One budget for all, so that compared receivers still see the same noise.
+
+    The batches of NR are always short, and take no budget.
+    """
     seconds = stop.seconds and max(stop.seconds, _SHORTEST)
     lone, slow, packets = False, False, None
-    for settings in receivers:
+    for settings in (each for each in receivers if each.waveform != "nr"):
         medium = make_medium(settings, np.random.SeedSequence(0))
         lone |= not fits_in_memory(medium.transport, medium.processes)
         frames = medium.processes * run_length(settings)

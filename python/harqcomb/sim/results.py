@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from harqcomb.files.arrays import holds_arrays
 from harqcomb.files.atomic import write_atomically
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.text import check_format, read_file, to_text
@@ -34,6 +35,7 @@ _SENT = [
     "precoding",
     "rearrange",
     "waveform",
+    "grant",
 ]
 #: Names that promise a format which is not written here.
 _FOREIGN = {
@@ -145,7 +147,7 @@ class Results:
     def load(cls, path: str | Path) -> "Results":
         """Read the JSON, .mat or .npz that `save` or `sim --out` wrote. Its content says which."""
         data = read_file(path, _MAX_BYTES)
-        packed = array_files.is_packed(data)
+        packed = holds_arrays(data)
         text = "" if packed else to_text(path, data)
         start = f"{path} is not a {'' if packed else 'JSON '}results file"
         try:

@@ -18,6 +18,7 @@ from harqcomb.settings.values import SettingsWarning, integer
 from harqcomb.sim.arq import SimulatedLink
 from harqcomb.sim.axes import checked_axis
 from harqcomb.sim.budget import open_medium, plan
+from harqcomb.sim.nr.runs import check_nr
 from harqcomb.sim.progress import show_progress
 from harqcomb.sim.ranges import snr_values
 from harqcomb.sim.results import Results
@@ -165,6 +166,9 @@ def check_receivers(
             raise SettingsError(f"{label} cannot have its own snr: the sweep sets it.")
         merged = {name: value for name, value in (dict(common) | own).items() if name != "snr"}
         settings = receivers[label] = Settings.from_mapping(merged, simulation=True)
-        seed = np.random.SeedSequence(0)
-        SimulatedLink(open_medium(settings, seed), seed)  # refuses what cannot run
+        if settings.waveform == "nr":
+            check_nr(settings)
+        else:
+            seed = np.random.SeedSequence(0)
+            SimulatedLink(open_medium(settings, seed), seed)  # refuses what cannot run
     return receivers

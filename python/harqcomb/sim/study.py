@@ -167,7 +167,7 @@ def _fade_frames(settings: Settings) -> float:
     """How many frames pass in half a period of the largest Doppler shift, if they share fades."""
     if is_trace(settings.channel) or (settings.waveform == "none" and keeps_fades(settings)):
         return math.inf
-    if settings.waveform == "none" or not has_profile(settings.channel):
+    if settings.waveform in ("none", "nr") or not has_profile(settings.channel):
         return 1
     periods = settings.doppler * make_waveform(settings).samples / settings.sample_rate
     return max(0.5 / periods, 1) if periods else math.inf

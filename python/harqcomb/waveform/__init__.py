@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from harqcomb.settings import Settings, SettingsError
+from harqcomb.settings.pairings import NR_IS_SIMULATED
 from harqcomb.waveform.base import Burst, Demodulator, Waveform
 from harqcomb.waveform.lead_in import WithLeadIn
 from harqcomb.waveform.ofdm.waveform import Ofdm
@@ -16,6 +17,8 @@ def make_waveform(settings: Settings) -> Waveform:
     """The waveform for the antennas and the `waveform` group of settings. Threads may share it."""
     if settings.waveform == "none":
         raise SettingsError("waveform = none sends bare vectors, and has no samples.")
+    if settings.waveform == "nr":
+        raise SettingsError(NR_IS_SIMULATED)
     return _build(antennas=settings.antennas, **settings.to_mapping("waveform"))
 
 

@@ -27,7 +27,7 @@ class ChannelSettings:
         None,
         channel_name,
         f"{', '.join(MODELS)}, uniform:N, or file:PATH for measured matrices or a delay profile; "
-        "by default veh-a, or iid when waveform is none",
+        "by default veh-a, or iid when waveform is none and tdl-c when it is nr",
     )
     snr: float = option(
         "channel",

@@ -141,7 +141,7 @@ def detects_jointly(settings: Any) -> bool:
 def repeats_chase(s: Any) -> bool:
     """Whether incremental redundancy is sure to have no bits left over for later rounds."""
     family, length, *_ = f"{s.code}:".split(":")
-    if s.coded_bits or family == "nr":
+    if s.coded_bits or "nr" in (family, s.waveform):
         return False
     # A codeword that does not fill whole pairs of vectors may start elsewhere in each round.
     step = 2 * s.bits_per_symbol * s.layers_per_packet

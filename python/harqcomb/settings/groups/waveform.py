@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from harqcomb.settings.grants import grant_text
 from harqcomb.settings.groups.option import Need, option
 from harqcomb.settings.values import integer, number
 
@@ -15,9 +16,16 @@ class WaveformSettings:
     waveform: str = option(
         "waveform",
         "ofdm",
-        ("ofdm", "single-carrier", "none"),
-        "none, for sim only, sends bare vectors",
+        ("ofdm", "single-carrier", "none", "nr"),
+        "none sends bare vectors, and nr the slots of 5G NR; both are for sim only",
         simulation="none",
+    )
+    grant: str = option(
+        "waveform",
+        "auto",
+        grant_text,
+        "for waveform = nr, keys of an NR grant as KEY=VALUE:KEY=VALUE, in place of those of auto: "
+        "prbs=106:mcs=16:scs_hz=30000:dmrs_symbols=2,11",
     )
     sample_rate: float = option("waveform", 11.2e6, number(1e4, 1e9), "samples a second")
     fft_size: int = option("waveform", 512, integer(64, 4096), "OFDM FFT size, a power of two")
@@ -50,6 +58,12 @@ class WaveformSettings:
 
 NEEDS: list[Need] = [
     ("fft_size allocation prefix band", "waveform = ofdm", lambda s: s.waveform == "ofdm"),
+    ("grant", "waveform = nr", lambda s: s.waveform == "nr"),
+    (
+        "modulation code",
+        "a waveform other than nr, whose grant has mcs",
+        lambda s: s.waveform != "nr",
+    ),
     ("band", "allocation = full", lambda s: s.allocation == "full"),
     (
         "processes frame_symbols backoff lead_in doppler",

@@ -1,0 +1,1 @@
+"""Simulating the shared channels of 5G NR, which is `waveform = nr`."""
