@@ -153,5 +153,7 @@ class Observation:
 
     def head(self, vectors: int) -> "Observation":
         """A view of the first vectors."""
+        if vectors == self.vectors:
+            return self
         tiles = tile_count(vectors)
         return Observation(self.received[:tiles], self.channel[:tiles], vectors)

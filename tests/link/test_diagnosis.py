@@ -1,7 +1,6 @@
 """Each kind of fault gets its finding, with the right figure, and no other."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -280,7 +279,7 @@ def test_a_window_that_has_just_begun_does_not_replace_a_whole_one():
     burst = next(make_waveform(link()).demodulator().push(samples))
     monitor.add_burst(burst)
     monitor.add_samples(np.broadcast_to(np.complex64(1), (2, 2 << 19)))
-    monitor.add_burst(replace(burst, sinr=0))
+    monitor.add_burst(burst._replace(sinr=0))
     monitor.add_samples(samples[:, :100])
     assert monitor.snapshot().samples.shape == (2, 1 << 19)
 
@@ -289,7 +288,7 @@ def test_interference_that_costs_no_packet_is_still_reported_and_located():
     samples = (room(sent()) + SIDE * tone(sent().shape[1], 0.25, -15)).astype(np.complex64)
     burst = next(make_waveform(link()).demodulator().push(samples))
     monitor, powers = Monitor(link()), np.array([0.01, 0.0])
-    monitor.add_burst(replace(burst, snr=20.0, sinr=14.0, interference=powers))
+    monitor.add_burst(burst._replace(snr=20.0, sinr=14.0, interference=powers))
     monitor.add_samples(samples)
     summary = monitor.summary()
     assert (summary["snr_db"], summary["sinr_db"]) == (20, 14)

@@ -132,5 +132,5 @@ def test_workers_hold_no_socket_open_and_end_with_their_receiver():
 
 @pytest.mark.parametrize("workers", [-1, 65, 1.5, "2", True])
 def test_a_wrong_number_is_refused(workers):
-    with pytest.raises(SettingsError, match="must be a whole number"):
+    with pytest.raises(SettingsError, match="or a whole number"):
         LinkReceiver(link(), workers)

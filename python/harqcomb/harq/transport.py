@@ -14,7 +14,7 @@ from harqcomb.harq.mcs import mcs_table
 from harqcomb.observation import Observation
 from harqcomb.settings import Settings, SettingsError
 from harqcomb.settings.pairings import reports_for
-from harqcomb.simd import Bytes, Complex, Floats, Integers, Mask
+from harqcomb.simd import Bytes, Complex, Floats, Integers, Mask, short_kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -61,7 +61,6 @@ class Transport:
         self._changes_alike = self.is_aligned and all(
             np.array_equal(layout.repeats, widest.repeats) for layout in self.layouts
         )
-        self._places = np.arange(np.prod(self.shape), dtype=np.uint64).reshape(self.shape)
         #: The keys and codewords of the last `encode`, which spare `sim` a second encoding.
         self.last_encoded: tuple[Integers, Codewords] | None = None
         # A report's code comes between the slots and SSA or SSC, so its `Shaping` applies them.
@@ -69,9 +68,11 @@ class Transport:
 
     def transmission(self, grant: Grant) -> Transmission:
         """The key, round and MCS of each code block."""
-        sender = np.uint64(grant.session << 32)
-        keys = (self.by_block(grant.packets, np.uint64) | sender) * _GOLDEN + self._places
-        rounds = self.by_block(grant.rounds, np.int64)
+        packets = np.array((grant.packets, grant.rounds), np.int64)
+        if packets.shape != (2, self.groups * self.shape[1]):
+            raise ValueError(f"expected {self.groups * self.shape[1]} packets in {grant}")
+        keys, rounds = np.empty(self.shape, np.uint64), np.empty(self.shape, np.int64)
+        _spell_out(grant.session, packets, keys, rounds)
         if self.is_fixed:
             return Transmission(keys, rounds)
         mcs = self.by_block(grant.mcs, np.int64)
@@ -192,6 +193,19 @@ class Transport:
     def in_slots(self, transmission: Transmission, observation: Observation) -> Observation:
         """What was received, with SSA and SSC undone."""
         return self._shifts.undo(observation, transmission.rounds) if self._shifts else observation
+
+
+@short_kernel
+def _spell_out(session: int, packets: Integers, keys: Integers, rounds: Integers) -> None:
+    """packets: (2, groups * streams) numbers and rounds. keys, rounds: (blocks, streams)."""
+    blocks, streams = keys.shape
+    in_group = blocks * streams // packets.shape[1]
+    for block in range(blocks):
+        for stream in range(streams):
+            packet = block // in_group * streams + stream
+            number = np.uint64(packets[0, packet]) | np.uint64(session) << np.uint64(32)
+            keys[block, stream] = number * _GOLDEN + np.uint64(block * streams + stream)
+            rounds[block, stream] = packets[1, packet]
 
 
 def _fill(settings: Settings, vectors: int, groups: int) -> Layout:

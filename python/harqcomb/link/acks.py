@@ -1,5 +1,7 @@
 """The ACK window: the verdicts on all the frames that one sender can be waiting for."""
 
+from itertools import repeat
+
 from harqcomb.link.feedback import Feedback, pack_verdict
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS, distance
@@ -42,7 +44,7 @@ class AckWindow:
             self._finished = {key: each for key, each in self._finished.items() if key >= first}
         if last < first:
             return None
-        entries = (self._finished.get(key, self._missed) for key in range(last, first - 1, -1))
+        entries = map(self._finished.get, range(last, first - 1, -1), repeat(self._missed))
         verdicts, cqis = map(b"".join, zip(*entries, strict=True))
         width = len(self._missed[0])
         return Feedback(self._session, last % NUMBERS, verdicts, qualities=cqis, width=width)

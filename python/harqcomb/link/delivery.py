@@ -68,7 +68,7 @@ class Delivery:
             packet = self._transport.packet(verdict.payloads, group, stream, mcs).copy().tobytes()
             pdus += peer.reassembler.add(packet)
         feedback = peer.acks.finish(grant.frame, decoded, verdict.cqi)
-        if feedback and feedback.frame == grant.frame:
+        if verdict.report and feedback and feedback.frame == grant.frame:
             feedback = feedback._replace(report=verdict.report)
             self.counters.feedback_cost_bits += 8 * len(verdict.report)
         return Outcome(self._signed(peer, pdus), feedback.pack() if feedback else b"")

@@ -29,9 +29,10 @@ def verdict_bytes(packets: int) -> int:
 
 def pack_verdict(decoded: Mask) -> bytes:
     """A bit for each of (groups, streams) from the lowest, and the top bit: the frame was heard."""
-    bits = np.zeros(8 * verdict_bytes(decoded.size), bool)
-    bits[: decoded.size], bits[-1] = decoded.ravel(), True
-    return np.packbits(bits, bitorder="little").tobytes()
+    size, bits = verdict_bytes(decoded.size), 0
+    for place, whole in enumerate(decoded.ravel().tolist()):
+        bits |= whole << place
+    return (bits | 1 << 8 * size - 1).to_bytes(size, "little")
 
 
 class Feedback(NamedTuple):

@@ -54,7 +54,7 @@ class LinkReceiver:
     workers: as for `worker_count`.
     """
 
-    def __init__(self, framing: Framing, workers: int | None = 0) -> None:
+    def __init__(self, framing: Framing, workers: int | str | None = 0) -> None:
         self.finder, self.delivery = SlotFinder(framing), Delivery(framing)
         self._asked, count = workers, worker_count(workers, framing)
         self._under_way: deque[_UnderWay] = deque()
@@ -64,6 +64,8 @@ class LinkReceiver:
         ]
         self._places = {id(each.samples): place for place, each in enumerate(self._frames)}
         self._set_up(framing)
+        for frame in self._frames:
+            frame.map_pages()
         if self._frames:
             free = partial(_free_samples, self._frames, self._under_way)
             self.finder.demodulator.buffer.use(self._frames[0].samples, free)

@@ -4,6 +4,7 @@ Threads would gain nothing. Two that take turns in one interpreter pass its obje
 core, which costs as much as they save.
 """
 
+import mmap
 import os
 import sys
 from collections import defaultdict, deque
@@ -24,28 +25,31 @@ from harqcomb.observation import Observation
 from harqcomb.settings import SettingsError
 from harqcomb.settings.plugins import has_plugin
 from harqcomb.simd import Bytes, Complex, Mask
-from harqcomb.waveform.base import Burst, Capture
+from harqcomb.waveform.base import Burst, Capture, Hindsight
+from harqcomb.waveform.sync.format import BLOCK
+from harqcomb.waveform.sync.lock import Lock
 
 MOST_WORKERS = 64
 # More would wait for the search, unless the detector is a costly one.
 _MOST_BY_DEFAULT = 4
 # What a worker tells of a `Burst`, besides the noise and the interference.
 _FIGURES = "start", "samples", "overhead", "cfo", "clock_offset", "snr", "sinr", "whole"
+_NO_HEAD = Lock(b"", BLOCK, 0, 0, (0, 0), 0.0, None)
 
 
-def worker_count(workers: int | None, framing: Framing) -> int:
-    """How many workers a receiver uses that was asked for so many. None leaves the choice to it.
+def worker_count(workers: int | str | None, framing: Framing) -> int:
+    """How many workers a receiver uses that was asked for so many. "auto" leaves the choice to it.
 
     It takes no more than there are HARQ processes, or than its limit of memory has room for. It
     takes none with a user's own detector or combiner, whose state must stay in the user's process,
     with feedback of the channel's output or state, or where forking is not safe.
     """
-    if workers is None:
+    if workers in ("auto", None):
         cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else 1
         workers = min(cores, _MOST_BY_DEFAULT) if cores > 1 else 0
     if type(workers) is not int or not 0 <= workers <= MOST_WORKERS:
         raise SettingsError(
-            f"workers = {workers!r:.40} must be a whole number, 0 to {MOST_WORKERS}."
+            f"workers = {workers!r:.40} must be auto, or a whole number from 0 to {MOST_WORKERS}."
         )
     settings, transport = framing.settings, framing.transport
     if sys.platform != "linux" or has_plugin(settings) or framing.reports:
@@ -72,6 +76,11 @@ class SharedFrame(NamedTuple):
             shared_array(transport.shape, bool),
             shared_array((*transport.shape, transport.payload_size), np.uint8),
         )
+
+    def map_pages(self) -> None:
+        """Read from each page that a burst may fill, so that no later use of it faults."""
+        usual = self.samples[:, : self.samples.shape[1] // 2]
+        usual[:, :: mmap.PAGESIZE // usual.itemsize].copy()
 
 
 class _LeftBehind(Observation):
@@ -117,7 +126,8 @@ class Job:
             advice=lambda: capture.burst().advice(),
             **dict(zip(_FIGURES, figures, strict=True)),
         )
-        capture.elsewhere = lambda: burst
+        hindsight = Hindsight(burst.whole, burst.snr, burst.sinr)
+        capture.elsewhere = lambda: hindsight
 
     def slot(self, framing: Framing, finder: SlotFinder) -> Slot:
         """Of a job that is done. Its arrays last until its shared memory is used again."""
@@ -151,7 +161,7 @@ class Worker:
         capture = job.capture
         self._child.send((capture.lock, capture.origin, place, pool))
         self._jobs.append(job)
-        capture.elsewhere = partial(self._burst_of, job)
+        capture.elsewhere = partial(self._await_hindsight, job)
 
     def has_done(self, job: Job) -> bool:
         while not job.is_done and self._child.line.has_message():
@@ -162,15 +172,22 @@ class Worker:
         while not job.is_done:
             self._listen()
 
-    def _burst_of(self, job: Job) -> Burst:
+    def _await_hindsight(self, job: Job) -> Hindsight:
         while job.burst is None:
             self._listen()
-        return job.burst
+        return job.capture.hindsight()
 
     def _listen(self) -> None:
         self._jobs[0].hear(self._child.receive())
         if self._jobs[0].is_done:
             self._jobs.popleft()
+
+
+def _warm_up(finder: SlotFinder, frames: list[SharedFrame]) -> None:
+    """Take the page faults of a new process now, and not during its first frames."""
+    for frame in frames:
+        frame.map_pages()
+    finder.demodulator.demodulate(np.zeros(frames[0].samples.shape, np.complex64), _NO_HEAD, 0)
 
 
 def _serve(
@@ -188,6 +205,7 @@ def _serve(
     pools: dict[int, Pool[HarqProcess]] = defaultdict(
         lambda: prepared.pop() if prepared else new_pool()
     )
+    _warm_up(finder, frames)
     line.send(())
     while True:
         lock, origin, place, pool = line.receive()

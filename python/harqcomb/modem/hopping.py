@@ -4,7 +4,7 @@ A repeat through the same matrix adds energy, but leaves the layers as tangled a
 moves, turns and conjugates the layers so that their cross terms cancel from one transmission to the
 next (Onggosanusi, Dabak, Hui and Jeong, "Hybrid ARQ transmission and combining for MIMO systems").
 Training and pilots do not hop. The receiver folds the hop into the channel that it has estimated,
-and all that follows sees only another channel. docs/hopping.md has the format.
+and all that follows sees only another channel. docs/formats.md has the format.
 """
 
 from collections.abc import Callable

@@ -1,9 +1,9 @@
 """What every waveform offers."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from math import log10
-from typing import Protocol, TypeAlias
+from operator import truediv
+from typing import NamedTuple, Protocol, TypeAlias
 
 from harqcomb.observation import Observation
 from harqcomb.simd import Complex, Floats
@@ -16,8 +16,7 @@ _LEAST_RATIO = 1e-6
 Response: TypeAlias = Callable[[Floats, Floats], Complex]
 
 
-@dataclass(frozen=True)
-class Burst:
+class Burst(NamedTuple):
     """A received burst whose header passed its CRC.
 
     observation: the burst's vectors, always finite, and none if it is a head alone. The next burst
@@ -51,20 +50,28 @@ class Burst:
     whole: bool = True
 
 
+class Hindsight(NamedTuple):
+    """What a burst's body tells the search for the next, as in `Burst`."""
+
+    whole: bool
+    snr: float
+    sinr: float
+
+
 class Capture:
     """The samples of a burst whose header passed its CRC, before its body is demodulated.
 
     samples: (rx, n), from sample `origin` of the stream on. They last until the next capture has
     been given, or as `StreamBuffer.use` arranges. lock: its `start` is a column of those.
     vectors: how many the body holds.
-    elsewhere: set by whoever has the body demodulated in another process. It waits for the burst.
+    elsewhere: set by whoever has the body demodulated in another process. It waits for that.
     """
 
     def __init__(
         self, demodulator: "Demodulator", samples: Complex, lock: Lock, origin: int, vectors: int
     ) -> None:
         self.samples, self.lock, self.origin, self.vectors = samples, lock, origin, vectors
-        self.elsewhere: Callable[[], Burst] | None = None
+        self.elsewhere: Callable[[], Hindsight] | None = None
         self._demodulator = demodulator
         self._burst: Burst | None = None
 
@@ -74,15 +81,16 @@ class Capture:
             self._burst = self._demodulator.demodulate(self.samples, self.lock, self.origin)
         return self._burst
 
-    def outcome(self) -> Burst:
-        """The burst, wherever it is demodulated."""
-        return self.elsewhere() if self.elsewhere else self.burst()
+    def hindsight(self) -> Hindsight:
+        if self.elsewhere:
+            return self.elsewhere()
+        burst = self.burst()
+        return Hindsight(burst.whole, burst.snr, burst.sinr)
 
 
 def mean_ratio(signals: Collection[float], noises: Iterable[float]) -> float:
     """In dB, over the antennas."""
-    ratios = (signal / noise for signal, noise in zip(signals, noises, strict=True))
-    return 10 * log10(max(sum(ratios) / len(signals), _LEAST_RATIO))
+    return 10 * log10(max(sum(map(truediv, signals, noises)) / len(signals), _LEAST_RATIO))
 
 
 class Demodulator(Protocol):

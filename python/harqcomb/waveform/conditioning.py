@@ -70,6 +70,26 @@ def measure_levels(samples: Complex, first: int, count: int, dc: Complex, gain: 
         gain[antenna] = variance**-0.5 if variance > LEAST_VARIANCE * energy / used else 0
 
 
+@inline
+def cut_block(
+    samples: Complex,
+    source: int,
+    offset: complex,
+    rotation: Lanes,
+    step: complex,
+    blocks: Complex,
+    target: int,
+) -> None:
+    """Fill one block of (..., size) from a flat index of the samples on.
+
+    rotation: the gain and phase of its first LANES samples. step: from those to the next.
+    """
+    for at in range(0, blocks.shape[-1], LANES):
+        value = (load(samples, source + at) - offset) * rotation
+        store(blocks, target + at, where(power(value) < _LARGEST_POWER, value, 0))
+        rotation *= step
+
+
 @kernel
 def cut_blocks(
     samples: Complex,
@@ -88,11 +108,8 @@ def cut_blocks(
         for antenna in range(antennas):
             source = antenna * samples.shape[1] + first + block * stride
             target = (antenna * count + block) * size
-            offset, rotation = dc[antenna], ramp * (start * gain[antenna])
-            for at in range(0, size, LANES):
-                value = (load(samples, source + at) - offset) * rotation
-                store(blocks, target + at, where(power(value) < _LARGEST_POWER, value, 0))
-                rotation *= step
+            rotation = ramp * (start * gain[antenna])
+            cut_block(samples, source, dc[antenna], rotation, step, blocks, target)
         start *= jump
 
 

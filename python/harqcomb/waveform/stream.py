@@ -130,15 +130,15 @@ class StreamDemodulator:
         search can run ahead of the workers that demodulate, and finds the same without them.
         """
         buffer, stretch, longest = self.buffer, _FIRST_STRETCH, _longest_stretch(self._body.longest)
-        unasked, levelled, length = None, False, 0
+        unasked, levelled, start, length = None, False, 0, 0
         while True:
             plain, end = yield from self._find_plainly(self._place, stretch)
             if unasked and not plain:
-                burst, unasked = unasked.outcome(), None
+                burst, unasked = unasked.hindsight(), None
                 hidden = levelled or burst.sinr < burst.snr
                 longest = _longest_stretch(length if hidden else self._body.longest)
                 if not burst.whole:  # the radio dropped samples, and the next may begin within it
-                    self._place, stretch = burst.start + PREAMBLE_SAMPLES, _FIRST_STRETCH
+                    self._place, stretch = start + PREAMBLE_SAMPLES, _FIRST_STRETCH
                     buffer.take_back(self._place - _HISTORY)
                     self._unread.clear()
                     continue
@@ -162,7 +162,7 @@ class StreamDemodulator:
 
     def _was_jammed(self) -> bool:
         """Whether the last burst met interference that was stronger than itself."""
-        burst = self._capture and self._capture.outcome()
+        burst = self._capture and self._capture.hindsight()
         return burst is not None and burst.sinr < min(burst.snr - 3, 0)
 
     def _wait_for(self, sample: int) -> Iterator[None]:

@@ -141,7 +141,8 @@ class Estimator:
 
         # The kernels' arguments. numba types plain tuples much faster than named ones.
         self._conditioner, self._nothing = conditioner, Observation.zeros(0, rx, tx)
-        self._front = conditioner.dc, conditioner.gain, self.transform.source, self.transform.plan
+        self._one_symbol = one = Transform(rx, grid.size)
+        self._front = conditioner.dc, conditioner.gain, one.source, one.result, one.plan
         taps = to_taps.source, to_taps.result, to_taps.plan
         self._search = raw, *taps, self._profile, weights, reach
         self._fitting = (

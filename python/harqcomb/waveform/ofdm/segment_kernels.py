@@ -8,7 +8,7 @@ tuples of arrays, whose shapes are given by the kernels that use them.
 from typing import Any
 
 from harqcomb.simd import LANES, Complex, Floats, inline, kernel, load, store
-from harqcomb.waveform.conditioning import cut_blocks, measure_levels
+from harqcomb.waveform.conditioning import RAMP, cut_block, measure_levels, phasor, turn
 from harqcomb.waveform.delays import delay_profile
 from harqcomb.waveform.fourier import Plan, run_plan
 from harqcomb.waveform.ofdm.alarm import HARMLESS, pilots_are_hit, training_is_hit
@@ -17,12 +17,40 @@ from harqcomb.waveform.ofdm.tracking import observe, track
 from harqcomb.waveform.ofdm.training import align, extend_to_data, find_span, pick_training
 
 
+@inline
+def _transform_symbols(
+    samples: Complex,
+    first: int,
+    stride: int,
+    cfo: float,
+    front: tuple[Complex, Floats, Complex, Complex, Plan],
+    spectra: Complex,
+) -> None:
+    """From (rx, n) samples to (rx, symbols, size) spectra, a symbol at a time, to stay in cache.
+
+    front: DC and gain, (rx,) each; and the (rx, size) source and result of the plan.
+    """
+    dc, gain, blocks, results, plan = front
+    rx, symbols, size = spectra.shape
+    ramp, step = phasor(load(RAMP, 0) * -cfo), turn(-cfo * LANES)
+    start, jump = 1 + 0j, turn(-cfo * stride)
+    for symbol in range(symbols):
+        for r in range(rx):
+            source = r * samples.shape[1] + first + symbol * stride
+            cut_block(samples, source, dc[r], ramp * (start * gain[r]), step, blocks, r * size)
+        start *= jump
+        run_plan(plan)
+        for r in range(rx):
+            for at in range(0, size, LANES):
+                store(spectra, (r * symbols + symbol) * size + at, load(results, r * size + at))
+
+
 @kernel
 def find_delays(
     samples: Complex,
     window: tuple[int, int, int, int],
     cfo: float,
-    front: tuple[Complex, Floats, Complex, Plan],
+    front: tuple[Complex, Floats, Complex, Complex, Plan],
     spectra: Complex,
     places: tuple[Any, ...],
     search: tuple[Any, ...],
@@ -34,14 +62,12 @@ def find_delays(
     there already. Gives what `find_span` does, and the number of live antennas.
     """
     start, count, first, stride = window
-    dc, gain, blocks, to_spectra = front
     slots, offsets, inverse, taper, holes = places
     raw, tapered, taps, to_taps, profile, weights, reach = search
     if count:
-        measure_levels(samples, start, count, dc, gain)
+        measure_levels(samples, start, count, front[0], front[1])
     if stride:
-        cut_blocks(samples, first, stride, cfo, dc, gain, blocks)
-        run_plan(to_spectra)
+        _transform_symbols(samples, first, stride, cfo, front, spectra)
     pick_training(spectra, slots, offsets, inverse, taper, holes, raw, tapered)
     run_plan(to_taps)
     live = delay_profile(taps, profile, weights)

@@ -1,1 +1,1 @@
-"""The receiver of a segment whose noise is not white. docs/interference.md has the method."""
+"""The receiver of a segment whose noise is not white. docs/waveform.md has the method."""
