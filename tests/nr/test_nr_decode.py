@@ -185,3 +185,13 @@ def test_a_header_that_promises_too_much_is_refused(tmp_path):
     (tmp_path / "a.npy").write_bytes(header.getvalue())
     with pytest.raises(SettingsError, match="limit of 256 MiB"):
         nr.decode(grants_file(tmp_path, {"file": "a.npy"}))
+
+
+def test_a_grants_file_may_state_its_format(folder):
+    path = grants_file(folder, {})
+    whole = json.loads(path.read_text())
+    path.write_text(json.dumps(whole | {"format": 1}))
+    assert nr.decode(path)[0].passed
+    path.write_text(json.dumps({"format": 2, "slots": []}))
+    with pytest.raises(SettingsError, match="later gr-harqcomb"):
+        nr.decode(path)

@@ -44,7 +44,7 @@ def test_every_form_of_allocation_decodes(changes, rng):
 
 def test_the_widest_carrier_carries_over_a_million_bits(rng):
     sent = [grant(prbs=273, layers=4, mcs=27, mcs_table="qam256")]
-    assert sent[0].size > 10**6
+    assert sent[0].payload_bits > 10**6
     assert decoded(noisy(rng, nr.transmit(sent[0], own_payload(sent[0])), 35), sent) == [True]
 
 
@@ -201,10 +201,10 @@ def test_zeros_pass_only_if_they_were_sent(decoder, rng):
         return nr.SlotReceiver(30000, decoder=decoder).receive(grid, [sent])[0].payload
 
     sent, late = grant(mcs=16), grant(mcs=28, rv=1)
-    zeros = bytes(sent.size // 8)
+    zeros = bytes(sent.payload_bits // 8)
     assert heard(np.zeros((2, 14, 72), complex), sent) is None
     assert heard(gaussian(rng, 2, 14, 72), sent) is None
-    assert heard(nr.transmit(late, bytes(late.size // 8)), late) is None  # too few bits to tell
+    assert heard(nr.transmit(late, bytes(late.payload_bits // 8)), late) is None  # too few bits
     assert heard(nr.transmit(sent, zeros), sent) == zeros
 
 
@@ -213,7 +213,7 @@ def test_a_failure_comes_with_its_likely_cause(rng):
     grid = slot(rng, [sent], 20)
     for grants, cause in [
         ([replace(sent, slot=1)], "No DM-RS"),
-        ([replace(sent, tbs_bits=808)], f"give {sent.size}"),
+        ([replace(sent, tbs_bits=808)], f"give {sent.payload_bits}"),
         ([replace(sent, rnti=18), sent], "same DM-RS port"),
     ]:
         first, *others = nr.SlotReceiver(30000).receive(grid, grants)

@@ -50,7 +50,7 @@ def test_the_preset_is_the_reference_channel_with_the_noise_that_was_asked_for()
     link = Settings.from_preset("nr-pusch", channel="awgn", snr=7)
     scenario, seed = Scenario(link), np.random.SeedSequence(0)
     channel = GridChannel(scenario)
-    assert scenario.first.size == 77896  # G-FR1-A4-27
+    assert scenario.first.payload_bits == 77896  # G-FR1-A4-27
     noise = channel.receive([], seed)
     assert 10 * np.log10(noise.var()) == pytest.approx(-7, abs=0.05)
 

@@ -44,7 +44,7 @@ def data(sent):
 @pytest.mark.parametrize(("changes", "size", "expected"), PY3GPP, ids=str)
 def test_the_data_are_those_of_py3gpp(changes, size, expected):
     sent = grant(**changes)
-    assert sent.size == size
+    assert sent.payload_bits == size
     assert digest(data(sent), (2 * (2**sent.bits_per_symbol - 1) / 3) ** 0.5) == expected
 
 
@@ -68,7 +68,7 @@ def test_layers_take_the_symbols_in_turn(layers):
     [(25, 1, 2, 1352), (24, 2, 2, 2600), (273, 1, 2, 14856), (273, 4, 12, 270576)],
 )
 def test_sizes_are_those_of_the_reference_channels_of_ts_38_104(prbs, layers, mcs, size):
-    assert grant(prbs=prbs, layers=layers, mcs=mcs).size == size
+    assert grant(prbs=prbs, layers=layers, mcs=mcs).payload_bits == size
 
 
 def test_the_sequence_follows_its_recurrence():

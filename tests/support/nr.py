@@ -22,7 +22,7 @@ def grant(**changes):
 
 
 def payload(first, salt=b""):
-    return hashlib.shake_128(salt).digest(first.size // 8)
+    return hashlib.shake_128(salt).digest(first.payload_bits // 8)
 
 
 def through(rng, grid, antennas, delay=0.0, offset=0.0):

@@ -59,7 +59,7 @@ def _slots(prbs: int, spacing: int, antennas: int, numbers: Sequence[int]) -> li
     channel = GridChannel(scenario)
     for index, number in enumerate(numbers):
         grant = replace(scenario.first, slot=number, harq_process=index % _PROCESSES)
-        payload = np.random.default_rng(index).bytes(grant.size // 8)
+        payload = np.random.default_rng(index).bytes(grant.payload_bits // 8)
         fading, noise = np.random.SeedSequence(index).spawn(2)
         grid = channel.receive([(transmit(grant, payload), channel.draw(0, fading), 0)], noise)
         slots.append(_Sent(grant, payload, grid))

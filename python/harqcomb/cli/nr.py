@@ -5,6 +5,7 @@ from dataclasses import fields
 
 from harqcomb import nr
 from harqcomb.cli.options import add_settings, given_settings, print_json
+from harqcomb.nr.capture import FORMAT
 from harqcomb.nr.receiver import SETTINGS
 from harqcomb.settings import Settings
 
@@ -23,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
         blocks = [
             each._asdict() | {"payload": each.payload and each.payload.hex()} for each in results
         ]
-        print_json({"blocks": blocks})
+        print_json({"format": FORMAT, "blocks": blocks})
         return 0
     print(_HEADING)
     for index, each in enumerate(results):

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harqcomb.nr.arrays import PACKED, as_grid, read_array, read_raw
-from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant
+from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant, as_grant
 from harqcomb.nr.ofdm import Carrier, parse_spacing
 from harqcomb.nr.receiver import MOST_ANTENNAS, NrResult, SlotReceiver, process_of
 from harqcomb.settings import SettingsError
-from harqcomb.settings.text import read_text
+from harqcomb.settings.text import check_format, read_text
 from harqcomb.settings.values import Parser, checked, choice, integer, number, suggestion
 from harqcomb.simd import Complex
 
+FORMAT = 1  # of a grants file, and of the JSON of its results
 _LARGEST_FILE, _MOST_ENTRIES, _MOST_IN_A_SLOT = 32 << 20, 100_000, 256
 
 
@@ -119,9 +120,12 @@ def _entries(path: Path) -> list[dict[str, Any]]:
             raise
         except (ValueError, RecursionError) as error:
             raise SettingsError(f"it is not JSON: {error!s:.100}") from None
+    if isinstance(whole, dict):
+        check_format(path, whole.get("format", FORMAT), FORMAT)
+    with _named(str(path)):
         if not isinstance(whole, dict) or "blocks" not in whole:
             raise SettingsError('it must be a JSON object with a list "blocks"')
-        for key in whole.keys() - {"blocks", "common", "comment"}:
+        for key in whole.keys() - {"blocks", "common", "comment", "format"}:
             raise SettingsError(f"{key!r:.60} is unknown.{suggestion(key[:60], ['common'])}")
         common, blocks = whole.get("common") or {}, whole["blocks"]
         # MATLAB's jsonencode writes a list of one as its only item.
@@ -145,7 +149,7 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _parse(entry: Mapping[str, Any]) -> tuple[_StoredSlot, NrGrant]:
-    grant = NrGrant.from_mapping(entry, NOT_OF_A_GRANT)
+    grant = as_grant(entry, NOT_OF_A_GRANT)
     if missing := [key for key in ("file", "scs_hz") if key not in entry]:
         raise SettingsError(f"the entry lacks {' and '.join(missing)}.")
     own = {k: checked(k, entry[k], parse) for k, parse in _SOURCE_KEYS.items() if k in entry}

@@ -1,7 +1,7 @@
 """One transmission on a shared channel, as DCI and RRC describe it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -62,7 +62,7 @@ class NrGrant:
     """Where a transport block lies in a slot, and how it was coded. docs/nr.md has each key.
 
     >>> NrGrant(rnti=17, prbs=106, mcs=16, layers=2, dmrs_symbols=[2, 11],
-    ...       data_scrambling_id=0, dmrs_scrambling_id=0).size
+    ...       data_scrambling_id=0, dmrs_scrambling_id=0).payload_bits
     77896
     """
 
@@ -115,17 +115,6 @@ class NrGrant:
             raise SettingsError("a grant needs mcs, or bits_per_symbol and rate_x1024.")
         self._check_allocation()
         self._check_ports()
-
-    @classmethod
-    def from_mapping(cls, given: Mapping[str, Any], others: Iterable[str] = ()) -> "NrGrant":
-        """A grant from keys as in a grants file. others: keys to pass over."""
-        known, passed_over = _KEYS, set(others)
-        for key, value in given.items():
-            if key not in known and key not in passed_over:
-                _refuse(str(key), value, [*known, *passed_over])
-        if missing := [name for name in _NEEDED if name not in given]:
-            raise SettingsError(f"the grant lacks {', '.join(missing)}.")
-        return cls(**{key: value for key, value in given.items() if key in known})
 
     def _check_allocation(self) -> None:
         end = self.start_symbol + self.symbols
@@ -190,7 +179,7 @@ class NrGrant:
         return block_size(coded * rate * self.tb_scaling, rate)
 
     @property
-    def size(self) -> int:
+    def payload_bits(self) -> int:
         """The bits of a transport block that starts with this grant."""
         if self._usual_size is None:
             raise SettingsError(
@@ -204,11 +193,26 @@ _KEYS = {each.name: each for each in fields(NrGrant)}
 _NEEDED = [name for name, each in _KEYS.items() if each.default is MISSING]
 
 
+def as_grant(given: NrGrant | Mapping[str, Any], others: Collection[str] = ()) -> NrGrant:
+    """A grant from keys as in a grants file. others: keys to pass over."""
+    if isinstance(given, NrGrant):
+        return given
+    if not isinstance(given, Mapping):
+        raise SettingsError(f"a grant is an NrGrant or a dictionary, not {type(given).__name__}.")
+    for key, value in given.items():
+        if key not in _KEYS and key not in others:
+            _refuse(str(key), value, [*_KEYS, *others])
+    if missing := [name for name in _NEEDED if name not in given]:
+        raise SettingsError(f"the grant lacks {', '.join(missing)}.")
+    return NrGrant(**{key: value for key, value in given.items() if key in _KEYS})
+
+
 def size_note(grant: NrGrant) -> str:
     """Why a first round's `tbs_bits` looks wrong, if it does."""
-    if grant.size == grant._usual_size:
+    size, usual = grant.payload_bits, grant._usual_size
+    if size == usual:
         return ""
-    return f"tbs_bits is {grant.size}, but this allocation and rate give {grant._usual_size}."
+    return f"tbs_bits is {size}, but this allocation and rate give {usual}."
 
 
 def _refuse(key: str, value: Any, known: list[str]) -> None:

@@ -46,8 +46,9 @@ def _circle(blocks: Segmentation, version: int, tbs_lbrm_bits: int | None) -> li
 def _runs(
     blocks: Segmentation, version: int, limit: int | None, vectors: int, layers: int, bits: int
 ) -> Integers:
-    """(runs, 5): a code block and a start in it, whose bits are one bit of each of a run of
-    symbols; then that bit, the first of those symbols, and their count."""
+    """(runs, 6): a code block and a start in it, whose bits are one bit of each of a run of
+    symbols; then that bit, the first of those symbols, their count, and whether the buffer has
+    wrapped around, so that they were sent before."""
     circle, found, first = _circle(blocks, version, limit), [], 0
     for block in range(blocks.count):
         end, turn, left = first + layers * ((vectors + block) // blocks.count), 0, circle[0]
@@ -58,7 +59,7 @@ def _runs(
                     turn += 1
                     left = circle[turn % len(circle)]
                 count = min(end - symbol, len(left))
-                found.append((block, left[0], bit, symbol, count))
+                found.append((block, left[0], bit, symbol, count, turn >= len(circle)))
                 symbol, left = symbol + count, left[count:]
         first = end
     return np.array(found, np.int64)
@@ -73,7 +74,7 @@ def _scrambling(seed: int, symbols: int, bits: int) -> Bits:
 @kernel
 def _select(runs: Integers, scrambling: Bits, codewords: Bits, labels: Bytes) -> None:
     for run in runs:
-        block, start, bit, first, count = run
+        block, start, bit, first, count, _ = run
         word, flips, out = codewords[block, start:], scrambling[bit, first:], labels[first:]
         for i in range(count):
             out[i] |= (word[i] ^ flips[i]) << bit
@@ -83,31 +84,30 @@ def _select(runs: Integers, scrambling: Bits, codewords: Bits, labels: Bytes) ->
 def _recover(
     runs: Integers, scrambling: Bits, places: Integers, llrs: Floats, codewords: Floats
 ) -> None:
-    cleared, n = 0, codewords.shape[1]
     for run in range(len(runs)):
         block, start, bit = runs[run, 0], runs[run, 1], runs[run, 2]
-        first, count = runs[run, 3], runs[run, 4]
-        if block >= cleared:
-            codewords.reshape(-1)[cleared * n : (block + 1) * n] = 0
-            cleared = block + 1
-        to, flips = block * n + start, bit * scrambling.shape[1] + first
+        first, count, is_repeat = runs[run, 3], runs[run, 4], runs[run, 5]
+        to, flips = block * codewords.shape[1] + start, bit * scrambling.shape[1] + first
         for i in range(0, count - LANES + 1, LANES):
             sent = gather(llrs, bit, places, first + i)
             sent = where(load(scrambling, flips + i) != 0, -sent, sent)
-            store(codewords, to + i, load(codewords, to + i) + sent)
+            store(codewords, to + i, load(codewords, to + i) + sent if is_repeat else sent)
         for i in range(count - count % LANES, count):
-            one = llrs[places[first + i] + bit]
-            codewords[block, start + i] += -one if scrambling[bit, first + i] else one
+            one = llrs[places[first + i] + bit] * (1 - 2 * np.int8(scrambling[bit, first + i]))
+            codewords[block, start + i] = codewords[block, start + i] + one if is_repeat else one
 
 
 class NrLayout:
-    """Where the bits of one user's codewords lie in one round, over so many vectors."""
+    """Where the bits of one user's codewords lie in one round, over so many vectors.
+
+    runs: the same object for layouts that send the same bits of the same codewords, as a rule.
+    """
 
     def __init__(self, grant: NrGrant, blocks: Segmentation, vectors: int) -> None:
         self.code, self._layers, self._bits = blocks.code, grant.layers, grant.bits_per_symbol
         self.shape = blocks.count, blocks.code.n
         sizes = vectors, grant.layers, self._bits
-        self._runs = _runs(blocks, grant.rv, grant.tbs_lbrm_bits, *sizes)
+        self.runs = _runs(blocks, grant.rv, grant.tbs_lbrm_bits, *sizes)
         seed = (grant.rnti << 15) + grant.data_scrambling_id
         self._scrambling = _scrambling(seed, vectors * grant.layers, self._bits)
 
@@ -121,15 +121,15 @@ class NrLayout:
         if codewords.shape != self.shape:
             raise ValueError(f"expected {self.shape} codewords")
         labels = np.zeros(self._scrambling.shape[1], np.uint8)
-        _select(self._runs, self._scrambling, codewords, labels)
+        _select(self.runs, self._scrambling, codewords, labels)
         return np.asarray(points(self._bits).take(labels.reshape(-1, self._layers).T))
 
     def recover(self, llrs: Floats, places: Integers, codewords: Floats) -> None:
-        """Fill in the (count, n) LLRs of the codewords.
+        """Fill in the (count, n) LLRs of the bits that were sent, and leave the rest as they are.
 
         llrs: flat. places: (symbols,), where each symbol's LLRs start in it, the last one last.
         """
         fits = codewords.shape == self.shape and places.shape == self._scrambling.shape[1:]
         if not (fits and places[-1] + self._bits <= len(llrs)):
             raise ValueError(f"expected the LLRs of {self._scrambling.shape} bits by symbols")
-        _recover(self._runs, self._scrambling, places, llrs, codewords)
+        _recover(self.runs, self._scrambling, places, llrs, codewords)

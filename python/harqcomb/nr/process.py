@@ -20,7 +20,7 @@ from harqcomb.nr.layout import NrLayout
 from harqcomb.nr.segmentation import segmentation
 from harqcomb.nr.transport import NrTransport
 from harqcomb.observation import Observation
-from harqcomb.simd import Floats, Mask, aligned_zeros
+from harqcomb.simd import Floats, Integers, Mask, aligned_zeros
 
 _MOST_RUNS = 8
 _numbers = itertools.count(1)
@@ -96,16 +96,20 @@ class NrWorkspace(Detectors):
     ) -> None:
         super().__init__(transport)
         self.decoder_of, self.work, self._room = decoder_of, work, aligned_zeros(0)
+        self._written: Integers | None = None
         self.llrs = {
             bits: aligned_zeros((*transport.shape, transport.vectors * bits))
             for bits in sorted(set(transport.bits.tolist()))
         }
 
-    def room(self, count: int, n: int) -> Floats:
-        """For the decoder's input."""
-        if count * n > len(self._room):
-            self._room = aligned_zeros(count * n)
-        return self._room[: count * n].reshape(count, n)
+    def room(self, layout: NrLayout) -> Floats:
+        """For the decoder's input, with zeros wherever this layout sends nothing."""
+        if self._room.shape != layout.shape:
+            self._room = aligned_zeros(layout.shape)
+        elif self._written is not layout.runs:
+            self._room.fill(0)
+        self._written = layout.runs
+        return self._room
 
 
 class NrProcess(ProcessState[NrTransport, NrWorkspace]):
@@ -176,10 +180,7 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
         for user, (block, layout) in enumerate(self._users):
             layers = self.transport.layers[user]
             if step.wanted[0, layers.start] and block.payload is None:
-                sent, llrs = (
-                    self._llrs[self.transport.bits[layers.start]],
-                    workspace.room(*layout.shape),
-                )
+                sent, llrs = self._llrs[self.transport.bits[layers.start]], workspace.room(layout)
                 layout.recover(sent.reshape(-1), self.transport.llr_places[user], llrs)
                 block.decode(
                     self._run(user), llrs, workspace.decoder_of(layout.code), workspace.work

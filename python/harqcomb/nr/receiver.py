@@ -14,7 +14,7 @@ from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.choice import check_kind
 from harqcomb.coding.ldpc.nr import NrCode
 from harqcomb.nr.estimator import DmrsEstimator, Measures, pilot_pattern
-from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant, size_note
+from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant, as_grant, size_note
 from harqcomb.nr.layout import NrLayout
 from harqcomb.nr.ofdm import check_slot, parse_spacing
 from harqcomb.nr.process import NrProcess, NrWorkspace, TransportBlock
@@ -145,9 +145,7 @@ class SlotReceiver:
         """
         if isinstance(grants, NrGrant | Mapping):
             raise SettingsError("grants must be a list, even of one.")
-        given = [
-            each if isinstance(each, NrGrant) else NrGrant.from_mapping(each) for each in grants
-        ]
+        given = list(map(as_grant, grants))
         elements = _checked_grid(grid)
         blocks, groups, allocations = self._prepare(given, len(elements), elements.shape[2] // PRB)
         results = {}
@@ -173,7 +171,7 @@ class SlotReceiver:
     def _guess(self, grant: NrGrant) -> bytes:
         """The decoder's decisions on the block of a grant that was just received."""
         block = self._blocks.get(process_of(grant))
-        return block.guess() if block else bytes(grant.size // 8)
+        return block.guess() if block else bytes(grant.payload_bits // 8)
 
     def _block(self, grant: NrGrant, prbs: int) -> TransportBlock:
         """The transport block that a grant starts or goes on with."""

@@ -12,12 +12,14 @@ from harqcomb.simd import (
     Bits,
     Bytes,
     Integers,
+    Lanes,
     Mask,
+    convert,
     inline,
     load_lanes,
     reinterpret,
     short_kernel,
-    total,
+    store,
 )
 
 # The polynomials, each at the top of a register of three bytes.
@@ -65,19 +67,24 @@ def _crc(polynomial: int, rows: Bytes) -> Bytes:
     return remainders[:, :2] if polynomial == _CRC16 else remainders
 
 
+@inline
+def _packed(bits: Lanes) -> Lanes:
+    """The product gathers the lowest bit of each of eight bytes, the first highest."""
+    return convert(reinterpret(bits, np.uint64) * np.uint64(0x8040201008040201) >> 56, np.uint8)
+
+
 @short_kernel
 def _check(tables: Integers, bits: Bits, wanted: Mask, messages: Bytes, good: Mask) -> bool:
-    has_blank = False
+    has_blank, size = False, messages.shape[1]
     for row in range(len(bits)):
         if wanted[row]:
-            message, seen = messages[row], 0
-            for i in range(len(message)):
-                # The product gathers the lowest bit of each of eight bytes, the first highest.
-                eight = reinterpret(load_lanes(bits, row * bits.shape[1] + 8 * i, 8), np.uint64)
-                message[i] = total(eight) * np.uint64(0x8040201008040201) >> np.uint64(56)
-                seen |= message[i]
+            source, message = row * bits.shape[1], messages[row]
+            for i in range(0, size - 7, 8):
+                store(message, i, _packed(load_lanes(bits, source + 8 * i, 64)))
+            for i in range(size - size % 8, size):
+                store(message, i, _packed(load_lanes(bits, source + 8 * i, 8)))
             good[row] = _remainder(tables, message) == 0
-            has_blank |= seen == 0
+            has_blank |= good[row] and not message.any()
     return has_blank
 
 
@@ -125,4 +132,6 @@ _segmentation = lru_cache(maxsize=64)(Segmentation)
 
 def segmentation(first: NrGrant) -> Segmentation:
     """That of a transport block, which the grant of its first round fixes."""
-    return _segmentation(first.size, base_graph(first.size, (first.rate_x1024 or 0) / 1024))
+    return _segmentation(
+        first.payload_bits, base_graph(first.payload_bits, (first.rate_x1024 or 0) / 1024)
+    )

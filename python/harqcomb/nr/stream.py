@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harqcomb.nr.grant import NrGrant
+from harqcomb.nr.grant import NrGrant, as_grant
 from harqcomb.nr.ofdm import Carrier, SlotDemodulator
 from harqcomb.nr.receiver import MOST_ANTENNAS, NrResult, SlotReceiver
 from harqcomb.settings import SettingsError
@@ -103,7 +103,7 @@ class SlotStream:
 
     def _grant(self, index: int, given: Mapping[str, Any]) -> NrGrant:
         slot = self._slot(index)
-        grant = NrGrant.from_mapping({"slot": slot, **given}, ["index"])
+        grant = as_grant({"slot": slot, **given}, ["index"])
         if grant.slot != slot:
             raise SettingsError(f"index {index} is slot {slot} by first_slot, not {grant.slot}.")
         return grant

@@ -21,17 +21,22 @@ from harqcomb.simd import (
     where,
 )
 
+_LONGEST = 8  # tiles of a piece, which then stay in the nearest cache
+
 
 def tile_pieces(symbols: Integers, subcarriers: Integers) -> Integers:
-    """The runs of neighbouring subcarriers in each tile, from where all the vectors lie.
+    """The runs of neighbouring subcarriers, from where all the vectors lie.
 
-    Gives (pieces, 4): tile, symbol, first lane, and the place in a row that lane 0 would have.
+    Gives (pieces, 5): the first tile and the count of them, the symbol, the first lane, and the
+    place in a row that lane 0 would have. Each is written to the end of its last tile.
     """
     starts = (np.diff(subcarriers, prepend=-2) != 1) | (np.diff(symbols, prepend=-1) != 0)
-    starts[::LANES] = True
+    starts[:: _LONGEST * LANES] = True
     vectors = np.flatnonzero(starts)
     tiles, lanes = np.divmod(vectors, LANES)
-    return np.stack([tiles, symbols[vectors], lanes, MARGIN + subcarriers[vectors] - lanes], 1)
+    counts = (np.append(vectors[1:], len(symbols)) - 1) // LANES - tiles + 1
+    places = MARGIN + subcarriers[vectors] - lanes
+    return np.stack([tiles, counts, symbols[vectors], lanes, places], axis=1)
 
 
 @inline
@@ -49,10 +54,24 @@ def _read_symbol(grid: Complex, symbol: int, span: tuple, scales: Floats, heard:
 
 
 @inline
-def _put(tiles: Floats, at: int, first_lane: int, values: Lanes) -> None:
-    if first_lane:
-        values = where(first_lanes(first_lane), load_split(tiles, at), values)
-    store_split(tiles, at, values)
+def _keep_first(tiles: Floats, at: int, lanes: int, before: Lanes) -> None:
+    """Give the first lanes back to the piece before."""
+    store_split(tiles, at, where(first_lanes(lanes), before, load_split(tiles, at)))
+
+
+@inline
+def _interpolate(
+    channels: Floats, source: int, gap: int, weights: Complex, channel: Floats, tiles: range
+) -> None:
+    """Add up the times, two at once. gap: between their rows. tiles: flat places in `channel`."""
+    for time in range(0, len(weights), 2):
+        later, at = min(time + 1, len(weights) - 1), source + time * gap
+        one, other = weights[time], weights[later] if later > time else np.complex64(0)
+        for to in tiles:
+            value = load_parts(channels, at) * one
+            value += load_parts(channels, at + (later - time) * gap) * other
+            store_split(channel, to, value + load_split(channel, to) if time else value)
+            at += LANES
 
 
 @kernel
@@ -79,18 +98,22 @@ def fill_tiles(
     for first in range(0, layers * times * antennas, antennas):
         whiten(filters, channels, first)
     for i in range(len(pieces)):
-        tile, symbol, lane, at = pieces[i, 0], np.uint64(pieces[i, 1]), pieces[i, 2], pieces[i, 3]
-        if pieces[i, 1] != ready:
-            ready = pieces[i, 1]
-            _read_symbol(grid, ready, span, scales, heard)
+        tile, count, symbol = pieces[i, 0], pieces[i, 1], pieces[i, 2]
+        lane, at = pieces[i, 3], pieces[i, 4]
+        if symbol != ready:
+            ready = symbol
+            _read_symbol(grid, symbol, span, scales, heard)
             whiten(filters, heard, 0)
         for antenna in range(antennas):
-            target = (tile * antennas + antenna) * PAIR
-            _put(received, target, lane, load_parts(heard, antenna * step + at))
+            to, stride = (tile * antennas + antenna) * PAIR, antennas * PAIR
+            before = load_split(received, to)
+            for k in range(count):
+                value = load_parts(heard, antenna * step + at + k * LANES)
+                store_split(received, to + k * stride, value)
+            _keep_first(received, to, lane, before)
             for layer in range(layers):
-                source = (layer * times * antennas + antenna) * step + at
-                value = load_parts(channels, source) * weights[layer, symbol, 0]
-                for time in range(1, times):
-                    known = load_parts(channels, source + time * antennas * step)
-                    value += known * weights[layer, symbol, np.uint64(time)]
-                _put(channel, target * layers + layer * PAIR, lane, value)
+                start, source = to * layers + layer * PAIR, layer * times * antennas + antenna
+                tiles = range(start, start + count * stride * layers, stride * layers)
+                before, own = load_split(channel, start), weights[layer, symbol]
+                _interpolate(channels, source * step + at, antennas * step, own, channel, tiles)
+                _keep_first(channel, start, lane, before)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harqcomb.nr import resources
-from harqcomb.nr.grant import MOST_PRBS, NrGrant
+from harqcomb.nr.grant import MOST_PRBS, NrGrant, as_grant
 from harqcomb.nr.layout import NrLayout
 from harqcomb.nr.segmentation import segmentation
 from harqcomb.settings import SettingsError
@@ -19,19 +19,21 @@ def transmit(
     payload: bytes,
     carrier_prbs: int | None = None,
     *,
-    first: NrGrant | None = None,
+    first: NrGrant | Mapping[str, Any] | None = None,
 ) -> Complex:
     """The (layers, 14, subcarriers) grid of one slot, with data at unit power on each layer.
 
-    payload: `first.size` bits, the first highest. carrier_prbs: by default, just enough.
+    payload: `first.payload_bits` bits, the first highest. carrier_prbs: by default, just enough.
     first: the grant of the block's first round, if it had another size or code rate.
     """
-    grant = grant if isinstance(grant, NrGrant) else NrGrant.from_mapping(grant)
+    grant = as_grant(grant)
     end = grant.prb_start + grant.prbs
     prbs = checked("carrier_prbs", carrier_prbs or end, integer(end, MOST_PRBS))
-    first = first or grant
-    if 8 * len(payload) != first.size:
-        raise SettingsError(f"the grant carries {first.size // 8} bytes, not {len(payload)}.")
+    first = grant if first is None else as_grant(first)
+    if 8 * len(payload) != first.payload_bits:
+        raise SettingsError(
+            f"the grant carries {first.payload_bits // 8} bytes, not {len(payload)}."
+        )
     blocks, data = segmentation(first), resources.data_elements(grant, prbs)
     layout = NrLayout(grant, blocks, np.count_nonzero(data))
     grid = np.zeros((grant.layers, *data.shape), np.complex64)

@@ -7,7 +7,8 @@ from typing import Any
 import pmt
 
 from gnuradio.harqcomb.blocks.base import WORK_DONE, Block
-from harqcomb.nr import Carrier, NrGrant, transmit
+from harqcomb.nr import Carrier, transmit
+from harqcomb.nr.grant import as_grant
 from harqcomb.settings import SettingsError
 from harqcomb.simd import Complex
 
@@ -26,10 +27,10 @@ class NrTransmitter(Block):
         source: Iterable[bytes],
         versions: Sequence[int] = (0,),
     ) -> None:
-        firsts = [NrGrant.from_mapping({**grant, "rv": version}) for version in versions]
+        firsts = [as_grant({**grant, "rv": version}) for version in versions]
         if not firsts:
             raise SettingsError("versions must list at least one redundancy version.")
-        self._size = firsts[0].size // 8
+        self._size = firsts[0].payload_bits // 8
         self._rest = transmit(firsts[0], bytes(self._size), carrier.carrier_prbs)[:, 0, :0]
         super().__init__("NR Transmitter", outputs=firsts[0].layers)
         self._slots = self._each_slot(carrier, dict(grant), iter(source), [g.rv for g in firsts])

@@ -44,7 +44,7 @@ def _driver(run: Run) -> Path:
 
 def decode(run: Run, grant: NrGrant, grids: Sequence[Complex]) -> tuple[list[bytes | None], float]:
     """Each slot's block, and the CPU seconds of the median slot. grant: as its driver says."""
-    size = grant.size // 8
+    size = grant.payload_bits // 8
     words = (
         _driver(run),
         grant.prbs,

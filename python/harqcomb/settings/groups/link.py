@@ -158,7 +158,7 @@ NEEDS: list[Need] = [
     ("rearrange hopping", "rounds above 1", lambda s: s.rounds > 1),
     (
         "retransmit",
-        "fewer coded-bits than the codeword has, for ir and full-ir",
+        "parity left for ir and full-ir to send: lower coded-bits",
         lambda s: not repeats_chase(s),
     ),
     (

@@ -44,7 +44,7 @@ class _Batch:
         self, seed: np.random.SeedSequence, user: int, number: int, counted: bool
     ) -> _SentBlock:
         own = branch(branch(seed, user), number)
-        payload = np.random.default_rng(own).bytes(self._scenario.first.size // 8)
+        payload = np.random.default_rng(own).bytes(self._scenario.first.payload_bits // 8)
         return _SentBlock(number, payload, self._channel.draw(user, branch(own, 0)), counted)
 
     def run(self, run: int, seed: np.random.SeedSequence, starts: int) -> None:
@@ -89,10 +89,10 @@ class _Batch:
         )
         delivered = self._tried[:, 0] - self._failed[:, -1] - self._undetected
         sizes = self._scenario.uses, self._settings.streams
-        volume = Volume(self._tried * first.size, delivered * first.size, *sizes)
+        volume = Volume(self._tried * first.payload_bits, delivered * first.payload_bits, *sizes)
         totals = dict(self._receiver._work) | {"frames": self._slots}
         errors = Errors(self._residual, None, first.bits_per_symbol)
-        return Tally.of_runs(counts, first.size, totals, volume, errors)
+        return Tally.of_runs(counts, first.payload_bits, totals, volume, errors)
 
 
 def run_nr_batch(settings: Settings, seed: np.random.SeedSequence, length: int) -> Tally:

@@ -3,7 +3,7 @@
 from dataclasses import fields, replace
 from typing import Any
 
-from harqcomb.nr.grant import PRB, NrGrant
+from harqcomb.nr.grant import PRB, as_grant
 from harqcomb.nr.ofdm import parse_spacing
 from harqcomb.nr.receiver import MOST_ANTENNAS, MOST_LAYERS, SETTINGS, SlotReceiver
 from harqcomb.nr.resources import data_elements
@@ -61,7 +61,7 @@ class Scenario:
                 "layers": layers,
                 "dmrs_ports": ports[user * layers :][:layers],
             }
-            grant = NrGrant.from_mapping(_DEFAULTS | usual | keys | own, ["scs_hz"])
+            grant = as_grant(_DEFAULTS | usual | keys | own, ["scs_hz"])
             segmentation(grant)  # which refuses a size that cannot be
             self.grants.append(
                 [
