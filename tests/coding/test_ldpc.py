@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from harqcomb.coding.codes import find_code
-from harqcomb.coding.ldpc.fixed import FixedDecoder
 from harqcomb.coding.ldpc.wimax_tables import BASE_MATRICES
 from harqcomb.settings import SettingsError
 from support.ldpc import layers, plain_decode
@@ -49,16 +48,6 @@ def test_decoders_equal_their_numpy_twins(kind, name):
     expected = plain_decode(layers(code.shifts[code.row_order(kind)], code.z), kind, llrs, 3)
     np.testing.assert_allclose(decoded.posterior, expected, atol=2e-3)
     np.testing.assert_array_equal(decoded.bits, decoded.posterior < 0)
-
-
-@pytest.mark.parametrize("name", ["wimax:864:5/6", "wimax:1440:1/2", "wimax:1536:2/3A"])
-def test_rotating_by_loads_equals_what_this_processor_does(name):
-    code = find_code(name)
-    _, llrs = noisy(code, 2.5, 40, seed=0)
-    portable = FixedDecoder(code.shifts[code.row_order("fixed")], code.z, 8)
-    results = (each.decode(llrs, soft=True) for each in (portable, code.decoder("fixed", 8)))
-    for ours, theirs in zip(*results, strict=True):
-        np.testing.assert_array_equal(ours, theirs)
 
 
 # Frame errors and frames from the AFF3CT project's error_rate_references: BPSK on AWGN.

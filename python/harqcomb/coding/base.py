@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from harqcomb.coding.code_blocks import CodeBlocks, open_blocks
 from harqcomb.simd import Bits, Floats, Integers, Mask
 
 
@@ -29,6 +30,18 @@ class Decoder(ABC):
 
     def decode(self, llrs: ArrayLike, wanted: Mask | None = None, *, soft: bool = False) -> Decoded:
         """llrs: (count, n), positive for bit 0; NaN counts as 0. wanted: (count,) rows to do."""
+        values, rows = self._checked(llrs, wanted)
+        return self._decode_afresh(values, rows, soft=soft)
+
+    def decode_blocks(self, llrs: ArrayLike, wanted: Mask | None, blocks: CodeBlocks) -> int:
+        """As `decode`, but descramble each message and check its CRC, into the blocks' wanted rows.
+
+        Gives the sum of the iterations.
+        """
+        values, rows = self._checked(llrs, wanted)
+        return self._decode_blocks(values, rows, blocks)
+
+    def _checked(self, llrs: ArrayLike, wanted: Mask | None) -> tuple[Floats, Mask]:
         values = np.ascontiguousarray(llrs, np.float32)
         if values.ndim != 2 or values.shape[1] != self.n:
             raise ValueError(f"llrs must be (count, {self.n}), not {values.shape}")
@@ -36,10 +49,19 @@ class Decoder(ABC):
         rows = np.ones(count, bool) if wanted is None else np.ascontiguousarray(wanted, bool)
         if rows.shape != (count,):
             raise ValueError(f"wanted must be ({count},), not {rows.shape}")
-        posterior = np.zeros((count if soft else 0, self.n), np.float32)
-        result = Decoded(np.zeros(values.shape, np.uint8), np.zeros(count, np.int32), posterior)
-        self._decode(values, rows, result)
+        return values, rows
+
+    def _decode_afresh(self, llrs: Floats, wanted: Mask, *, soft: bool) -> Decoded:
+        posterior = np.zeros((len(llrs) if soft else 0, self.n), np.float32)
+        result = Decoded(np.zeros(llrs.shape, np.uint8), np.zeros(len(llrs), np.int32), posterior)
+        self._decode(llrs, wanted, result)
         return result
+
+    def _decode_blocks(self, llrs: Floats, wanted: Mask, blocks: CodeBlocks) -> int:
+        """A decoder may override this to spare the array of bits."""
+        decoded = self._decode_afresh(llrs, wanted, soft=False)
+        open_blocks(decoded.bits, wanted, blocks)
+        return int(decoded.iterations.sum())
 
     @abstractmethod
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:

@@ -5,12 +5,53 @@ first) and zeros to fill, each byte low bit first. All of it is scrambled by a s
 key. A block read with the wrong key fails its CRC, and so does one decoded from no signal.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harqcomb.simd import Bits, Bytes, Integers, Mask, bitmask, inline, kernel, load_lanes
+from harqcomb.coding.unrolling import pointers, rolled
+from harqcomb.simd import (
+    Bits,
+    Bytes,
+    Integers,
+    Mask,
+    bitmask,
+    inline,
+    kernel,
+    load_lanes,
+    reinterpret,
+    store,
+)
 
 CRC_BYTES = 4
+_RESIDUE = 0x2144DF1C  # the CRC of any bytes followed by their CRC
+
+
+class CodeBlocks(NamedTuple):
+    """What it takes to read decoded messages, and where the results go. Arrays are contiguous.
+
+    keys: (count,) uint64. passed: (count,), whether each CRC holds.
+    payloads: (count, at least size), of which each row's first `size` bytes are written.
+    """
+
+    keys: Integers
+    payloads: Bytes
+    passed: Mask
+    size: int
+
+    def flat(self, count: int, n: int) -> tuple:
+        """For kernels that read (count, n) bits: with flat payloads, and then their width."""
+        keys, payloads, passed, size = self
+        rows = keys.shape == passed.shape == payloads.shape[:-1] == (count,)
+        if not rows or not 0 <= size <= min(payloads.shape[-1], payload_size(n)):
+            raise ValueError(
+                f"{count, n} bits and {keys.shape} keys do not give {size} bytes a row of "
+                f"{payloads.shape} payloads, and {passed.shape} verdicts"
+            )
+        if not all(each.flags.c_contiguous for each in (keys, payloads, passed)):
+            raise ValueError("keys, payloads and verdicts must be contiguous")
+        return keys, payloads.ravel(), passed.view(np.uint8), size, payloads.shape[1]
 
 
 def payload_size(k: int) -> int:
@@ -29,19 +70,23 @@ def _crc_tables() -> Integers:
 
 
 _TABLES = _crc_tables()
+_WORDS = 8  # are scrambled at a time
+_INCREMENTS = np.arange(1, _WORDS + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
 
 
 @inline
-def _crc32(tables: Integers, words: Integers, size: int) -> np.int64:
+def _crc32(words: Integers, size: int) -> np.int64:
     """The CRC of the first `size` bytes of little-endian 64-bit words."""
     crc = np.uint64(0xFFFFFFFF)
     for i in range(size // 8):
+        rolled()
         mixed, crc = words[i] ^ crc, np.uint64(0)
         for byte in range(8):
-            crc ^= tables[7 - byte, mixed >> np.uint64(8 * byte) & np.uint64(255)]
+            crc ^= _TABLES[7 - byte, mixed >> np.uint64(8 * byte) & np.uint64(255)]
     for byte in range(size % 8):
+        rolled()
         mixed = words[size // 8] >> np.uint64(8 * byte) ^ crc
-        crc = tables[0, mixed & np.uint64(255)] ^ crc >> np.uint64(8)
+        crc = _TABLES[0, mixed & np.uint64(255)] ^ crc >> np.uint64(8)
     return np.int64(crc) ^ 0xFFFFFFFF
 
 
@@ -54,44 +99,65 @@ def _mix(state: Integers) -> Integers:
 
 
 @inline
-def _scramble(words: Integers, key: Integers) -> None:
-    state = _mix(key)
-    for i in range(len(words)):
-        state += np.uint64(0x9E3779B97F4A7C15)
-        words[i] ^= _mix(state)
+def _scramble(words: Integers, count: int, key: Integers) -> None:
+    """At least so many words, in whole vectors."""
+    states = load_lanes(_INCREMENTS, 0, _WORDS) + _mix(key)
+    for i in range(0, count, _WORDS):
+        rolled()
+        store(words, i, load_lanes(words, i, _WORDS) ^ _mix(states))
+        states += _INCREMENTS[-1]
 
 
 @kernel
-def _seal(tables: Integers, size: int, keys: Integers, words: Integers, octets: Bytes) -> None:
+def _seal(size: int, keys: Integers, words: Integers, octets: Bytes) -> None:
     for row in range(len(words)):
-        crc = _crc32(tables, words[row], size)
+        crc = _crc32(words[row], size)
         for byte in range(CRC_BYTES):
             octets[row, size + byte] = crc >> 8 * byte & 255
-        _scramble(words[row], keys[row])
+        _scramble(words[row], words.shape[1], keys[row])
+
+
+@inline
+def open_block(bits: Bits, start: int, row: int, blocks: tuple, words: Integers) -> None:
+    """Fill in a row of `CodeBlocks.flat`, from the bits at flat index `start`. words: `room`."""
+    keys, payloads, passed, size, width = blocks
+    count, first = size + CRC_BYTES, row * width
+    for i in range(count // 8):
+        rolled()
+        words[i] = bitmask(load_lanes(bits, start + 64 * i, 64) != 0)
+    last = np.uint64(0)
+    for i in range(count - 1, count // 8 * 8 - 1, -1):
+        rolled()
+        last = last << np.uint64(8) | bitmask(load_lanes(bits, start + 8 * i, 8) != 0)
+    words[count // 8] = last
+    _scramble(words, count // 8 + 1, keys[row])
+    passed[row] = _crc32(words, count) == _RESIDUE
+    for i in range(size // 8):
+        rolled()
+        store(payloads, first + 8 * i, reinterpret(load_lanes(words, i, 1), np.uint8))
+    for i in range(size % 8):
+        rolled()
+        payloads[first + size // 8 * 8 + i] = words[size // 8] >> np.uint64(8 * i)
+
+
+def room(n: int) -> Integers:
+    """Working memory for `open_block`, on up to n bits."""
+    return np.zeros(n // 64 + _WORDS, np.uint64)
 
 
 @kernel
-def _open(
-    tables: Integers, bits: Bits, keys: Integers, wanted: Mask, payloads: Bytes, passed: Mask
-) -> None:
-    size = payloads.shape[1]
-    count = 8 * (size + CRC_BYTES)
-    words = np.empty(-(-count // 64), np.uint64)
-    octets = words.view(np.uint8)
+def _open(bits: Bits, wanted: Mask, blocks: tuple, words: Integers) -> None:
     for row in range(len(bits)):
-        if not wanted[row]:
-            continue
-        for i in range(count // 64):
-            words[i] = bitmask(load_lanes(bits, row * bits.shape[1] + 64 * i, 64) != 0)
-        for i in range(count // 64 * 8, count // 8):
-            octets[i] = bitmask(load_lanes(bits, row * bits.shape[1] + 8 * i, 8) != 0)
-        _scramble(words, keys[row])
-        crc = _crc32(tables, words, size)
-        for byte in range(CRC_BYTES):
-            crc ^= np.int64(octets[size + byte]) << 8 * byte
-        passed[row], payload = crc == 0, payloads[row]
-        for i in range(size):
-            payload[i] = octets[i]
+        if wanted[row]:
+            open_block(bits, row * bits.shape[1], row, pointers(blocks), words)
+
+
+def open_blocks(bits: Bits, wanted: Mask, blocks: CodeBlocks) -> None:
+    """Fill in the wanted rows of the blocks. bits: (count, at least k). wanted: (count,)."""
+    flat = blocks.flat(*bits.shape)
+    if wanted.shape != blocks.keys.shape:
+        raise ValueError(f"wanted must be {blocks.keys.shape}, not {wanted.shape}")
+    _open(bits, wanted, flat, room(bits.shape[1]))
 
 
 def pack(payloads: Bytes, keys: ArrayLike, k: int) -> Bits:
@@ -99,10 +165,10 @@ def pack(payloads: Bytes, keys: ArrayLike, k: int) -> Bits:
     count, key_array = len(payloads), np.ascontiguousarray(keys, np.uint64)
     if key_array.shape != (count,) or payload_size(k) < 0:
         raise ValueError(f"need {count} keys and k >= 32, not {key_array.shape} and k = {k}")
-    words = np.zeros((count, -(-k // 64)), np.uint64)
+    words = np.zeros((count, -(-k // (64 * _WORDS)) * _WORDS), np.uint64)
     octets = words.view(np.uint8)
     octets[:, : payload_size(k)] = payloads
-    _seal(_TABLES, payload_size(k), key_array, words, octets)
+    _seal(payload_size(k), key_array, words, octets)
     return np.unpackbits(octets, axis=1, count=k, bitorder="little")
 
 
@@ -111,7 +177,7 @@ def unpack(bits: Bits, keys: Integers, wanted: Mask, payloads: Bytes, passed: Ma
 
     bits: (count, at least k). payloads: (count, payload_size(k)). The others: (count,).
     """
-    rows = keys.shape == wanted.shape == passed.shape == bits.shape[:1] == payloads.shape[:1]
-    if not rows or 8 * (payloads.shape[1] + CRC_BYTES) > bits.shape[1]:
-        raise ValueError(f"{bits.shape} bits and {keys.shape} keys are not {payloads.shape} bytes")
-    _open(_TABLES, bits, keys, wanted, payloads, passed)
+    whole = np.ascontiguousarray(payloads)
+    open_blocks(bits, wanted, CodeBlocks(keys, whole, passed, payloads.shape[1]))
+    if whole is not payloads:
+        payloads[wanted] = whole[wanted]

@@ -4,7 +4,8 @@ from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.fixed import FixedDecoder
 from harqcomb.coding.ldpc.floating import FloatDecoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, Checks, expand
-from harqcomb.coding.ldpc.permuting import PermutingDecoder, suits
+from harqcomb.coding.ldpc.mapped import Mapping, mapped
+from harqcomb.coding.ldpc.permuting import PermutingDecoder, seats_for
 from harqcomb.coding.ldpc.unstructured import UnstructuredDecoder
 from harqcomb.settings import SettingsError
 
@@ -15,14 +16,20 @@ def check_kind(kind: str) -> None:
 
 
 def matrix_decoder(
-    matrix: BaseMatrix | Checks, kind: str, iterations: int, scale: float
+    matrix: BaseMatrix | Checks,
+    kind: str,
+    iterations: int,
+    scale: float,
+    mapping: Mapping | None = None,
 ) -> Decoder:
+    """mapping: unless a codeword is the matrix's columns, in their order."""
     check_kind(kind)
     if isinstance(matrix, BaseMatrix):
+        if kind == "fixed" and (seats := seats_for(matrix, mapping)):
+            return PermutingDecoder(matrix, seats, iterations, mapping)
         if kind == "fixed":
-            form = PermutingDecoder if suits(*matrix) else FixedDecoder
-            return form(*matrix, iterations)
+            return FixedDecoder(matrix, iterations, mapping)
         matrix = expand(*matrix)
     if kind == "fixed":
-        return UnstructuredDecoder(matrix, iterations)
-    return FloatDecoder(matrix, kind, iterations, scale)
+        return mapped(UnstructuredDecoder(matrix, iterations), mapping)
+    return mapped(FloatDecoder(matrix, kind, iterations, scale), mapping)

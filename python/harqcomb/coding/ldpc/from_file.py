@@ -8,7 +8,7 @@ from harqcomb.coding.base import ChannelCode, Decoder, walk_circle
 from harqcomb.coding.ldpc.choice import matrix_decoder
 from harqcomb.coding.ldpc.derived_encoder import DerivedEncoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, expand
-from harqcomb.coding.ldpc.mapped import mapped
+from harqcomb.coding.ldpc.mapped import Mapping
 from harqcomb.coding.ldpc.matrix_file import read_matrix
 from harqcomb.settings import SettingsError
 from harqcomb.settings.code_names import CodeFile
@@ -58,8 +58,8 @@ class FileCode(ChannelCode):
         self._encoder.add_parity(codewords)
 
     def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
-        inner = matrix_decoder(self._matrix, kind, iterations, scale)
-        return mapped(inner, self.places[None], self.n)
+        mapping = Mapping(self.places[None], self.n)
+        return matrix_decoder(self._matrix, kind, iterations, scale, mapping)
 
     def parity_order(self, per_round: int) -> Integers:
         """If not all fit: whole circulants, spread evenly, and then the columns of weight 1.

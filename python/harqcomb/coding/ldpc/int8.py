@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
     LANES,
     Bits,
@@ -16,7 +17,6 @@ from harqcomb.simd import (
     maximum,
     minimum,
     reinterpret,
-    rint,
     store,
     subtract_saturated,
     where,
@@ -27,36 +27,57 @@ STEPS_PER_NAT = 5.0
 _LARGEST_INPUT = 55.0
 LARGEST_LLR = _LARGEST_INPUT / STEPS_PER_NAT
 _LARGEST_MESSAGE = 63
+CERTAIN = int(_LARGEST_INPUT)  # the steps of a bit known to be zero
 _OFFSET = 2
 _BYTES = 64
+_FLOATS = 64
+# Adding this to a small float32 rounds it to the nearest integer, and leaves that in its low bits.
+_ROUNDER = 1.5 * 2**23
 
 
 @inline
-def to_steps(llrs: Floats, start: int, n: int, steps: Integers) -> None:
-    """One codeword of llrs: (count, n), from flat index `start`, into steps: (at least n,)."""
-    for chunk in range(0, n, LANES):
-        at = min(chunk, n - LANES)
-        value = load(llrs, start + at) * STEPS_PER_NAT
-        value = where(value == value, value, 0.0)
-        value = rint(maximum(minimum(value, _LARGEST_INPUT), -_LARGEST_INPUT))
-        store(steps, at, convert(convert(value, np.int32), np.int8))
+def _steps(llrs: Lanes) -> Lanes:
+    value = maximum(minimum(llrs * STEPS_PER_NAT, _LARGEST_INPUT), -_LARGEST_INPUT)
+    return convert(reinterpret(where(llrs == llrs, value + _ROUNDER, 0.0), np.int32), np.int8)
 
 
 @inline
-def write_out(steps: Integers, start: int, n: int, bits: Bits, posterior: Floats) -> None:
-    """A codeword's hard decisions, and its LLRs unless `posterior` is empty.
+def to_steps(llrs: Floats, start: int, count: int, steps: Integers, to: int) -> None:
+    """So many llrs, from flat index `start`, into steps from `to`."""
+    for at in range(count if count < _FLOATS else 0):
+        rolled()
+        store(steps, to + at, _steps(load_lanes(llrs, start + at, 1)))
+    for chunk in range(0, 0 if count < _FLOATS else count, _FLOATS):
+        rolled()
+        at = min(chunk, count - _FLOATS)
+        store(steps, to + at, _steps(load_lanes(llrs, start + at, _FLOATS)))
 
-    steps: (at least n,). bits, posterior: (count, n), written from flat index `start`.
-    """
-    whole = n - n % _BYTES
-    for at in range(0, whole, _BYTES):
-        store(bits, start + at, reinterpret(load_lanes(steps, at, _BYTES), np.uint8) >> 7)
-    for chunk in range(whole, n, LANES):
-        at = min(chunk, n - LANES)
-        store(bits, start + at, reinterpret(load(steps, at), np.uint8) >> 7)
-    for chunk in range(0, n if len(posterior) else 0, LANES):
-        at = min(chunk, n - LANES)
-        store(posterior, start + at, convert(load(steps, at), np.float32) * (1 / STEPS_PER_NAT))
+
+@inline
+def to_bits(steps: Integers, start: int, count: int, bits: Bits, to: int) -> None:
+    """The hard decisions on so many steps from `start`, into bits from flat index `to`."""
+    if count < _BYTES:
+        for at in range(count):
+            rolled()
+            store(bits, to + at, convert(load_lanes(steps, start + at, 1) < 0, np.uint8))
+        return
+    for chunk in range(0, count, _BYTES):
+        rolled()
+        at = min(chunk, count - _BYTES)
+        store(bits, to + at, convert(load_lanes(steps, start + at, _BYTES) < 0, np.uint8))
+
+
+@inline
+def to_llrs(steps: Integers, start: int, count: int, llrs: Floats, to: int) -> None:
+    """The inverse of `to_steps`."""
+    whole = count - count % LANES
+    for at in range(0, whole, LANES):
+        rolled()
+        store(llrs, to + at, convert(load(steps, start + at), np.float32) * (1 / STEPS_PER_NAT))
+    for at in range(whole, count):
+        rolled()
+        step = load_lanes(steps, start + at, 1)
+        store(llrs, to + at, convert(step, np.float32) * (1 / STEPS_PER_NAT))
 
 
 @inline

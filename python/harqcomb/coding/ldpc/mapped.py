@@ -1,5 +1,7 @@
 """Decoding a codeword whose bits are not in the order of the matrix's columns."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
@@ -7,6 +9,30 @@ from harqcomb.simd import Floats, Integers, Mask, kernel
 
 FILLER = -1
 _WORDS_AT_ONCE = 128
+
+
+class Mapping(NamedTuple):
+    """How a codeword of n bits holds one or more words of a matrix.
+
+    places: (words, columns), the bit that each column is, or FILLER for one known to be zero.
+    Every word has its fillers in the same columns. Bits that no column names are decoded as zero.
+    """
+
+    places: Integers
+    n: int
+
+    @classmethod
+    def plain(cls, n: int) -> "Mapping":
+        return cls(np.arange(n)[None], n)
+
+
+def runs_of(places: Integers) -> Integers:
+    """(runs, 3): the first bit, first column and length of each stretch of places: (columns,)."""
+    columns = np.flatnonzero(places != FILLER)
+    bits = places[columns]
+    jumps = (np.diff(columns, prepend=-2) != 1) | (np.diff(bits, prepend=-2) != 1)
+    starts = np.flatnonzero(jumps)
+    return np.stack([bits[starts], columns[starts], np.diff(starts, append=len(bits))], axis=1)
 
 
 @kernel
@@ -21,19 +47,14 @@ def _copy(source: Floats, rows: Integers, runs: Integers, target: Floats, to: In
 
 
 class _MappedDecoder(Decoder):
-    """A decoder that reorders bits for another. places: (words, inner.n), as for `mapped`."""
+    """A decoder that reorders bits for another."""
 
-    def __init__(self, inner: Decoder, places: Integers, n: int) -> None:
-        super().__init__(n, inner.iterations)
-        self._inner, self._size = inner, places.size
-        self._fillers = np.flatnonzero(places == FILLER)
-        columns = np.flatnonzero(places != FILLER)
-        bits = places.ravel()[columns]
-        jumps = (np.diff(columns, prepend=-2) != 1) | (np.diff(bits, prepend=-2) != 1)
-        starts = np.flatnonzero(jumps)
-        lengths = np.diff(starts, append=len(bits))
-        self._inward = np.stack([bits[starts], columns[starts], lengths], axis=1)
-        self._outward = np.stack([columns[starts], bits[starts], lengths], axis=1)
+    def __init__(self, inner: Decoder, mapping: Mapping) -> None:
+        super().__init__(mapping.n, inner.iterations)
+        self._inner, self._size = inner, mapping.places.size
+        self._fillers = np.flatnonzero(mapping.places == FILLER)
+        self._inward = runs_of(mapping.places.ravel())
+        self._outward = np.ascontiguousarray(self._inward[:, [1, 0, 2]])
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
         chosen, soft = np.flatnonzero(wanted), len(result.posterior) > 0
@@ -51,12 +72,8 @@ class _MappedDecoder(Decoder):
                 _copy(posterior, own, self._outward, result.posterior, rows)
 
 
-def mapped(inner: Decoder, places: Integers, n: int) -> Decoder:
-    """A decoder of n bits that hold one or more words of the inner decoder.
-
-    places: (words, inner.n), the bit that each column is, or FILLER for one known to be zero.
-    Bits that no column names stay zero. The iterations reported are those of the slowest word.
-    """
-    if np.array_equal(places, np.arange(n)[None]):
+def mapped(inner: Decoder, mapping: Mapping | None) -> Decoder:
+    """A decoder of whole codewords. The iterations reported are those of the slowest word."""
+    if mapping is None or np.array_equal(mapping.places, np.arange(mapping.n)[None]):
         return inner
-    return _MappedDecoder(inner, places, n)
+    return _MappedDecoder(inner, mapping)

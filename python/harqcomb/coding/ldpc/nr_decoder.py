@@ -4,12 +4,15 @@ A row past the core has a parity column to itself. While that column's LLRs are 
 messages to every other bit are zero too, so leaving it out changes nothing for them.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from harqcomb.coding.base import Decoded, Decoder
+from harqcomb.coding.code_blocks import CodeBlocks
 from harqcomb.coding.ldpc.choice import check_kind, matrix_decoder
 from harqcomb.coding.ldpc.graph import BaseMatrix
-from harqcomb.coding.ldpc.mapped import FILLER, mapped
+from harqcomb.coding.ldpc.mapped import FILLER, Mapping
 from harqcomb.coding.ldpc.nr_encoder import CORE_ROWS
 from harqcomb.simd import Floats, Integers, Mask, kernel
 
@@ -37,7 +40,7 @@ def _rows_heard(llrs: Floats, wanted: Mask, starts: Integers, z: int, sets: Inte
 class NrDecoder(Decoder):
     """An NR LDPC decoder that leaves out the rows whose parity was never heard.
 
-    Parity of those rows is zero in the result. places: (words, columns), as for `mapped`.
+    Parity of those rows is zero in the result. places: (words, columns), as in a `Mapping`.
     """
 
     def __init__(
@@ -57,6 +60,15 @@ class NrDecoder(Decoder):
         self._decoders: dict[int, Decoder] = {}
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
+        for decoder, rows in self._by_rows_heard(llrs, wanted):
+            decoder._decode(llrs, rows, result)
+
+    def _decode_blocks(self, llrs: Floats, wanted: Mask, blocks: CodeBlocks) -> int:
+        parts = self._by_rows_heard(llrs, wanted)
+        return sum(decoder._decode_blocks(llrs, rows, blocks) for decoder, rows in parts)
+
+    def _by_rows_heard(self, llrs: Floats, wanted: Mask) -> Iterator[tuple[Decoder, Mask]]:
+        """Each decoder that is needed, with the (count,) codewords that are for it."""
         sets = np.full(len(llrs), _UNWANTED, np.int64)
         _rows_heard(llrs, wanted, self._starts, self._matrix.z, sets)
         for heard in set(sets.tolist()) - {_UNWANTED}:
@@ -64,11 +76,11 @@ class NrDecoder(Decoder):
             self._decoders[heard] = decoder
             if len(self._decoders) > _MOST_DECODERS:
                 del self._decoders[next(iter(self._decoders))]
-            decoder._decode(llrs, sets == heard, result)
+            yield decoder, sets == heard
 
     def _for_rows(self, heard: int) -> Decoder:
         shifts, z = self._matrix
         shifts = shifts[heard >> np.arange(len(shifts)) & 1 == 1]
         columns = (shifts >= 0).any(axis=0) & (self._places[0, :, 0] != FILLER)
-        inner = matrix_decoder(BaseMatrix(shifts[:, columns], z), *self._choice)
-        return mapped(inner, self._places[:, columns].reshape(len(self._places), -1), self.n)
+        mapping = Mapping(self._places[:, columns].reshape(len(self._places), -1), self.n)
+        return matrix_decoder(BaseMatrix(shifts[:, columns], z), *self._choice, mapping)

@@ -62,7 +62,7 @@ class NrEncoder:
     Summing the core rows cancels every parity column but the first, of which one block remains.
     Each other parity column is the last of some row, and is not rotated there.
 
-    shifts: (rows, columns), as for `build_graph`.
+    shifts: (rows, columns), as in `BaseMatrix`.
     """
 
     def __init__(self, shifts: Integers, z: int) -> None:

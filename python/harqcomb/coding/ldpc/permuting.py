@@ -1,163 +1,164 @@
-"""The fixed decoder for circulants that fit one vector, on processors that can permute its bytes.
+"""The fixed decoder for small circulants, on processors that can permute the bytes of a vector.
 
-A column then rotates in a register. So it is stored once and aligned, and a row need not wait for
-the stores of the row before. The results are those of `fixed`.
+Beliefs then rotate in a register. So they are stored once and aligned, and a row need not wait for
+the stores of the row before. Two words can share each vector. The results are those of `fixed`.
+
+A circulant of z = pieces * lanes bits is dealt out in turn: bit i goes to piece i % pieces, and
+there to lane i // pieces. With the checks dealt out alike, a piece of a row meets just one piece of
+each of its columns, rotated.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
+from numba.extending import intrinsic
 
-from harqcomb.coding.base import Decoded, Decoder
-from harqcomb.coding.ldpc.int8 import answer, magnitude, shrink, to_steps, write_out
+from harqcomb.coding.ldpc.circulant import CirculantDecoder, circulant_kernel
+from harqcomb.coding.ldpc.graph import BaseMatrix
+from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, sweeps
+from harqcomb.coding.ldpc.mapped import Mapping
+from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
-    Bits,
-    Floats,
     Integers,
     Kernel,
     Lanes,
-    Mask,
     aligned_zeros,
-    any_lane,
     inline,
-    kernel,
     load_lanes,
-    maximum,
-    minimum,
     permute,
-    scratch,
-    splat,
     store,
-    subtract_saturated,
     target_has,
 )
+from harqcomb.simd.vector import call_llvm, pick
 
 _WIDTH = 64
-_MOST_DEGREE = 24
+_PAIRED_PIECES = 3  # of half a vector. Two would fill one whole vector as well
 
 
-def suits(shifts: Integers, z: int) -> bool:
-    """Half a vector is faster without permuting.
+def seats_for(matrix: BaseMatrix, mapping: Mapping | None) -> int:
+    """How many words should share a vector, or 0 if this decoder does not suit the matrix."""
+    z, half = matrix.z, _WIDTH // 2
+    if not target_has("avx512vbmi"):
+        return 0
+    in_thirds = _WIDTH < z <= _PAIRED_PIECES * half and z % _PAIRED_PIECES == 0
+    if mapping is None and (z <= half or in_thirds):
+        return 2
+    return 1 if z <= _WIDTH else 0
 
-    shifts: (rows, columns), as for `build_graph`.
-    """
-    degree = (shifts >= 0).sum(axis=1).max()
-    return _WIDTH // 2 < z <= _WIDTH and degree <= _MOST_DEGREE and target_has("avx512vbmi")
+
+@intrinsic
+def _choose(_: Any, low: Any, high: Any, order: Any) -> Any:
+    """The bytes of two whole vectors, laid end to end, that an order of 32 or 64 names."""
+
+    def emit(context: Any, builder: Any, typed: Any, args: Any) -> Any:
+        whole = pick(builder, args[2], args[2], list(range(_WIDTH)))
+        chosen = call_llvm(
+            builder, "x86.avx512.vpermi2var.qi.512", low.llvm, args[0], whole, args[1]
+        )
+        return pick(builder, chosen, chosen, list(range(order.lanes)))
+
+    return order(low, high, order), emit
 
 
 @inline
-def _fetch(beliefs: Integers, column: int, orders: Integers, at: int) -> Lanes:
-    return permute(load_lanes(beliefs, column, _WIDTH), load_lanes(orders, at, _WIDTH))
+def _read(walk: Walk, edge: int) -> Lanes:
+    beliefs = load_lanes(walk.beliefs, walk.edges[2 * edge], _WIDTH)
+    return permute(beliefs, load_lanes(walk.ends, walk.edges[2 * edge + 1], _WIDTH))
 
 
 @inline
-def _satisfied(starts: Integers, columns: Integers, memory: tuple) -> bool:
-    _, beliefs, _, orders, in_use = memory
-    for row in range(len(starts) - 1):
-        parity = splat(0, np.int8, _WIDTH)
-        for edge in range(starts[row], starts[row + 1]):
-            parity ^= _fetch(beliefs, columns[edge], orders, (len(columns) + edge) * _WIDTH)
-        if any_lane(parity & load_lanes(in_use, 0, _WIDTH) < 0):
-            return False
-    return True
+def _leave(walk: Walk, first: int, degree: int) -> None:
+    """A row needs no mending."""
 
 
 @cache
-def _decoder(most: int) -> Kernel:
-    """most: the highest degree of a row. As a constant, it keeps a row's beliefs in registers."""
-    room = most * _WIDTH
+def _decoder(seats: int, most: int) -> Kernel:
+    """`Walk.ends` has a vector's order for each rotation, and then a seat's orders to take each
+    piece and to give it. The beliefs are followed by room for one seat's."""
+    width = _WIDTH // seats
 
     @inline
-    def iterate(starts: Integers, columns: Integers, memory: tuple) -> None:
-        """starts: (rows + 1,) first edge of each row. columns: (edges,) where its beliefs lie."""
-        _, beliefs, messages, orders, _ = memory
-        held = scratch(room, np.int8)
-        for row in range(len(starts) - 1):
-            first, degree = np.int64(starts[row]), np.int64(starts[row + 1] - starts[row])
-            least = second = splat(255, np.uint8, _WIDTH)
-            parity = splat(0, np.int8, _WIDTH)
-            for i in range(most):
-                if i < degree:
-                    at = (first + i) * _WIDTH
-                    belief = _fetch(beliefs, columns[first + i], orders, at)
-                    belief = subtract_saturated(belief, load_lanes(messages, at, _WIDTH))
-                    store(held, i * _WIDTH, belief)
-                    parity ^= belief
-                    second = minimum(second, maximum(least, magnitude(belief)))
-                    least = minimum(least, magnitude(belief))
-            weak, strong = shrink(least, parity), shrink(second, parity)
-            for i in range(most):
-                if i < degree:
-                    belief = load_lanes(held, i * _WIDTH, _WIDTH)
-                    updated, message = answer(belief, least, weak, strong)
-                    store(messages, (first + i) * _WIDTH, message)
-                    store(beliefs, columns[first + i], updated)
+    def reorder(walk: Walk, count: int, order: int, source: tuple, target: tuple) -> None:
+        """So many columns. source, target: memory, its start, and the step from piece to piece."""
+        at, to = source[1], target[1]
+        for _ in range(count):
+            low, high = (
+                load_lanes(source[0], at, _WIDTH),
+                load_lanes(source[0], at + _WIDTH, _WIDTH),
+            )
+            for _ in range(walk.pieces):
+                rolled()
+                store(target[0], to, _choose(low, high, load_lanes(walk.ends, order, width)))
+                to, order = to + target[2], order + width
+            at += walk.pieces * source[2]
 
-    @kernel
-    def decode(
-        starts: Integers,
-        columns: Integers,
-        memory: tuple,
-        limit: int,
-        llrs: Floats,
-        wanted: Mask,
-        bits: Bits,
-        iterations: Integers,
-        posterior: Floats,
+    @inline
+    def take(walk: Walk, seat: int, steps: Integers) -> None:
+        source, target = (
+            (steps, np.int64(0), walk.lanes),
+            (walk.beliefs, seat * width, np.int64(_WIDTH)),
+        )
+        reorder(walk, walk.columns, walk.lanes * _WIDTH, source, target)
+
+    @inline
+    def give(walk: Walk, seat: int, steps: Integers, count: int) -> None:
+        columns, pieces = -(-count // (walk.pieces * walk.lanes)), walk.columns * walk.pieces
+        for piece in range(columns * walk.pieces):
+            rolled()
+            own = load_lanes(walk.beliefs, piece * _WIDTH + seat * width, width)
+            store(walk.beliefs, pieces * _WIDTH + piece * width, own)
+        source, target = (
+            (walk.beliefs, pieces * _WIDTH, np.int64(width)),
+            (steps, np.int64(0), walk.lanes),
+        )
+        reorder(walk, columns, walk.lanes * _WIDTH + pieces * width, source, target)
+
+    return circulant_kernel(seats, take, *sweeps(_WIDTH, seats, most, _read, _leave), give)
+
+
+def _plan(matrix: BaseMatrix, seats: int) -> Walk:
+    (shifts, z), width = matrix, _WIDTH // seats
+    (rows, columns), pieces = shifts.shape, -(-z // width)
+    row, own, column = list_edges(matrix, pieces)
+    wanted, met = np.divmod(shifts[row, column] + own, pieces)
+    met += column * pieces
+    # Between iterations a piece rests in the rotation of its last reader.
+    resting, found, lanes = np.zeros(columns * pieces, int), np.zeros_like(wanted), z // pieces
+    resting[met] = wanted
+    rotation = resting.copy()
+    for chosen in np.split(np.arange(len(row)), pieces * np.cumsum(matrix.degrees)):
+        found[chosen], rotation[met[chosen]] = rotation[met[chosen]], wanted[chosen]
+    turns = np.concatenate([wanted - found, wanted - resting[met]]) % lanes
+    edges = np.stack([np.tile(met, 2), turns], axis=1) * _WIDTH
+
+    lane, resting = np.arange(width), resting.reshape(columns, pieces)
+    turned = (np.arange(lanes)[:, None, None] + lane) % lanes + np.arange(seats)[:, None] * width
+    taken = (resting[..., None] + lane) % lanes * pieces + np.arange(pieces)[:, None]
+    place, piece = np.divmod(np.arange(pieces)[:, None] * lanes + lane, pieces)
+    given = piece * width + (place - resting[:, piece]) % lanes
+    ends = aligned_zeros(turned.size + taken.size + given.size, np.int8)
+    ends[:] = np.concatenate([turned, taken, given], axis=None)
+    return Walk(
+        rows=rows,
+        columns=columns,
+        pieces=pieces,
+        lanes=lanes,
+        degrees=matrix.degrees,
+        edges=edges.astype(np.uint32).ravel(),
+        checks=len(row),
+        opening=0,
+        ends=ends,
+        beliefs=aligned_zeros(resting.size * (_WIDTH + width) + 2 * _WIDTH, np.int8),
+        messages=new_messages(matrix, pieces, _WIDTH),
+    )
+
+
+class PermutingDecoder(CirculantDecoder):
+    """The fixed decoder with rotations in registers. seats: as from `seats_for`."""
+
+    def __init__(
+        self, matrix: BaseMatrix, seats: int, iterations: int, mapping: Mapping | None = None
     ) -> None:
-        """starts, columns: as for `iterate`. llrs: (count, n). wanted: (count,). bits, iterations,
-        posterior: as in `Decoded`.
-        """
-        steps, beliefs, messages, orders, _ = memory
-        edges, count, n = len(columns), len(beliefs), llrs.shape[1]
-        z = n // count
-        for word in range(len(llrs)):
-            if not wanted[word]:
-                continue
-            to_steps(llrs, word * n, n, steps)
-            for column in range(count):
-                belief = _fetch(steps, column * z, orders, (2 * edges + column) * _WIDTH)
-                store(beliefs, column * _WIDTH, belief)
-            for at in range(0, edges * _WIDTH, _WIDTH):
-                store(messages, at, splat(0, np.int8, _WIDTH))
-            for done in range(limit):
-                iterate(starts, columns, memory)
-                iterations[word] = done + 1
-                if _satisfied(starts, columns, memory):
-                    break
-            for column in range(count):
-                back = (2 * edges + count + column) * _WIDTH
-                store(steps, column * z, _fetch(beliefs, column * _WIDTH, orders, back))
-            write_out(steps, word * n, n, bits, posterior)
-
-    return decode
-
-
-class PermutingDecoder(Decoder):
-    """The fixed decoder with a column in a register, for a matrix that it `suits`.
-
-    shifts: (rows, columns), as for `build_graph`.
-    """
-
-    def __init__(self, shifts: Integers, z: int, iterations: int) -> None:
-        super().__init__(shifts.shape[1] * z, iterations)
-        rows, columns = np.nonzero(shifts >= 0)
-        own, rotation = shifts[rows, columns], np.zeros(shifts.shape[1], int)
-        # A column is written back as it was read, so between iterations it has its last rotation.
-        rotation[columns] = own
-        reads, held = np.zeros_like(own), rotation.copy()
-        for edge, column in enumerate(columns):
-            reads[edge], held[column] = own[edge] - held[column], own[edge]
-        # To iterate, to check, to come in and to go out.
-        turns = np.concatenate([reads, own - rotation[columns], rotation, -rotation])
-        orders = aligned_zeros((len(turns), _WIDTH), np.int8)
-        orders[:] = (turns[:, None] + np.arange(_WIDTH)) % z
-        shapes = self.n + _WIDTH, (len(rotation), _WIDTH), (len(own), _WIDTH)
-        in_use = np.where(np.arange(_WIDTH) < z, -1, 0).astype(np.int8)
-        self._memory = (*(aligned_zeros(shape, np.int8) for shape in shapes), orders, in_use)
-        starts = np.searchsorted(rows, np.arange(len(shifts) + 1))
-        self._graph = starts.astype(np.uint32), (columns * _WIDTH).astype(np.uint32)
-        self._kernel = _decoder(-(-int(np.diff(starts).max()) // 8) * 8)
-
-    def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
-        self._kernel(*self._graph, self._memory, self.iterations, llrs, wanted, *result)
+        decode = _decoder(seats, longest_row(matrix))
+        super().__init__(matrix, iterations, mapping, decode, _plan(matrix, seats))

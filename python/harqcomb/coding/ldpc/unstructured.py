@@ -54,7 +54,7 @@ def _iterate(starts: Integers, places: Integers, memory: tuple) -> None:
 @inline
 def _fill(llrs: Floats, word: int, lane: int, memory: tuple) -> None:
     beliefs, _, _, _, steps = memory
-    to_steps(llrs, word * len(steps), len(steps), steps)
+    to_steps(llrs, word * len(steps), len(steps), steps, 0)
     for bit in range(len(steps)):
         beliefs[bit, lane] = steps[bit]
 

@@ -1,0 +1,156 @@
+"""One iteration, and the syndrome, of the fixed decoders that put a circulant across the lanes.
+
+The z checks of a base row are cut into `pieces` of one vector each. An edge joins a piece to the
+vector of beliefs that it has in one column. Those are written back as they were read, still
+rotated, and the next reader allows for that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from harqcomb.coding.ldpc.graph import BaseMatrix
+from harqcomb.coding.ldpc.int8 import answer, magnitude, shrink
+from harqcomb.coding.unrolling import rolled, specialised
+from harqcomb.simd import (
+    Integers,
+    Kernel,
+    aligned_zeros,
+    bitmask,
+    inline,
+    load_lanes,
+    maximum,
+    minimum,
+    scratch,
+    splat,
+    store,
+    subtract_saturated,
+    target_has,
+    where,
+)
+
+_SPARSE = 7  # the highest degree of WiMAX at rate 1/2, whose kernel is to compile soon
+_DENSE = 24  # and of other standard codes
+_SPARSE_DEGREES, _NR_DEGREES = (6, 7), (3, 4, 5, 6, 7, 8, 9, 10, 19)  # get code of their own
+_HAS_MASKS = target_has("avx512bw")
+
+
+class Walk(NamedTuple):
+    """A decoder's way through a matrix, with its memory. Every array is flat.
+
+    degrees: (rows,) edges of each of a row's pieces.
+    edges: pairs of where an edge's beliefs go, and how to read them. Those to iterate come first.
+    checks, opening: the first pair for the syndrome, and for a word's first iteration.
+    lanes: bits that a rotation turns through. ends: what `take` and `give` need.
+    messages: zeros for the longest row, and then a vector for each edge.
+    """
+
+    rows: int
+    columns: int
+    pieces: int
+    lanes: int
+    degrees: Integers
+    edges: Integers
+    checks: int
+    opening: int
+    ends: Integers
+    beliefs: Integers
+    messages: Integers
+
+
+def longest_row(matrix: BaseMatrix) -> int:
+    """A bound on the degrees, of few values so that matrices share a kernel."""
+    degree = int(matrix.degrees.max())
+    return _SPARSE if degree <= _SPARSE else -(-degree // _DENSE) * _DENSE
+
+
+def list_edges(matrix: BaseMatrix, pieces: int) -> tuple[Integers, Integers, Integers]:
+    """(edges,) each, in the order of a `Walk`: the row, the piece and the column."""
+    rows, columns = matrix.shifts.shape
+    blocks = np.broadcast_to(matrix.shifts[:, None] >= 0, (rows, pieces, columns))
+    row, piece, column = np.nonzero(blocks)
+    return row, piece, column
+
+
+def new_messages(matrix: BaseMatrix, pieces: int, width: int) -> Integers:
+    return aligned_zeros((longest_row(matrix) + pieces * matrix.degrees.sum()) * width, np.int8)
+
+
+def sweeps(width: int, seats: int, most: int, read: Kernel, mend: Kernel) -> tuple[Kernel, Kernel]:
+    """`iterate` and `failing` for `circulant_kernel`, from two `inline` functions.
+
+    width: of a vector, which `seats` words share. most: from `longest_row`.
+    `read(walk, edge)` gives an edge's beliefs. `mend(walk, first edge, degree)` follows each row.
+    """
+    room, every, own_lanes = most * width, (1 << seats) - 1, width // seats
+    # For each set of fresh seats, -1 in the lanes that have messages from an earlier iteration.
+    started = -(~np.arange(every + 1)[:, None] >> np.arange(width) // own_lanes & 1).astype(np.int8)
+
+    @inline
+    def update_row(degree: int, first: int, fresh: int, walk: Walk) -> None:
+        """A base row, from its first edge. With a constant degree, a piece stays in registers."""
+        held, later = scratch(room, np.int8), load_lanes(started, fresh * width, width) < 0
+        edge, new = first + (walk.opening if fresh else 0), room + first * width
+        for _ in range(walk.pieces):
+            rolled()
+            old = new if _HAS_MASKS or not fresh else 0
+            least = second = splat(255, np.uint8, width)
+            parity = splat(0, np.int8, width)
+            for i in range(most):
+                if i < degree:
+                    before = read(walk, edge + i)
+                    message = load_lanes(walk.messages, old + i * width, width)
+                    belief = subtract_saturated(before, message)
+                    if _HAS_MASKS:
+                        belief = where(later, belief, before)
+                    store(held, i * width, belief)
+                    parity ^= belief
+                    second = minimum(second, maximum(least, magnitude(belief)))
+                    least = minimum(least, magnitude(belief))
+            weak, strong = shrink(least, parity), shrink(second, parity)
+            for i in range(most):
+                if i < degree:
+                    belief = load_lanes(held, i * width, width)
+                    updated, message = answer(belief, least, weak, strong)
+                    store(walk.messages, new + i * width, message)
+                    store(walk.beliefs, walk.edges[2 * (edge + i)], updated)
+            edge, new = edge + degree, new + degree * width
+        mend(walk, first, degree)
+
+    @inline
+    def check_row(degree: int, edge: int, walk: Walk) -> np.int64:
+        """A bit for each lane in which a check fails."""
+        failed = splat(0, np.int8, width)
+        for _ in range(walk.pieces):
+            rolled()
+            parity = splat(0, np.int8, width)
+            for i in range(degree):
+                rolled()
+                parity ^= read(walk, edge + i)
+            failed, edge = failed | parity, edge + degree
+        return np.int64(bitmask(failed < 0))
+
+    degrees = _SPARSE_DEGREES if most == _SPARSE else _NR_DEGREES
+    update, check = specialised(update_row, degrees), specialised(check_row, degrees)
+
+    @inline
+    def iterate(walk: Walk, fresh: int) -> None:
+        first = 0
+        for row in range(walk.rows):
+            update(walk.degrees[row], (first, fresh, walk))
+            first += walk.degrees[row] * walk.pieces
+
+    @inline
+    def failing(walk: Walk, idle: int) -> int:
+        first, in_use = walk.checks, ~(-2 << min(walk.lanes, own_lanes) - 1)
+        for row in range(walk.rows):
+            failed = check(walk.degrees[row], (first, walk))
+            for seat in range(seats):
+                if failed >> seat * own_lanes & in_use:
+                    idle |= 1 << seat
+            if idle == every:
+                break
+            first += walk.degrees[row] * walk.pieces
+        return idle
+
+    return iterate, failing
