@@ -45,6 +45,7 @@ def folder(tmp_path_factory):
     for antenna in range(2):
         SAMPLES[antenna].tofile(at / f"{antenna}.cf32")
     np.append(np.ones(839, np.complex64), GRID).tofile(at / "dump.bin")
+    np.save(at / "wide.npy", np.zeros((14, 12 * 276), np.complex64))
     np.savez(at / "real.npz", grid=GRID.real)
     np.savez(at / "two.npz", a=GRID, b=GRID)
     np.savez(at / "short.npz", grid=GRID[:, :13])
@@ -64,6 +65,7 @@ def folder(tmp_path_factory):
         {"file": "samples.mat", **SAMPLED},
         {"file": "samples.npy", **SAMPLED},
         {"file": ["0.cf32", "1.cf32"], **SAMPLED},
+        {"file": ["0.cf32", "1.cf32"], "antennas": 2, **SAMPLED},
         {"file": "both.cf32", "antennas": 2, "offset": 5, "fft": 256, **SAMPLED},
         {"file": "dump.bin", "format": "rx-symbols", "antennas": 2, "offset": 839},
     ],
@@ -96,6 +98,11 @@ def test_each_form_of_file_decodes(entry, folder):
         ({"dmrs_ports": [2], "cdm_groups_without_data": 1}, "lie on data"),
         ({"tbs_bits": 10**9}, "tbs_bits"),
         ({"tbs_bits": 64, "mcs": 28, "symbols": 1, "dmrs_symbols": 0}, "no room"),
+        ({"antennas": 4}, "the slot has 2"),
+        ({"file": ["0.cf32", "1.cf32"], "antennas": 3}, "in 2 files"),
+        ({"file": "a.sigmf-data", **SAMPLED}, "cf32_le"),
+        ({"file": "grid.csv"}, "save it as"),
+        ({"file": "wide.npy"}, "limit of 275"),
         ({"carrier_prbs": 13}, "156 subcarriers"),
         ({"file": "missing.npz"}, "No such file"),
         ({"file": "pipe.npz"}, "regular file"),

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from harqcomb.files.arrays import UNNAMED, read_arrays
-from harqcomb.nr.grant import PRB, SYMBOLS
+from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS
 from harqcomb.nr.receiver import MOST_ANTENNAS
 from harqcomb.settings import SettingsError
 from harqcomb.settings.pinned import LARGEST_FILE
@@ -38,7 +38,7 @@ def read_raw(path: Path, offset: int, count: int) -> Complex:
     return np.fromfile(path, "<c8", count, offset=8 * offset)
 
 
-def read_array(path: Path) -> np.ndarray:
+def _read_array(path: Path) -> np.ndarray:
     """The complex array called `grid` or `samples`, or else the only one."""
     if _size(path) > LARGEST_FILE:
         raise SettingsError(f"is larger than the limit of {LARGEST_FILE >> 20} MiB")
@@ -53,6 +53,22 @@ def read_array(path: Path) -> np.ndarray:
     return found[0]
 
 
+class ArrayFiles:
+    """Keeps the latest arrays, since one file of samples may hold many slots."""
+
+    def __init__(self) -> None:
+        self._kept: dict[Path, np.ndarray] = {}
+
+    def read(self, path: Path) -> np.ndarray:
+        if path not in self._kept:
+            array = _read_array(path)
+            held = sum(each.nbytes for each in (array, *self._kept.values()))
+            if held > LARGEST_FILE or len(self._kept) >= MOST_ANTENNAS:
+                self._kept.clear()
+            self._kept[path] = array
+        return self._kept[path]
+
+
 def as_grid(array: np.ndarray, prbs: int | None) -> Complex:
     """(antennas, symbols, subcarriers), from that order or from MATLAB's, which is the reverse.
 
@@ -65,6 +81,10 @@ def as_grid(array: np.ndarray, prbs: int | None) -> Complex:
         grid = grid[None] if grid.ndim == 2 else grid
         if grid.ndim != 3 or grid.shape[1] != SYMBOLS or len(grid) > MOST_ANTENNAS:
             continue
+        if grid.shape[2] > PRB * MOST_PRBS:
+            raise SettingsError(
+                f"has the shape {shape}, past the limit of {MOST_PRBS} resource blocks"
+            )
         if grid.shape[2] == PRB * (prbs or grid.shape[2] // PRB):
             return grid
     width = f"{PRB * prbs} subcarriers for carrier_prbs = {prbs}" if prbs else "subcarriers"

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harqcomb.nr.arrays import PACKED, as_grid, read_array, read_raw
+from harqcomb.nr.arrays import PACKED, ArrayFiles, as_grid, read_raw
 from harqcomb.nr.grant import MOST_PRBS, PRB, SYMBOLS, NrGrant, as_grant
 from harqcomb.nr.ofdm import Carrier, parse_spacing
 from harqcomb.nr.receiver import MOST_ANTENNAS, NrResult, SlotReceiver, process_of
 from harqcomb.settings import SettingsError
 from harqcomb.settings.text import check_format, read_text
-from harqcomb.settings.values import Parser, checked, choice, integer, number, suggestion
+from harqcomb.settings.values import Parser, checked, choice, integer, number
 from harqcomb.simd import Complex
 
 FORMAT = 1  # of a grants file, and of the JSON of its results
@@ -42,6 +42,23 @@ _SOURCE_KEYS: dict[str, Parser] = {
 }
 NOT_OF_A_GRANT = *_SOURCE_KEYS, "comment"
 
+#: Names of files that would be misread as complex float32.
+_NOT_RAW = {
+    **dict.fromkeys(
+        (".cs16", ".sc16", ".ci16", ".cs8", ".sc8", ".ci8", ".cu8", ".wav"),
+        "is named as integer samples: convert them to cf32",
+    ),
+    **dict.fromkeys(
+        (".csv", ".txt", ".h5", ".hdf5", ".pkl", ".pt", ".parquet"),
+        "is of a kind that is not read: save it as .npz, .npy, .mat or cf32",
+    ),
+    **dict.fromkeys(
+        (".sigmf", ".sigmf-meta", ".sigmf-data"),
+        "is SigMF, whose metadata is not read: if that says cf32_le, name the .sigmf-data with "
+        '"format": "cf32"',
+    ),
+}
+
 
 class _StoredSlot(NamedTuple):
     """Where one slot is stored, and how."""
@@ -57,23 +74,28 @@ class _StoredSlot(NamedTuple):
     fft: int | None = None
     phase_compensation_hz: float = 0.0
 
-    def grid(self, folder: Path) -> Complex:
-        grids = []
+    def grid(self, folder: Path, arrays: ArrayFiles) -> Complex:
+        grids, (each, rest) = [], divmod(self.antennas or len(self.file), len(self.file))
+        if rest:
+            raise SettingsError(f"antennas = {self.antennas} cannot be in {len(self.file)} files.")
         for name in self.file:
             with _named(f"{name!r:.200}", " "):
-                grids.append(self._read(folder / name))
+                grids.append(self._read(folder / name, each, arrays))
         if len({grid.shape[1:] for grid in grids}) > 1:
             raise SettingsError("the antennas' files hold grids of different widths.")
+        if self.antennas not in (None, found := sum(map(len, grids))):
+            raise SettingsError(f"antennas = {self.antennas}, but the slot has {found}.")
         return np.concatenate(grids)
 
-    def _read(self, path: Path) -> Complex:
+    def _read(self, path: Path, antennas: int, arrays: ArrayFiles) -> Complex:
+        """antennas: in this file, if it does not say."""
         if self.format == "rx-symbols":
             if not (self.carrier_prbs and self.antennas):
                 raise SettingsError("needs carrier_prbs and antennas, which a dump does not hold")
-            shape = self.antennas, SYMBOLS, PRB * self.carrier_prbs
+            shape = antennas, SYMBOLS, PRB * self.carrier_prbs
             return read_raw(path, self.offset, int(np.prod(shape))).reshape(shape)
         if self.format is None and path.suffix.lower() in PACKED:
-            array = read_array(path)
+            array = arrays.read(path)
             if array.ndim > 2 or SYMBOLS in array.shape or not (self.sample_rate or self.fft):
                 if self.offset:
                     raise SettingsError("holds one grid, so it cannot take an offset")
@@ -83,9 +105,9 @@ class _StoredSlot(NamedTuple):
             if len(samples) > MOST_ANTENNAS:
                 raise SettingsError(f"has the shape {array.shape}: neither a grid nor samples")
             return self._ofdm().demodulate(samples, self.slot)
-        if self.format is None and path.suffix.lower() in (".cs16", ".sc16", ".ci16", ".cs8"):
-            raise SettingsError("is named as integer samples: convert them to cf32")
-        ofdm, antennas = self._ofdm(), self.antennas or 1
+        if self.format is None and (cause := _NOT_RAW.get(path.suffix.lower())):
+            raise SettingsError(cause)
+        ofdm = self._ofdm()
         samples = read_raw(path, self.offset * antennas, ofdm.length(self.slot) * antennas)
         return ofdm.demodulate(samples.reshape(-1, antennas).T, self.slot)
 
@@ -126,7 +148,7 @@ def _entries(path: Path) -> list[dict[str, Any]]:
         if not isinstance(whole, dict) or "blocks" not in whole:
             raise SettingsError('it must be a JSON object with a list "blocks"')
         for key in whole.keys() - {"blocks", "common", "comment", "format"}:
-            raise SettingsError(f"{key!r:.60} is unknown.{suggestion(key[:60], ['common'])}")
+            raise SettingsError(f'{key!r:.60} is unknown here. Keys of a grant go into "common"')
         common, blocks = whole.get("common") or {}, whole["blocks"]
         # MATLAB's jsonencode writes a list of one as its only item.
         blocks = [blocks] if isinstance(blocks, dict) else blocks
@@ -178,12 +200,13 @@ def decode(grants: str | Path, **settings: Any) -> list[NrResult]:
     for index, entry in enumerate(_entries(path)):
         with _named(f"{path}: blocks[{index}]"):
             entries.append(_parse(entry))
+    arrays = ArrayFiles()
     for slot in _slots(entries):
         source = entries[slot[0]][0]
         if source.scs_hz not in receivers:
             receivers[source.scs_hz] = SlotReceiver(source.scs_hz, **settings)
         with _named(f"{path}: blocks{slot!s:.60}"), np.errstate(invalid="ignore", over="ignore"):
             own = [entries[index][1] for index in slot]
-            found = receivers[source.scs_hz].receive(source.grid(path.parent), own)
+            found = receivers[source.scs_hz].receive(source.grid(path.parent, arrays), own)
         results.update(zip(slot, found, strict=True))
     return [results[index] for index in range(len(entries))]
