@@ -98,5 +98,6 @@ def run(lab: Lab) -> Iterator[Claim]:
             for name, look in looks.items():
                 draw_curve(axes, results, name, "throughput", None, look)
             label_axes(axes, "Throughput (blocks per transmission)", title)
+            axes.set_ylim(0, 1.02)
     for title, results in cases.items():
         yield from _gains(title, results)
