@@ -20,6 +20,9 @@ from harqcomb.sim.nr.scenario import Scenario
 from harqcomb.simd import Complex
 
 _PRBS, _LAYERS, _ANTENNAS, _MCS, _SPACING, _SNR = 106, 2, 4, 16, 30000, 14
+#: An SNR, and the most iterations. TS 38.104 asks for 70% of the throughput at the second, and
+#: OCUDU's gNB has 6 iterations by default.
+_CASES = {f"{_SNR} dB": (_SNR, 6), "8.3 dB": (8.3, 6), "noise": (-60, 2)}
 _PROCESSES = 16
 _KEYS = (
     *("rnti", "harq_process", "new", "prbs", "layers", "mcs", "dmrs_symbols"),
@@ -47,13 +50,15 @@ class _Sent(NamedTuple):
     grid: Complex
 
 
-def _slots(prbs: int, spacing: int, antennas: int, numbers: Sequence[int]) -> list[_Sent]:
+def _slots(
+    prbs: int, spacing: int, antennas: int, snr: float, numbers: Sequence[int]
+) -> list[_Sent]:
     """numbers: of each slot in its frame."""
     settings = Settings.from_preset(
         "nr-pusch",
         antennas=f"{_LAYERS}x{antennas}",
         grant={"prbs": prbs, "mcs": _MCS, "scs_hz": spacing},
-        snr=_SNR if antennas == _ANTENNAS else _SNR + 10,
+        snr=snr,
     )
     scenario, slots = Scenario(settings), []
     channel = GridChannel(scenario)
@@ -80,35 +85,41 @@ def _beside_sionna(run: Run, result: Result, slots: list[_Sent], ours: float) ->
     result.at_least("ratio to Sionna", theirs / ours, 30)
 
 
-def slot(run: Run, result: Result) -> None:
-    count, shared = run.size(64, 16), run.size(8, 2)
-    result.work = (
-        f"G-FR1-A4-27: {_PRBS} resource blocks of 30 kHz, {_LAYERS} layers of 16-QAM, {_ANTENNAS} "
-        f"antennas, tdl-c at {_SNR} dB a layer. From the grid: estimation, LMMSE, and up to 20 "
-        f"iterations. OCUDU has zero forcing and up to {ocudu.ITERATIONS}"
-    )
-    result.method = (
-        f"CPU time, median of {count} slots in each of {run.repeats} turns. Sionna gets the first "
-        f"{shared}, once"
-    )
-    slots, receiver = _slots(_PRBS, _SPACING, _ANTENNAS, [0] * count), SlotReceiver(_SPACING)
-    grids = [each.grid for each in slots]
+def _beside_ocudu(run: Run, result: Result, case: str, snr: float, iterations: int) -> float:
+    """Gives our milliseconds a slot."""
+    slots = _slots(_PRBS, _SPACING, _ANTENNAS, snr, [0] * run.size(64, 16))
+    receiver, grids = SlotReceiver(_SPACING, iterations=iterations), [each.grid for each in slots]
 
     def own() -> tuple[list[bytes | None], float]:
         return time_calls(lambda each: receiver.receive(each.grid, [each.grant])[0].payload, slots)
 
     try:
-        turns = run.in_turns(own, lambda: ocudu.decode(run, slots[0].grant, grids))
+        turns = run.in_turns(own, lambda: ocudu.decode(run, slots[0].grant, grids, iterations))
     except AbsentPeerError as reason:
-        result.skipped.append(str(reason))
+        result.skipped[:] = [str(reason)]
         turns = run.in_turns(own)
     times = []
-    for name, each in zip(("harqcomb", "OCUDU's PUSCH processor"), turns, strict=False):
+    for name, each in zip(("harqcomb", "OCUDU"), turns, strict=False):
         ms, errors = 1e3 * statistics.median(t for _, t in each), _error_rate(each[0][0], slots)
-        times.append(result.add(name, ms, "ms a slot", block_error_rate=errors))
+        times.append(result.add(f"{name}, {case}", ms, "ms a slot", block_error_rate=errors))
     for theirs in times[1:]:
-        result.at_least("ratio to OCUDU", theirs / times[0], 1)
-    _beside_sionna(run, result, slots[:shared], times[0])
+        result.at_least(f"ratio to OCUDU, {case}", theirs / times[0], 1)
+    return times[0]
+
+
+def slot(run: Run, result: Result) -> None:
+    shared = run.size(8, 2)
+    result.work = (
+        f"G-FR1-A4-27 from the grid: {_PRBS} resource blocks of 30 kHz, {_LAYERS} layers of "
+        f"16-QAM, {_ANTENNAS} antennas, tdl-c. The SNR is of a layer. We have LMMSE, and OCUDU "
+        "zero forcing. Both have up to 6 iterations, or 2 on noise as in pusch_processor_benchmark"
+    )
+    result.method = (
+        f"CPU time, median of {run.size(64, 16)} slots in each of {run.repeats} turns. Sionna gets "
+        f"the first {shared} at {_SNR} dB, once"
+    )
+    ours, *_ = [_beside_ocudu(run, result, case, *how) for case, how in _CASES.items()]
+    _beside_sionna(run, result, _slots(_PRBS, _SPACING, _ANTENNAS, _SNR, [0] * shared), ours)
 
 
 def _refuse(_: int, cause: SettingsError) -> None:
@@ -118,7 +129,8 @@ def _refuse(_: int, cause: SettingsError) -> None:
 def _load(carrier: Carrier, antennas: int, frames: int) -> tuple[float, float]:
     """The share of one core that a full carrier takes in the median frame, and its error rate."""
     numbers, found = range(carrier.slots_per_frame), list[NrResult]()
-    slots = _slots(carrier.carrier_prbs, carrier.scs_hz, antennas, numbers)
+    snr = _SNR if antennas == _ANTENNAS else _SNR + 10
+    slots = _slots(carrier.carrier_prbs, carrier.scs_hz, antennas, snr, numbers)
     samples = [list(carrier.modulate(each.grid, each.grant.slot).copy()) for each in slots]
     messages = [{key: getattr(each.grant, key) for key in _KEYS} for each in slots]
     stream, seconds = (

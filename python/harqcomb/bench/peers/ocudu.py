@@ -14,7 +14,6 @@ from harqcomb.bench.timing import failure
 from harqcomb.nr import NrGrant
 from harqcomb.simd import Complex
 
-ITERATIONS = 6  # the default of its gNB
 _FLAGS = "-std=gnu++17", "-O1", "-march=native", "-DNDEBUG", "-fno-rtti"
 
 
@@ -42,7 +41,9 @@ def _driver(run: Run) -> Path:
     return program
 
 
-def decode(run: Run, grant: NrGrant, grids: Sequence[Complex]) -> tuple[list[bytes | None], float]:
+def decode(
+    run: Run, grant: NrGrant, grids: Sequence[Complex], iterations: int
+) -> tuple[list[bytes | None], float]:
     """Each slot's block, and the CPU seconds of the median slot. grant: as its driver says."""
     size = grant.payload_bits // 8
     words = (
@@ -52,7 +53,7 @@ def decode(run: Run, grant: NrGrant, grids: Sequence[Complex]) -> tuple[list[byt
         len(grids[0]),
         grant.rate_x1024,
         size,
-        ITERATIONS,
+        iterations,
     )
     slots = np.asarray(grids, np.complex64).tobytes()
     ended = subprocess.run(list(map(str, words)), input=slots, capture_output=True, check=False)
