@@ -18,6 +18,23 @@ from harqcomb.simd import Mask
 
 _KEYS: tuple[str, ...] = ("kind", "sequence", "session", "frame", "process", "packets", "rounds")
 _KEYS += ("passed", "wanted", "overdue", "again", "hop", "start", "age", "decisions")
+_DECODED = "packets", "verdict"  # the kinds that say which blocks have passed
+
+
+class _Metadata(NamedTuple):
+    """The entries of a frame's PDU, parsed and checked. See `FramePdu`."""
+
+    kind: str
+    grant: Grant
+    transmission: Transmission
+    sequence: int
+    overdue: bool
+    again: bool
+    start: int
+    age: int | None
+    wanted: Mask | None
+    passed: Mask | None
+    decisions: np.ndarray | None
 
 
 class FramePdu(NamedTuple):
@@ -29,6 +46,7 @@ class FramePdu(NamedTuple):
     pass over the frame is due; in other kinds, that this is such a pass.
     start: its first sample, or 0. age: in a pass of LLR refining, how many transmissions ago.
     decisions: in a verdict for CSHIC, (blocks, streams, n) bits.
+    meta, added, said: as in a `Draft`.
     """
 
     meta: Pmt
@@ -42,6 +60,25 @@ class FramePdu(NamedTuple):
     start: int
     age: int | None
     decisions: np.ndarray | None
+    added: dict[str, Any]
+    said: _Metadata
+
+
+class Draft(NamedTuple):
+    """A frame's PDU that has yet to be made of PMTs. Between stages it need never be.
+
+    meta, added: its metadata is the first with the entries of the second. said: that as parsed, if
+    it has been. data: nobody writes to it again.
+    """
+
+    form: "FrameFormat"
+    meta: Pmt
+    added: dict[str, Any]
+    said: _Metadata | None
+    data: np.ndarray | None
+
+    def pdu(self) -> Pmt:
+        return self.form.pdu(meta=self.meta, data=self.data, **self.added)
 
 
 class FrameFormat:
@@ -49,7 +86,7 @@ class FrameFormat:
 
     def __init__(self, framing: Framing) -> None:
         self._settings, layout = framing.settings, framing.transport.widest
-        self._hop_kinds = framing.first_hop.kinds
+        self._framing, self._hop_kinds = framing, framing.first_hop.kinds
         self._transmission = framing.transport.transmission
         self._blocks = blocks = layout.shape
         vectors, layers = layout.vectors, layout.layers
@@ -68,38 +105,60 @@ class FrameFormat:
         vector = pdus.to_vector(np.empty(0, self._layouts[kind][0]) if data is None else data)
         return pmt.cons(pdus.with_entries(meta, {"kind": kind, **more}), vector)
 
-    def blank(self, kind: str, meta: Pmt, **more: Any) -> tuple[Pmt, np.ndarray]:
-        """A PDU of zeros, and a view to fill it through, which saves copying a large array."""
-        vector, data = pdus.new_vector(*self._layouts[kind])
-        return pmt.cons(pdus.with_entries(meta, {"kind": kind, **more}), vector), data
+    def zeros(self, kind: str) -> np.ndarray:
+        """The data of a PDU, to fill in."""
+        dtype, shape = self._layouts[kind]
+        return np.zeros(shape, dtype)
 
-    def read(self, kind: str, pdu: Pmt) -> FramePdu:
-        meta, vector = pdus.split(pdu)
+    def draft(
+        self, kind: str, frame: FramePdu, data: np.ndarray | None = None, **more: Any
+    ) -> Draft:
+        """The next PDU of a frame. more: entries that it adds or changes."""
+        added = frame.added | more | {"kind": kind}
+        return Draft(self, frame.meta, added, frame.said._replace(kind=kind, **more), data)
+
+    def read(self, kind: str, pdu: Pmt | Draft) -> FramePdu:
+        if not isinstance(pdu, Draft):
+            meta, vector = pdus.split(pdu)
+            frame = _frame(meta, {}, self._parse(kind, meta))
+            if not (pmt.length(vector) if kind == "verdict" else _needs_data(frame)):
+                return frame
+            _check_values(data := pdus.view(vector, *self._layouts[kind]))
+            return frame._replace(data=data)
+        if pdu.form._framing is not self._framing or pdu.added["kind"] != kind:
+            return self.read(kind, pdu.pdu())
+        said = pdu.said or self._parse(kind, pdus.with_entries(pdu.meta, pdu.added))
+        frame = _frame(pdu.meta, pdu.added, said)
+        return frame._replace(data=pdu.data) if kind == "verdict" or _needs_data(frame) else frame
+
+    def _parse(self, kind: str, meta: Pmt) -> _Metadata:
         # A list of pairs can be read like a dictionary, but nothing can be added to it.
         entries = pdus.entries(meta, *_KEYS) if pmt.is_dict(meta) else {}
         if not pmt.eq(entries.get("kind", pmt.PMT_NIL), pdus.symbol(kind)):
             raise MalformedError(f"is not of kind {kind}")
-        grant = self._grant(entries)
-        transmission = self._transmission(grant)
-        blocks, decoded = transmission.active, kind in ("packets", "verdict")
-        key = "passed" if decoded else "wanted"
-        if decoded or key in entries:
-            mask = pdus.view(entries.get(key, pmt.PMT_NIL), np.uint8, self._blocks)
-            blocks = blocks & (mask != 0)
-        data = decisions = None
-        age = _whole(entries["age"], "age", 0, self._settings.refine) if "age" in entries else None
+
+        def mask(key: str) -> Mask | None:
+            return pdus.view(entries[key], np.uint8, self._blocks) != 0 if key in entries else None
+
+        def whole(key: str, low: int, high: int) -> int | None:
+            return _whole(entries[key], key, low, high) if key in entries else None
+
+        grant, decisions = self._grant(entries), None
         if kind == "verdict" and "decisions" in entries:
             decisions = pdus.view(entries["decisions"], np.uint8, self._layouts["codewords"][1])
-        filled = not grant.is_poll if kind == "packets" else blocks.any()
-        filled &= kind != "codewords" or age is None
-        if pmt.length(vector) if kind == "verdict" else filled:
-            data = pdus.view(vector, *self._layouts[kind])
-            _check_values(data)
-        sequence = _whole(entries.get("sequence"), "sequence", 0, 2**63)
-        overdue, again = _flag(entries, "overdue"), _flag(entries, "again")
-        start = _whole(entries["start"], "start", -(2**63), 2**63) if "start" in entries else 0
-        more = data, again, start, age, decisions
-        return FramePdu(meta, grant, transmission, sequence, overdue, blocks, *more)
+        return _Metadata(
+            kind=kind,
+            grant=grant,
+            transmission=self._transmission(grant),
+            sequence=_whole(entries.get("sequence"), "sequence", 0, 2**63),
+            overdue=_flag(entries, "overdue"),
+            again=_flag(entries, "again"),
+            start=whole("start", -(2**63), 2**63) or 0,
+            age=whole("age", 0, self._settings.refine),
+            wanted=None if kind in _DECODED else mask("wanted"),
+            passed=mask("passed") if kind in _DECODED else None,
+            decisions=decisions,
+        )
 
     def _grant(self, entries: Mapping[str, Pmt]) -> Grant:
         settings, streams = self._settings, self._blocks[1]
@@ -126,6 +185,26 @@ class FrameFormat:
             return Hop()
         step = _whole(entries["hop"], "hop", 0, STEPS)
         return Hop(self._hop_kinds, step if self._hop_kinds else 0)
+
+
+def _frame(meta: Pmt, added: dict[str, Any], said: _Metadata) -> FramePdu:
+    """Without its data."""
+    blocks, mask = said.transmission.active, said.passed if said.kind in _DECODED else said.wanted
+    if mask is not None:
+        blocks = blocks & mask
+    elif said.kind in _DECODED:
+        raise MalformedError("does not say which blocks have passed")
+    return FramePdu(
+        *(meta, said.grant, said.transmission, said.sequence, said.overdue, blocks, None),
+        *(said.again, said.start, said.age, said.decisions, added, said),
+    )
+
+
+def _needs_data(frame: FramePdu) -> bool:
+    if frame.said.kind == "packets":
+        return not frame.grant.is_poll
+    is_refined = frame.said.kind == "codewords" and frame.age is not None
+    return np.count_nonzero(frame.blocks) > 0 and not is_refined
 
 
 def _whole(value: Pmt | None, key: str, low: int, high: int) -> int:

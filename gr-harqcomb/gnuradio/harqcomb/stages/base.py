@@ -4,10 +4,13 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gnuradio.harqcomb.blocks import warm_up
 from gnuradio.harqcomb.blocks.base import live_settings
 from gnuradio.harqcomb.blocks.changes import Adjustable
 from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, FramePdu
+from gnuradio.harqcomb.stages.relay import Relay
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.link.framing import Framing
@@ -48,7 +51,7 @@ def staged_framing(settings: Settings | None, changes: Mapping[str, Any]) -> Fra
     return warm_up.receiving(settings)
 
 
-class Stage(Adjustable):
+class Stage(Relay, Adjustable):
     """A block that takes one PDU a frame on `in`."""
 
     def __init__(self, name: str, framing: Framing, takes: str) -> None:
@@ -56,7 +59,14 @@ class Stage(Adjustable):
         self._settings, self._layout = framing.settings, framing.transport.widest
         self._format, self._peers = FrameFormat(framing), Peers(framing)
         self._workspace = Workspace(framing.transport)
+        self._add_relaying()
         self._add_input("in", lambda pdu: self._take(self._format.read(takes, pdu)))
+
+    def _send(
+        self, port: str, kind: str, frame: FramePdu, data: np.ndarray | None = None, **more: Any
+    ) -> None:
+        """Pass a frame on. more: entries of its metadata to add or change."""
+        self._relay(port, self._format.draft(kind, frame, data, **more))
 
     def _process(self, frame: FramePdu) -> HarqProcess:
         """This stage's own state of a frame's process. Each stage uses only its part of that."""

@@ -77,9 +77,7 @@ class _DecoderStage(Stage):
                 return
             del self._results[sequence]
             more = {"passed": result.passed, "again": False}
-            self._publish(
-                "out", self._format.pdu("packets", result.frame.meta, result.payloads, **more)
-            )
+            self._send("out", "packets", result.frame, result.payloads, **more)
             self._verdict(result, again=False)
 
     def _verdict(self, result: _BlocksSoFar, again: bool) -> None:
@@ -88,7 +86,7 @@ class _DecoderStage(Stage):
         payloads = result.payloads if needs_verdicts(self._settings) else None
         more = {"passed": result.passed, "again": again}
         more |= {} if result.decisions is None else {"decisions": result.decisions}
-        self._publish("verdict", self._format.pdu("verdict", result.frame.meta, payloads, **more))
+        self._send("verdict", "verdict", result.frame, payloads, **more)
 
 
 class LdpcDecoder(_DecoderStage):

@@ -36,13 +36,13 @@ class HarqFeedback(Stage, Delivering):
 
     def _take(self, frame: FramePdu) -> None:
         if self._is_abandoned:
-            self._end()
+            self._ask_to_end()
             return
         peer = self._delivery.peers.hear(frame.grant.session, frame.start)
         verdict = None if frame.data is None else Verdict(frame.blocks, frame.data)
         self._answer(self._delivery.accept(peer, frame.grant, frame.transmission, verdict))
         if self._connected("verdict"):
-            self._publish("verdict", self._format.pdu("verdict", frame.meta))
+            self._send("verdict", "verdict", frame)
 
     def _flush(self) -> None:
         self._deliver_the_rest()

@@ -2,13 +2,15 @@
 
 import time
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.changes import Adjustable
-from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, check_answers
+from gnuradio.harqcomb.blocks.frame_pdus import Draft, FrameFormat, check_answers
 from gnuradio.harqcomb.blocks.outputs import Measuring, slot_meta
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, staged_framing
+from gnuradio.harqcomb.stages.relay import Relay
 from harqcomb.harq.grant import Slot
 from harqcomb.link.finder import SlotFinder
 from harqcomb.settings import Settings, SettingsError
@@ -18,7 +20,7 @@ PATIENCE_SECONDS = 5.0
 _NAP_SECONDS = 0.001
 
 
-class OfdmDemodulator(Measuring, Adjustable):
+class OfdmDemodulator(Relay, Measuring, Adjustable):
     """A stream in for each antenna; an `observation` a frame on `out`, and `measurements` and
     `channel` as from the HARQ Receiver.
 
@@ -40,6 +42,8 @@ class OfdmDemodulator(Measuring, Adjustable):
         self._window, self._overdue = int(in_flight), False
         self._published = self._settled = 0
         self._active_at = time.monotonic()
+        self._add_relaying()
+        self._turn = nullcontext()  # a verdict must get in while the block waits for it
         self._add_input("verdict", self._on_verdict)
         self._add_outputs("out")
         self._add_measuring(SlotFinder(framing))
@@ -85,12 +89,13 @@ class OfdmDemodulator(Measuring, Adjustable):
             if self._connected("out"):
                 overdue = {"overdue": True} if self._overdue else {}
                 meta = slot_meta(slot, sequence=self._published, **overdue)
-                if slot.grant.is_poll:
-                    pdu = self._format.pdu("observation", meta)
-                else:
-                    pdu, matrices = self._format.blank("observation", meta)
+                matrices = None if slot.grant.is_poll else self._format.zeros("observation")
+                if matrices is not None:
                     slot.observation.to_matrices(matrices)
                 self._published += 1
-                self._publish("out", pdu)
+                self._relay(
+                    "out", Draft(self._format, meta, {"kind": "observation"}, None, matrices)
+                )
                 self._overdue, self._active_at = False, time.monotonic()
             self._measure(slot)
+            self._pass_on()  # while the frame is in cache

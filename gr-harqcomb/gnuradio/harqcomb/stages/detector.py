@@ -35,14 +35,14 @@ class MimoDetector(CombiningStage):
         if not self._takes_beliefs:
             super()._take(frame)
         elif frame.data is None:
-            self._publish("out", self._format.pdu("llrs", frame.meta))
+            self._send("out", "llrs", frame)
         else:
             belief = self._workspace.symbols.belief
             assert isinstance(belief, TriangularBelief)
             belief.load_matrices(frame.data)
-            pdu, llrs = self._format.blank("llrs", frame.meta)
+            llrs = self._format.zeros("llrs")
             self._detect(belief, frame.blocks, frame.transmission.rounds, llrs)
-            self._publish("out", pdu)
+            self._send("out", "llrs", frame, llrs)
 
     def _fill(self, step: Pass, data: np.ndarray) -> None:
         self._detect(step.symbols.belief, step.wanted, step.symbols.transmission.rounds, data)

@@ -22,7 +22,7 @@ class LlrCombiner(Stage):
         if not frame.again:
             self._peers.hear(frame.grant.session, frame.start)
         total = None if frame.data is None else self._add(frame, frame.data)
-        self._publish("out", self._format.pdu("codewords", frame.meta, total))
+        self._send("out", "codewords", frame, total)
 
     def _add(self, frame: FramePdu, llrs: Floats) -> Floats | None:
         """(blocks, streams, coded bits) to (blocks, streams, n). Refined LLRs give None."""

@@ -62,7 +62,7 @@ class CombiningStage(Stage):
             # After the last verdict, too, a scheme may have something to cancel or to remember.
             step = next(steps, None) if self._can_cancel(verdict) else None
             if verdict.again:
-                self._send(frame, step, again=True)
+                self._send_pass(frame, step, again=True)
             else:
                 del self._awaited[process]
                 self._release(regardless=False)
@@ -79,7 +79,7 @@ class CombiningStage(Stage):
         while self._held:
             frame = self._held[0]
             if frame.grant.is_poll:
-                self._publish("out", self._format.pdu(self._gives, frame.meta))
+                self._send("out", self._gives, frame)
             elif (process := self._process(frame)) not in self._awaited or regardless:
                 self._combine(frame, process)
             else:
@@ -95,15 +95,15 @@ class CombiningStage(Stage):
         if self._waits:
             # Its samples are not needed again, and would be held for as long as the verdict takes.
             self._awaited[process] = _Awaited(frame._replace(data=None), process, steps)
-        self._send(frame, next(steps, None))
+        self._send_pass(frame, next(steps, None))
 
-    def _send(self, frame: FramePdu, step: Pass | None, **more: Any) -> None:
+    def _send_pass(self, frame: FramePdu, step: Pass | None, **more: Any) -> None:
         """step: None tells the stages that follow that nothing more is wanted of the frame."""
         wanted = frame.blocks & (False if step is None else step.wanted)
         if step is None or not wanted.any():
-            self._publish("out", self._format.pdu(self._gives, frame.meta, wanted=wanted, **more))
+            self._send("out", self._gives, frame, wanted=wanted, **more)
             return
         more |= {} if step.age is None else {"age": step.age}
-        pdu, data = self._format.blank(self._gives, frame.meta, wanted=wanted, **more)
+        data = self._format.zeros(self._gives)
         self._fill(step._replace(wanted=wanted), data)
-        self._publish("out", pdu)
+        self._send("out", self._gives, frame, data, wanted=wanted, **more)
