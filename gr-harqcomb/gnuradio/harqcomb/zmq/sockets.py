@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from socket import gethostbyname, if_nameindex
 from typing import Any, cast
+from weakref import WeakKeyDictionary
 
 import zmq
 
@@ -27,6 +28,11 @@ class _Context(zmq.Context):
         if self.authenticator:
             self.authenticator.stop()
         super().term()
+
+
+# Each context outlives its socket. Where a block is collected with its socket open, the context
+# could otherwise be ended first, and would wait for that socket for ever.
+_contexts: WeakKeyDictionary[zmq.Socket[bytes], zmq.Context[Any]] = WeakKeyDictionary()
 
 
 def is_address(text: str) -> bool:
@@ -74,6 +80,7 @@ def open_socket(
     if bind and address.startswith("tcp://"):
         address = _resolved(address)
     socket = _Context().socket(kind)
+    _contexts[socket] = socket.context
     socket.linger, socket.hwm, socket.maxmsgsize = 0, queue, largest
     socket.reconnect_ivl, socket.ipv6 = _RECONNECT_MILLISECONDS, address.startswith("tcp://[")
     if keys:
