@@ -9,6 +9,7 @@ import pytest
 import harqcomb
 from harqcomb import KalmanCombiner, QrCombiner, SettingsError, StackedCombiner, plot, simulate
 from support.linear_algebra import gaussian
+from support.surface import plain_signature
 
 COMBINER = {
     "": "(vectors, layers)",
@@ -56,11 +57,6 @@ DERIVED = "tx rx bits_per_symbol rank layers streams antennas_per_packet layers_
 KINDS = [KalmanCombiner, QrCombiner, StackedCombiner]
 LINK = {"code": "wimax:576:1/2", "packets": 1, "restart": 8, "workers": 1}
 Y, H = np.ones((3, 4)), np.ones((3, 4, 2))
-
-
-def plain_signature(target):
-    parameters = inspect.signature(target).parameters.values()
-    return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))
 
 
 def properties(kind):

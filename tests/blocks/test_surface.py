@@ -1,35 +1,19 @@
-"""What is released. A later release may add to these lists, and must take nothing from them.
-
-The flowgraphs in released/ stand for those that users have saved. Never edit them.
-"""
+"""What is released. A later release may add to these lists, and must take nothing from them."""
 
 import inspect
-import json
-import os
 import re
-import runpy
-import shutil
-import subprocess
-import sys
-from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 
-import numpy as np
 import pmt
 import pytest
-import yaml
 
-from gnuradio import blocks, gr, harqcomb
-from gnuradio.harqcomb.radios import soapy, usrp
-from gnuradio.harqcomb.radios.device import Device
+from gnuradio import gr, harqcomb
 from harqcomb.nr import Carrier
-from harqcomb.settings.radio import Radio
 from support import flowgraphs as fg
 from support.nr import COMMON
+from support.surface import plain_signature
 
 ROOT = Path(__file__).parents[2]
-SAVED = sorted(Path(__file__).with_name("released").glob("*.grc"))
 MANUAL = (ROOT / "docs" / "blocks.md").read_text()
 
 SETTINGS = "(settings=None, **changes)"
@@ -134,53 +118,10 @@ BLOCKS = {
         "overflows samples_lost samples_shed clipped peak_dbfs",
     ),
 }
-HEADER = "session frame process packets rounds informed "
-MEASURED = HEADER + "start snr cfo clock_offset "
-STAGED = MEASURED + "kind sequence "
-METADATA = {
-    ("transmitter", "frames"): HEADER + "kind sequence",
-    ("modulator", "sent"): HEADER + "kind sequence",
-    ("demodulator", "out"): STAGED,
-    ("demodulator", "measurements"): MEASURED,
-    ("demodulator", "channel"): MEASURED + "shape",
-    ("receiver", "measurements"): MEASURED + "passed",
-    ("combiner", "out"): STAGED + "wanted",
-    ("detector", "out"): STAGED + "wanted",
-    ("llr_combiner", "out"): STAGED + "wanted",
-    ("decoder", "out"): STAGED + "wanted passed again",
-    ("decoder", "verdict"): STAGED + "wanted passed again",
-}
-
-
-def parameters(function):
-    given = inspect.signature(function).parameters.values()
-    return str(inspect.Signature([each.replace(annotation=each.empty) for each in given]))
 
 
 def undocumented(names):
     return [name for name in names if not re.search(rf"`{name}\b", MANUAL)]
-
-
-@pytest.fixture
-def radios(monkeypatch):
-    """The radios that were asked for. Stock blocks stand in for gr-uhd's, so none is opened."""
-    asked = {}
-
-    def open_device(radio, side, channels, rate):
-        asked[side] = radio
-        block = (blocks.null_sink if side == "tx" else blocks.null_source)(gr.sizeof_gr_complex)
-        block = SimpleNamespace(
-            to_basic_block=block.to_basic_block,
-            set_recv_timeout=lambda *_: None,
-            set_max_noutput_items=block.set_max_noutput_items,
-            set_min_output_buffer=lambda *_: None,
-        )
-        return Device(block, rate, {})
-
-    for module in (usrp, soapy):
-        monkeypatch.setattr(module, "open_device", open_device)
-    monkeypatch.setattr(usrp.UsrpSink, "msg_connect", lambda *_: None, raising=False)
-    return asked
 
 
 def test_the_exported_names():
@@ -194,7 +135,7 @@ def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_pat
     signature, *lists = BLOCKS[name]
     inputs, outputs, attributes, counters = (set(each.split()) for each in lists)
     kind = getattr(harqcomb, name)
-    assert parameters(kind.__init__).replace("self, ", "") == signature
+    assert plain_signature(kind.__init__).replace("self, ", "") == signature
     if signature == SOCKET:
         block = kind(f"ipc://{tmp_path}/feedback")
         block._close()
@@ -222,57 +163,3 @@ def test_a_blocks_parameters_ports_attributes_and_counters(name, radios, tmp_pat
     assert own == attributes | {"counters"} and set(block.counters()) == counters
     names = re.findall(r"(\w+)=", signature)
     assert not undocumented([*names, *inputs, *outputs, *attributes, *counters])
-
-
-@pytest.fixture(scope="module")
-def saved(tmp_path_factory):
-    """The classes that Companion makes of the saved flowgraphs."""
-    directory = tmp_path_factory.mktemp("released")
-    line = [sys.executable, shutil.which("grcc"), "-o", directory, *SAVED]
-    environment = os.environ | {"GRC_BLOCKS_PATH": str(ROOT / "grc")}
-    compiled = subprocess.run(line, env=environment, capture_output=True, text=True)
-    assert compiled.returncode == 0, compiled.stdout + compiled.stderr
-    return {path.stem: runpy.run_path(directory / f"{path.stem}.py")[path.stem] for path in SAVED}
-
-
-def test_companion_knows_every_saved_block_parameter_and_option():
-    """It would pass over a parameter that it does not know, and take the default."""
-    definitions = [yaml.safe_load(path.read_text()) for path in ROOT.glob("grc/*.block.yml")]
-    known = {each["id"]: {p["id"]: p for p in each["parameters"]} for each in definitions}
-    used = [each for path in SAVED for each in yaml.safe_load(path.read_text())["blocks"]]
-    ours = [each for each in used if "harqcomb" in each["id"]]
-    assert len({each["id"] for each in ours}) == 18
-    for block in ours:
-        for name, value in block["parameters"].items():
-            definition = known[block["id"]][name]
-            assert definition["dtype"] != "enum" or value in map(str, definition["options"])
-
-
-def test_saved_links_still_run_with_the_same_metadata(saved, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    graph = saved["links"]()
-    taps = {end: fg.tap(graph, getattr(graph, end[0]), end[1]) for end in METADATA}
-    fg.run(graph)
-    for store in (graph.from_kalman, graph.from_qr, graph.from_receiver):
-        got = fg.payloads(map(store.get_message, range(store.num_messages())))
-        assert got == [bytes(range(250)) * 2] * 10
-    for end, keys in METADATA.items():
-        found = set(pmt.to_python(pmt.car(taps[end]()[0])))
-        assert found >= set(keys.split()) and not undocumented(found)
-    for name in ("stages", "receiver"):
-        lines = list(map(json.loads, Path(f"{name}.jsonl").read_text().splitlines()))
-        assert np.load(f"{name}.npy").shape == (len(lines), 432, 2, 2)
-
-
-def test_saved_radios_get_their_parameters(saved, radios):
-    saved["radios"]()
-    both = Radio(
-        device="type=soapy,driver=virtual",
-        frequency=433e6,
-        subdev="0:0 1:1",
-        clock_source="external",
-        time_source="external",
-        lo_offset=1e6,
-    )
-    assert radios["tx"] == replace(both, tx_gain=30, tx_antenna="TX/RX", lead=0.2)
-    assert radios["rx"] == replace(both, rx_gain=(40, 36), rx_antenna="RX2")

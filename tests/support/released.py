@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 SAMPLES = Path(__file__).parent.parent / "released/samples"
+RELEASES = ("0.1",)
 #: The file that each stored transfer carries.
 CONTENT = b"gr-harqcomb, format 1\n"
 
