@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -98,8 +98,8 @@ class NrGrant:
     def __post_init__(self) -> None:
         own = vars(self)
         for name, each in _KEYS.items():
-            if own[name] is not each.default:
-                own[name] = checked(name, own[name], each.metadata["parse"])
+            if (value := own[name]) is not each.default:
+                own[name] = (_parsed_once if isinstance(value, int) else _parsed)(name, value)
         own["dmrs_symbols"] = tuple(sorted(self.dmrs_symbols))
         own["dmrs_ports"] = self.dmrs_ports or tuple(range(self.layers))
         if self.mcs is not None:
@@ -191,6 +191,14 @@ class NrGrant:
 
 _KEYS = {each.name: each for each in fields(NrGrant)}
 _NEEDED = [name for name, each in _KEYS.items() if each.default is MISSING]
+
+
+def _parsed(name: str, value: Any) -> Any:
+    return checked(name, value, _KEYS[name].metadata["parse"])
+
+
+#: A stream has a new grant in every slot, but few new values.
+_parsed_once = lru_cache(maxsize=4096, typed=True)(_parsed)
 
 
 def as_grant(given: NrGrant | Mapping[str, Any], others: Collection[str] = ()) -> NrGrant:
