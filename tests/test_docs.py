@@ -154,7 +154,8 @@ def test_the_settings_page_is_current():
 
 def test_the_settings_page_lists_every_preset():
     table = (ROOT / "docs/settings.md").read_text().split("## Presets")[1].split("\n## ")[0]
-    assert sorted(re.findall(r"`([\w-]+)`", table)) == sorted(preset_names())
+    first_column = "".join(re.findall(r"(?m)^\|([^|]*)", table))
+    assert sorted(re.findall(r"`([\w-]+)`", first_column)) == sorted(preset_names())
 
 
 def test_a_clean_link_carries_the_rate_that_the_settings_page_gives(tmp_path, capfd):
