@@ -17,8 +17,8 @@ parameters:
     option_labels: [PDUs, Byte stream]
 -   id: workers
     label: Workers
-    dtype: int
-    default: '0'
+    dtype: raw
+    default: '"auto"'
     hide: part
 -   id: displays
     label: Display Ports

@@ -41,7 +41,7 @@ BLOCKS = {
     "OfdmModulator": (SETTINGS, "in", "sent", "", "samples pdus_refused malformed"),
     "MimoChannel": (SETTINGS, "", "", "set_snr", "samples_in samples_out"),
     "HarqReceiver": (
-        "(settings=None, *, deliver=None, data='pdus', workers=0, **changes)",
+        "(settings=None, *, deliver=None, data='pdus', workers='auto', **changes)",
         "",
         "pdus feedback measurements channel symbols snr goodput rounds acks view",
         "mismatch",

@@ -39,7 +39,7 @@ class ReceivingEnd:
         deliver: Deliver | None,
         *,
         stages: bool,
-        workers: int | None = 0,
+        workers: int | str | None = "auto",
     ) -> None:
         self.first: HarqReceiver | OfdmDemodulator
         self.last: HarqReceiver | HarqFeedback

@@ -1,9 +1,11 @@
-"""From the last sample of a frame to its feedback on the socket."""
+"""From the last sample of a frame to its feedback on the socket, at a radio's pace."""
 
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 import zmq
@@ -12,10 +14,13 @@ from gnuradio import gr
 from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.blocks.samples import SampleSource
 from gnuradio.harqcomb.flowgraphs import connect_streams
+from gnuradio.harqcomb.radios.buffers import backlog_samples, piece_samples
+from gnuradio.harqcomb.radios.overflows import OverflowTagger
 from gnuradio.harqcomb.zmq.sockets import close_socket, open_socket
-from harqcomb.bench import receiver, recordings
+from harqcomb.bench import recordings
+from harqcomb.bench.peers import stock
 from harqcomb.bench.results import BenchError, Result
-from harqcomb.bench.run import Run
+from harqcomb.bench.run import Run, once
 from harqcomb.bench.timing import time_graph
 from harqcomb.link.feedback import MAX_BYTES
 from harqcomb.link.finder import SlotFinder
@@ -23,57 +28,78 @@ from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings
 from harqcomb.simd import Complex, Floats
 
-_PIECE = 8192
-_AT_ONCE = 1e12  # samples a second
 _CONNECT_SECONDS = 0.2
 _POLL_MILLISECONDS = 200
+_GAIN = np.float32(0.25)  # so that no peak of the fading clips
+_TIMES_STOCK = 7
+_MOST_FRAMES = 3
+
+
+class _Loop(NamedTuple):
+    """Whole frames of a recording, to be played round and round.
+
+    samples: (rx, n). ends: (frames,) the sample after each frame. length: of a frame.
+    """
+
+    settings: Settings
+    samples: Complex
+    ends: Floats
+    length: int
 
 
 class _PacedSource:
-    """Copies (antennas, n) samples out as they fall due, in whole pieces. It is a Python block, as
-    the USRP Source has one too.
+    """Copies a loop's samples out as they fall due, in whole pieces, as gr-uhd's source does.
 
     began: when sample 0 was due. Delays count from due times, so a late read adds to them.
     """
 
-    def __init__(self, samples: Complex, rate: float) -> None:
-        self._samples, self._rate, self._given = samples, rate, 0
+    def __init__(self, loop: _Loop, rate: float, laps: int) -> None:
+        self._samples, self._rate, self._given = loop.samples, rate, 0
+        self._piece, self._total = piece_samples(rate, loop.length), laps * loop.samples.shape[1]
         self.began = 0.0
 
     def read(self, rows: Sequence[Complex]) -> int | None:
         """rows: a (room,) array for each antenna. Gives the count; None at the end."""
-        self.began = self.began or time.perf_counter() + _CONNECT_SECONDS
-        wait = self.began + (self._given // _PIECE + 1) * _PIECE / self._rate - time.perf_counter()
-        if wait > 0:
-            time.sleep(wait)
-        due = int((time.perf_counter() - self.began) * self._rate) // _PIECE * _PIECE
-        if self._given == self._samples.shape[1]:
+        if self._given == self._total:
             return None
-        piece = self._samples[:, self._given : min(due, self._given + len(rows[0]))]
+        self.began = self.began or time.perf_counter() + _CONNECT_SECONDS
+        due = (self._given // self._piece + 1) * self._piece
+        time.sleep(max(self.began + due / self._rate - time.perf_counter(), 0))
+        first = self._given % self._samples.shape[1]
+        piece = self._samples[:, first : first + min(due - self._given, len(rows[0]))]
         for row, samples in zip(rows, piece, strict=True):
             row[: len(samples)] = samples
         self._given += piece.shape[1]
         return piece.shape[1]
 
 
-def _frame_starts(samples: Complex, framing: Framing) -> list[int]:
-    finder = SlotFinder(framing)
-    starts = [frame.measured.start for frame in finder.push(samples)]
-    return starts + [frame.measured.start for frame in finder.flush()]
+@once
+def _loop(run: Run) -> _Loop:
+    recording = recordings.clean(run)
+    framing = Framing(recording.settings)
+    samples = np.concatenate([piece * _GAIN for piece in recording.pieces()], axis=1)
+    starts = np.array([slot.measured.start for slot in SlotFinder(framing).push(samples)])
+    first, length = starts[1] - framing.waveform.samples // 256, framing.waveform.samples
+    count = len(starts) - 2
+    ends = starts[1 : 1 + count] + length - first
+    return _Loop(recording.settings, samples[:, first : first + count * length], ends, length)
 
 
-def _answer_times(samples: Complex, settings: Settings, rate: float) -> Floats:
-    """When each feedback message could be read at the other end, in seconds of the stream."""
-    radio, ended = _PacedSource(samples, rate), threading.Event()
+def _play(loop: _Loop, rate: float, seconds: float) -> tuple[Floats, float]:
+    """Each frame's delay in seconds, and the share of samples shed. If any was, no delays."""
+    laps, rx = max(round(seconds * rate / loop.samples.shape[1]), 1), loop.settings.rx
+    radio, ended = _PacedSource(loop, rate, laps), threading.Event()
     times: list[float] = []
     with ExitStack() as stack:
         socket = open_socket(
             zmq.PULL, "tcp://127.0.0.1:*", bind=True, queue=1024, largest=MAX_BYTES
         )
         stack.callback(close_socket, socket)
-        graph, block = gr.top_block(), blocks.HarqReceiver(settings)
-        source = SampleSource("Radio", settings.rx, radio.read, {})
-        connect_streams(graph, source, block, settings.rx)
+        graph, block = gr.top_block(), blocks.HarqReceiver(loop.settings)
+        source = SampleSource("Radio", rx, radio.read, {})
+        intake = OverflowTagger(rx, rate, backlog_samples(rate, loop.length))
+        connect_streams(graph, source, intake, rx)
+        connect_streams(graph, intake, block, rx)
         sink = blocks.FeedbackSink(socket.getsockopt_string(zmq.LAST_ENDPOINT))
         graph.msg_connect(block, "feedback", sink, "in")
 
@@ -88,49 +114,45 @@ def _answer_times(samples: Complex, settings: Settings, rate: float) -> Floats:
         stack.callback(listener.join)
         stack.callback(ended.set)
         time_graph(graph)
-    return np.array(times) - radio.began
+    ends = np.add.outer(np.arange(laps) * loop.samples.shape[1], loop.ends).ravel()
+    if shed := intake.counters()["samples_shed"]:
+        return np.empty(0), shed / ends[-1]
+    if len(times) != len(ends):
+        raise BenchError(f"{len(times)} answers came to {len(ends)} frames")
+    return np.array(times) - radio.began - ends / rate, 0.0
 
 
-def feedback(run: Run, result: Result) -> None:
-    recording = recordings.clean(run)
-    framing = Framing(recording.settings)
-    samples = np.concatenate([piece.copy() for piece in recording.pieces()], axis=1)
-    length = framing.waveform.samples
-    ends = np.array(_frame_starts(samples, framing)) + length
+def _add_pass(result: Result, loop: _Loop, name: str, rate: float, seconds: float) -> None:
+    delays, shed = _play(loop, rate, seconds)
+    result.add(f"shed at {name}", 100 * shed, "%", megasamples_a_second=rate / 1e6)
+    result.at_most(f"% of samples shed at {name}", 100 * shed, 0)
+    if not shed:
+        usual, tail, frame = *np.percentile(delays, [50, 99]), loop.length / rate
+        details = {"percentile_99": 1e3 * tail, "frame_length": 1e3 * frame}
+        result.add(f"median delay at {name}", 1e3 * usual, "ms", **details)
+        result.at_most(f"99th percentile in frame lengths at {name}", tail / frame, _MOST_FRAMES)
+
+
+def _describe(result: Result, seconds: float) -> None:
     result.work = (
-        f"the samples of rx from memory, in pieces of {_PIECE}, with feedback over TCP on loopback"
+        "the samples of rx from memory, through the USRP Source's own intake, with feedback over "
+        "TCP on loopback"
     )
-    result.method = (
-        f"medians over {run.repeats} passes of {len(ends)} frames, after one to warm up. "
-        "Full load is what this flowgraph takes without pacing. rx sends no feedback, and is "
-        "faster. Each is measured before its pass"
-    )
-    _answer_times(samples, recording.settings, _AT_ONCE)
-    passes: dict[str, list[tuple[float, ...]]] = {"half load": [], "half the speed of rx": []}
-    for _ in range(run.repeats):
-        for name, found in passes.items():
-            if name == "half load":
-                rate = ends[-1] / _answer_times(samples, recording.settings, _AT_ONCE)[-1] / 2
-            else:
-                rate = receiver.speed(recording).rate / 2
-            times = _answer_times(samples, recording.settings, rate)
-            if len(times) != len(ends):
-                raise BenchError(f"not every one of {len(ends)} frames was answered once")
-            found.append((rate / 1e6, *np.percentile((times * rate - ends) / length, [50, 99])))
-    for name, found in passes.items():
-        rate, usual, tail = np.median(found, axis=0)
-        tails = [each[2] for each in found]
-        details = {
-            "percentile_99": tail,
-            "in_the_best_pass": min(tails),
-            "in_the_worst": max(tails),
-        }
-        result.add(
-            f"median delay at {name}",
-            usual,
-            "frame lengths",
-            **details,
-            megasamples_a_second=rate,
-        )
-        if name == "half load":
-            result.at_most("99th percentile in frame lengths at half load", tail, 3)
+    result.method = f"one pass of {seconds:g} s, after one to warm up"
+
+
+def at_default_rate(run: Run, result: Result) -> None:
+    loop, seconds = _loop(run), run.size(20, 3)
+    _describe(result, seconds)
+    _play(loop, loop.settings.sample_rate, 0)
+    _add_pass(result, loop, "the default rate", loop.settings.sample_rate, seconds)
+
+
+def at_high_rates(run: Run, result: Result) -> None:
+    loop, seconds = _loop(run), run.size(60, 3)
+    _describe(result, seconds)
+    _play(loop, loop.settings.sample_rate, 0)
+    peer = median(stock.ofdm_speed(run, recordings.CLEAN_SNR)[0] for _ in range(run.repeats))
+    result.add("stock ofdm_rx", peer / 1e6, "MS/s")
+    for rate in run.options.get("rates") or [_TIMES_STOCK * peer / 1e6]:
+        _add_pass(result, loop, f"{rate * 1e6 / peer:.1f} times stock", rate * 1e6, seconds)

@@ -49,8 +49,8 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
         f"The peer has one antenna, uncoded QPSK and no fading, at {recordings.CLEAN_SNR:g} dB"
     )
     result.method = run.method
-    others = [] if "--stages" in flags else [lambda: speed(recording, *flags, "--workers=auto")]
-    speeds, *helped, theirs = run.in_turns(
+    others = [] if "--stages" in flags else [lambda: speed(recording, *flags, "--workers=0")]
+    speeds, *alone, theirs = run.in_turns(
         lambda: speed(recording, *flags),
         *others,
         lambda: stock.ofdm_speed(run, recordings.CLEAN_SNR),
@@ -59,8 +59,8 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
     ours, fastest = medians(speeds), max(each.rate for each in speeds) / 1e6
     details = {"transmissions_failed": ours.failed, "payload_bits_per_sample": ours.bits_per_sample}
     result.add("harqcomb", ours.rate / 1e6, "MS/s", fastest=fastest, **details)
-    for rate in (medians(turns).rate for turns in helped):
-        result.add("with --workers auto", rate / 1e6, "MS/s", ratio_to_stock=rate / median(rates))
+    for rate in (medians(turns).rate for turns in alone):
+        result.add("with --workers 0", rate / 1e6, "MS/s", ratio_to_stock=rate / median(rates))
     details = {"fastest": max(rates) / 1e6, "packets_lost": median(lost)}
     result.add("stock ofdm_rx", median(rates) / 1e6, "MS/s", **details)
     result.at_least("ratio to stock ofdm_rx", ours.rate / median(rates), target)

@@ -13,7 +13,6 @@ from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.coding.base import Decoder
 from harqcomb.files.replay import RecordingReader
-from harqcomb.harq.rx import state
 from harqcomb.harq.rx.llr_buffer import LlrBuffer
 from harqcomb.harq.rx.state import SoftState
 from harqcomb.harq.rx.symbol_buffer import SymbolBuffer
@@ -40,8 +39,7 @@ _STAGES: dict[str, list[tuple[Any, str]]] = {
     "combining": [(SymbolBuffer, "combine")],
     "detection and LLRs": [(SoftState, "detect")],
     "LLR buffer": [(LlrBuffer, "advance"), (LlrBuffer, "combined")],
-    "decoding": [(Decoder, "decode")],
-    "descrambling and CRC": [(state, "unpack")],
+    "decoding and CRC": [(Decoder, "decode_blocks")],
     "delivery and feedback": [(Delivery, "accept")],
 }
 

@@ -51,10 +51,10 @@ def add_timeout(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _workers(text: str) -> int | None:
+def _workers(text: str) -> int | str:
     """An argparse type."""
     if text == "auto":
-        return None
+        return text
     if not (text.isdecimal() and len(text) < 4 and int(text) <= MOST_WORKERS):
         raise argparse.ArgumentTypeError(f"{text!r:.40} must be auto, or 0 to {MOST_WORKERS}")
     return int(text)
@@ -68,9 +68,9 @@ def add_stages(parser: argparse.ArgumentParser) -> None:
         "--workers",
         metavar="N",
         type=_workers,
-        default=0,
-        help="processes that combine, detect and decode on other cores, with the same results; "
-        "auto chooses by the cores (default 0)",
+        default="auto",
+        help="processes that demodulate and decode on other cores, with the same results; "
+        "0 for none (default auto, by the cores)",
     )
 
 

@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from harqcomb.simd.internals import COMPILER_LOCK
+from harqcomb.waveform.fourier import PLANNER_LOCK
 
 _LONGEST_MESSAGE = 1 << 16
 
@@ -84,8 +85,8 @@ class Child:
 
 
 def _fork() -> int:
-    """Python warns of locks that other threads may hold. A child needs only the compiler's."""
-    with COMPILER_LOCK, warnings.catch_warnings():
+    """Python warns of locks that other threads may hold. A child needs only these two."""
+    with COMPILER_LOCK, PLANNER_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)
         return os.fork()
 

@@ -1,6 +1,7 @@
 """Batches of FFTs between fixed buffers."""
 
 import ctypes
+import threading
 from math import prod
 from typing import Any
 
@@ -14,6 +15,8 @@ from harqcomb.simd import Complex, aligned_zeros
 
 #: The address of a C function, and those of its three arguments: plan, source and result.
 Plan = tuple[int, int, int, int]
+#: Held while a plan is made, so that no process is forked meanwhile.
+PLANNER_LOCK = threading.Lock()
 _Execute = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
 
 
@@ -80,7 +83,10 @@ class Transform:
     def _plan(self, source: Complex, result: Complex, inverse: bool) -> None:
         self.source, self.result = source, result
         direction = "FFTW_BACKWARD" if inverse else "FFTW_FORWARD"
-        fftw = pyfftw.FFTW(source, result, direction=direction, flags=("FFTW_ESTIMATE",), threads=1)
+        with PLANNER_LOCK:
+            fftw = pyfftw.FFTW(
+                source, result, direction=direction, flags=("FFTW_ESTIMATE",), threads=1
+            )
         self.run = fftw.execute
         if (plan := _native(fftw)) is None:
             # The kernel then calls back into Python, which is only slower.

@@ -130,7 +130,8 @@ class StreamDemodulator:
         search can run ahead of the workers that demodulate, and finds the same without them.
         """
         buffer, stretch, longest = self.buffer, _FIRST_STRETCH, _longest_stretch(self._body.longest)
-        unasked, levelled, start, length = None, False, 0, 0
+        unasked: Capture | None = None
+        levelled, start, length = False, 0, 0
         while True:
             plain, end = yield from self._find_plainly(self._place, stretch)
             if unasked and not plain:

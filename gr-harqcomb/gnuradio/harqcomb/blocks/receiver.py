@@ -29,7 +29,7 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
     deliver: called with each PDU's bytes in the block's own thread; their attribute `session` says
     who sent them. Unlike a message port, it holds the stream back while it is busy.
     workers: processes that demodulate and decode on other cores, while the block finds the next
-    frames. None chooses by the number of cores. The results are the same for any number.
+    frames. "auto" chooses by the number of cores. The results are the same for any number.
     """
 
     # It follows any hopping, but has to compile the kernels for it.
@@ -41,7 +41,7 @@ class HarqReceiver(Measuring, Delivering, Displaying, Adjustable):
         *,
         deliver: Deliver | None = None,
         data: str = "pdus",
-        workers: int | None = 0,
+        workers: int | str | None = "auto",
         **changes: Any,
     ) -> None:
         framing = warm_up.receiving(live_settings(settings, changes))

@@ -6,12 +6,22 @@ from typing import Any
 from gnuradio.harqcomb._runtime.supervision import say
 
 _BACKLOG_SECONDS = 0.25
+_PIECE_SECONDS = 0.005
 _MOST_AHEAD = 1 << 25  # 256 MB
 
 
 def backlog_samples(rate: float, longest_burst: int) -> int:
     """How far a receiver may fall behind."""
     return max(min(round(_BACKLOG_SECONDS * rate), 1 << 22), 8 * longest_burst)
+
+
+def piece_samples(rate: float, longest_burst: int) -> int:
+    """How many a radio's source gives at a time.
+
+    A call to Python for each of the radio's packets would cost more than the receiver. A piece of
+    more than a frame would hold its feedback up.
+    """
+    return max(min(round(_PIECE_SECONDS * rate), longest_burst), 2048)
 
 
 def lead_samples(rate: float, seconds: float) -> int:

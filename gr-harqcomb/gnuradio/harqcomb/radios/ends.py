@@ -15,7 +15,7 @@ from gnuradio.harqcomb.blocks.changes import (
     wanted_settings,
 )
 from gnuradio.harqcomb.flowgraphs import connect_streams
-from gnuradio.harqcomb.radios.buffers import backlog_samples
+from gnuradio.harqcomb.radios.buffers import backlog_samples, piece_samples
 from gnuradio.harqcomb.radios.device import Device, check_frequency_given
 from gnuradio.harqcomb.radios.overflows import OverflowTagger
 from gnuradio.harqcomb.radios.timing import BurstTimer
@@ -25,7 +25,6 @@ from harqcomb.waveform import make_waveform
 
 #: Takes the radio's settings, tx or rx, the number of channels and the sample rate.
 Opener = Callable[[Radio, str, int, float], Device]
-_PIECE_SECONDS = 0.005
 
 
 class RadioEnd(gr.hier_block2):
@@ -120,9 +119,7 @@ class RadioSource(RadioEnd):
             # gr-uhd starts several channels by a timed command, 0.1 s ahead. With its usual
             # time-out it would give up waiting, and the scheduler would sleep through the start.
             block.set_recv_timeout(1.0, False)
-        # A call to Python for each of the radio's packets would cost more than the receiver.
-        # A piece of more than a frame would hold its feedback up.
-        block.set_max_noutput_items(max(min(round(_PIECE_SECONDS * rate), longest_burst), 2048))
+        block.set_max_noutput_items(piece_samples(rate, longest_burst))
         for port in range(self._channels):
             block.set_min_output_buffer(port, backlog)
         self._tagger = OverflowTagger(

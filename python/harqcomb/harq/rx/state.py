@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from harqcomb.coding.code_blocks import unpack
+from harqcomb.coding.code_blocks import CodeBlocks, open_blocks
 from harqcomb.coding.ldpc.int8 import LARGEST_LLR
 from harqcomb.detection.base import Part, Priors
 from harqcomb.harq.format import Codewords
@@ -64,32 +64,41 @@ class SoftState(ProcessState[Transport, Workspace]):
 
     def decode_llrs(
         self, chosen: Selection, llrs: Floats, workspace: Workspace, *, soft: bool = False
-    ) -> Floats:
+    ) -> Floats | None:
         """llrs: (blocks, streams, n). If soft, gives the posteriors: (blocks * streams, n)."""
         mcs, layout, wanted = chosen
-        rows, count = wanted.ravel(), len(wanted)
-        decoded = workspace.decoder(mcs).decode(llrs.reshape(len(rows), -1), rows, soft=soft)
-        passed, payloads = self.passed.copy(), self.payloads[:count, :, : layout.payload_size]
-        keys, flat = self.transmission.keys[:count].ravel(), payloads.reshape(len(rows), -1)
-        unpack(decoded.bits, keys, rows, flat, passed[:count].reshape(-1))
+        decoder, rows, passed = workspace.decoder(mcs), wanted.ravel(), self.passed.copy()
+        count, posterior = len(rows), None
+        keys, payloads = self.transmission.keys.ravel(), self.payloads.reshape(passed.size, -1)
+        blocks = CodeBlocks(
+            keys[:count], payloads[:count], passed.ravel()[:count], layout.payload_size
+        )
+        if soft or self._guesses:
+            bits, iterations, posterior = decoder.decode(llrs.reshape(count, -1), rows, soft=soft)
+            open_blocks(bits, rows, blocks)
+            workspace.work["iterations"] += int(iterations.sum())
+            if self._guesses:
+                self._keep_decisions(chosen, bits.reshape(*wanted.shape, -1))
+        else:
+            workspace.work["iterations"] += decoder.decode_blocks(
+                llrs.reshape(count, -1), rows, blocks
+            )
         self._set_passed(passed)
-        if self._guesses:
-            self._keep_decisions(chosen, decoded.bits.reshape(*wanted.shape, -1))
         workspace.work["decodings"] += int(np.count_nonzero(rows))
-        workspace.work["iterations"] += sum(decoded.iterations.tolist())
-        return decoded.posterior
+        return posterior
 
     def _decode_softly(self, chosen: Selection, total: Floats, workspace: Workspace) -> None:
         # The fixed-point decoders saturate. Their output less a larger input would change sign.
         clipped = np.clip(total, -LARGEST_LLR, LARGEST_LLR)
-        posterior = self.decode_llrs(chosen, clipped, workspace, soft=True).reshape(total.shape)
+        posterior = self.decode_llrs(chosen, clipped, workspace, soft=True)
+        assert posterior is not None
         layout, failed = chosen.layout, chosen.blocks & ~self.passed[: len(chosen.blocks)]
         if not failed.any():
             return
         for each, _ in () if self._priors else self.transport.constellations(self.transmission):
             zeros = np.zeros((2, *each.shape, each.coded_bits), np.float32)
             self._priors[each.bits_per_symbol] = Priors(*zeros)
-        llrs = self.llrs.of(layout.bits_per_symbol), total, clipped, posterior
+        llrs = self.llrs.of(layout.bits_per_symbol), total, clipped, posterior.reshape(total.shape)
         priors = self._priors[layout.bits_per_symbol]
         fill_priors(layout, failed, self.transmission.rounds, llrs, priors)
 
