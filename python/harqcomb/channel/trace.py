@@ -70,7 +70,8 @@ class Trace:
     def _power(self, weights: Floats) -> float:
         """Mean power of an entry, over the frequencies that `weights` interpolate."""
         # The triangle has the same norms, and no more rows than there are subcarriers.
-        rows = np.linalg.qr(weights, "r") if len(weights) > weights.shape[1] else weights
+        is_tall = len(weights) > weights.shape[1]
+        rows = np.asarray(np.linalg.qr(weights, "r")) if is_tall else weights
         seen = np.tensordot(rows.astype(np.complex64), self._h, (1, 1))
         power = np.vdot(seen, seen).real / len(weights)
         if not power > 1e-12:

@@ -9,11 +9,19 @@ from collections import Counter
 
 import numpy as np
 
-from harqcomb.link.segmentation import PREFIX_BYTES, Reassembler, Segment, Segmenter
+from harqcomb.link.segmentation import (
+    MIN_PACKET_BYTES,
+    PREFIX_BYTES,
+    Reassembler,
+    Segment,
+    Segmenter,
+)
 from harqcomb.simd import Bytes, Mask
 
 _PIECE = struct.Struct("<III")  # its start, its length, and the length of all the fragments
 PIECE_BYTES = _PIECE.size
+#: What a packet with one fragment spends on other things than user data.
+PIECE_PREFIX_BYTES = PIECE_BYTES + MIN_PACKET_BYTES - 1
 
 
 class PieceSegmenter(Segmenter):

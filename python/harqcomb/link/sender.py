@@ -14,7 +14,7 @@ from harqcomb.harq.tx.process import SendingProcess
 from harqcomb.link.feedback import Feedback, FeedbackError
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS, distance
-from harqcomb.link.pieces import PieceSegmenter
+from harqcomb.link.pieces import PIECE_PREFIX_BYTES, PieceSegmenter
 from harqcomb.link.segmentation import Segment, Segmenter
 from harqcomb.settings import SettingsError
 from harqcomb.settings.pairings import check_open_loop
@@ -68,7 +68,7 @@ class Sender:
                 raise SettingsError("adapt chooses from the feedback, so it cannot send with none.")
         self._framing, self._session, self._open_loop = framing, session % NUMBERS, open_loop
         self._transport = transport = framing.transport
-        self._adaptation = make_adaptation(transport)
+        self._adaptation = make_adaptation(transport, PIECE_PREFIX_BYTES)
         form = Segmenter if transport.is_fixed else PieceSegmenter
         self.segmenter = form(framing.packet_bytes, first)
         self.counters = SenderCounters(choices=framing.mcs_counters())

@@ -13,6 +13,7 @@ from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.harq.tx.adaptation import make_adaptation
 from harqcomb.harq.tx.process import SendingProcess
+from harqcomb.link.pieces import PIECE_PREFIX_BYTES
 from harqcomb.sim.media import Medium
 from harqcomb.sim.uncoded import UncodedErrors
 from harqcomb.simd import Bytes, Integers, Mask
@@ -57,7 +58,7 @@ class SimulatedLink:
             self.uncoded = UncodedErrors(detector, transport.widest)
         self.workspace = Workspace(transport, self.uncoded).prepare()
         self.workspace.spares_decoder = False  # a bit error rate needs every guess
-        self._adaptation = make_adaptation(transport)
+        self._adaptation = make_adaptation(transport, PIECE_PREFIX_BYTES)
         self._last_turns: dict[int, Turn] = {}
 
     def turn(self, number: int, *, counted: bool = True) -> Turn:

@@ -14,7 +14,7 @@ from harqcomb.settings.pairings import adapts_nr
 __all__ = ["LinkAdaptation", "make_adaptation"]
 
 
-def make_adaptation(transport: Transport, prefix_bytes: int = 22) -> LinkAdaptation | None:
+def make_adaptation(transport: Transport, prefix_bytes: int) -> LinkAdaptation | None:
     """None for a link with one MCS. prefix_bytes: those of a packet that carry no user data."""
     if transport.is_fixed:
         return None
