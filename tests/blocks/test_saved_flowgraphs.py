@@ -109,7 +109,7 @@ def test_an_example_delivers_its_lines(example, capfd):
     assert "warning" not in capfd.readouterr().err
 
 
-@examples("first")
+@examples("first", "displays")
 def test_an_example_follows_its_slider(example):
     example.set_snr(25)
     measured = fg.tap(example, example.receiver, "measurements")
@@ -117,10 +117,15 @@ def test_an_example_follows_its_slider(example):
     assert fg.entry(measured()[0], "snr") > 18
 
 
-@examples("usrp_tx", "usrp_rx")
+@examples("usrp_tx", "usrp_rx", "usrp_loopback")
 def test_an_example_asks_for_its_radio(example, radios):
-    (radio,) = radios.values()
-    assert (radio.device, radio.frequency) == ("type=b200", 433e6)
+    assert {(each.device, each.frequency) for each in radios.values()} == {("type=b200", 433e6)}
+
+
+@examples("nr_uplink")
+def test_an_example_decodes_its_transport_blocks(example):
+    fg.run(example)
+    assert example.receiver.counters()["packets_delivered"] >= 19  # the channel cuts the last
 
 
 def test_saved_links_still_run_with_the_same_metadata(saved, tmp_path, monkeypatch):

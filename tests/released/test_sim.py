@@ -8,22 +8,23 @@ import numpy as np
 import pytest
 
 from support.commands import command
-from support.released import SAMPLES, stored
+from support.released import RELEASES, SAMPLES, stored
 
-KEPT = stored("0.1/sim.json")["kept"]
+KEPT = [(each, line) for each in RELEASES for line in stored(f"{each}/sim.json")["kept"]]
 CORRECTED = stored("0.1/sim.json")["corrected"]
 
 
-def simulated(line, capfd, monkeypatch):
-    monkeypatch.chdir(SAMPLES / "0.1")
+def simulated(release, line, capfd, monkeypatch):
+    monkeypatch.chdir(SAMPLES / release)
     ran = command(capfd, "sim", *line.split(), "--packets", 1, "--workers", 1, "--json")
     assert ran.status == 0, ran.err
     return ran.result["points"]
 
 
-@pytest.mark.parametrize("line", KEPT)
-def test_a_command_gives_the_same_counts(line, capfd, monkeypatch):
-    for then, now in zip(KEPT[line], simulated(line, capfd, monkeypatch), strict=True):
+@pytest.mark.parametrize(("release", "line"), KEPT)
+def test_a_command_gives_the_same_counts(release, line, capfd, monkeypatch):
+    points = stored(f"{release}/sim.json")["kept"][line]
+    for then, now in zip(points, simulated(release, line, capfd, monkeypatch), strict=True):
         counts = [now["packets"], *np.multiply(now["undecoded"], now["packets"]).round()]
         turned = 1 + then["packets"] // 300
         assert counts == pytest.approx([then["packets"], *then["undecoded"]], abs=turned)
@@ -33,5 +34,5 @@ def test_a_command_gives_the_same_counts(line, capfd, monkeypatch):
 
 @pytest.mark.parametrize("line", CORRECTED)
 def test_a_corrected_result_is_better_than_it_was(line, capfd, monkeypatch):
-    ((then,), (now,)) = CORRECTED[line], simulated(line, capfd, monkeypatch)
+    ((then,), (now,)) = CORRECTED[line], simulated("0.1", line, capfd, monkeypatch)
     assert now["throughput"] > then["throughput"] + 0.02

@@ -1,4 +1,4 @@
-"""The first release's `tx` can talk to this `rx`.
+"""Each release's `tx` can talk to this `rx`.
 
 transfer.samples holds the ZeroMQ messages that it sent, and transfer.json the answers that it got
 from its own `rx`, on which it ended with success.
@@ -6,12 +6,11 @@ from its own `rx`, on which it ended with success.
 
 import io
 
+import pytest
 import zmq
 
 from support.commands import outcome, process
-from support.released import CONTENT, SAMPLES, stored
-
-TRANSFER = stored("0.1/transfer.json")
+from support.released import CONTENT, RELEASES, SAMPLES, stored
 
 
 def without_receivers_number(parts):
@@ -20,10 +19,12 @@ def without_receivers_number(parts):
     return receipt[:4] + receipt[8:], feedback
 
 
-def test_rx_takes_its_samples_and_gives_the_same_answers(tmp_path):
-    sent = io.BytesIO((SAMPLES / "0.1/transfer.samples").read_bytes())
-    *messages, end = map(sent.read, TRANSFER["message_sizes"])
-    line = "rx", *TRANSFER["flags"].split(), "--receive", tmp_path / "copy", "--json"
+@pytest.mark.parametrize("release", RELEASES)
+def test_rx_takes_its_samples_and_gives_the_same_answers(release, tmp_path):
+    transfer = stored(f"{release}/transfer.json")
+    sent = io.BytesIO((SAMPLES / release / "transfer.samples").read_bytes())
+    *messages, end = map(sent.read, transfer["message_sizes"])
+    line = "rx", *transfer["flags"].split(), "--receive", tmp_path / "copy", "--json"
     with (
         zmq.Context() as context,
         context.socket(zmq.PUSH) as samples,
@@ -35,10 +36,10 @@ def test_rx_takes_its_samples_and_gives_the_same_answers(tmp_path):
         with process(*line) as receiver:
             for message in messages:
                 samples.send(message)
-            for answer in TRANSFER["answers"]:
+            for answer in transfer["answers"]:
                 then, now = map(bytes.fromhex, answer), feedback.recv_multipart()
                 assert without_receivers_number(now) == without_receivers_number(then)
             samples.send(end)
             ran = outcome(receiver)
     assert ran.status == 0 and (tmp_path / "copy").read_bytes() == CONTENT
-    assert ran.result["delivered_by_round"] == TRANSFER["delivered_by_round"]
+    assert ran.result["delivered_by_round"] == transfer["delivered_by_round"]

@@ -12,9 +12,8 @@ from harqcomb.coding.codes import link_code
 from harqcomb.harq.layout import coded_bits
 from harqcomb.settings.radio import Radio, split_radio
 from harqcomb.settings.scenarios import preset_names, read_scenario
-from support.released import SAMPLES, stored
+from support.released import RELEASES, SAMPLES, SURFACES
 
-RELEASED = stored("surface.json")
 MANUAL = "".join(page.read_text() for page in (SAMPLES.parents[2] / "docs").glob("*.md"))
 
 
@@ -23,16 +22,19 @@ def radio_defaults():
     return {name.replace("_", "-"): value for name, value in plain.items()}
 
 
-def test_radio_settings_keep_their_names_and_defaults():
-    assert RELEASED["radio defaults"].items() <= radio_defaults().items()
+@pytest.mark.parametrize("then", SURFACES, ids=RELEASES)
+def test_radio_settings_keep_their_names_and_defaults(then):
+    assert then["radio defaults"].items() <= radio_defaults().items()
     assert [each for each in radio_defaults() if f"`{each}`" not in MANUAL] == []
 
 
-def test_choices_presets_and_exit_statuses_stay():
-    choices = {each.name.replace("_", "-"): each.metadata["choices"] for each in fields(Settings)}
-    for name, words in RELEASED["choices"].items():
+@pytest.mark.parametrize("then", SURFACES, ids=RELEASES)
+def test_choices_presets_and_exit_statuses_stay(then):
+    options = fields(Settings) + fields(Radio)
+    choices = {each.name.replace("_", "-"): each.metadata["choices"] for each in options}
+    for name, words in then["choices"].items():
         assert set(words.split()) <= set(choices[name])
-    assert set(RELEASED["presets"].split()) <= set(preset_names())
+    assert set(then["presets"].split()) <= set(preset_names())
     assert (main.FAILED, main.BAD_INPUT, main.INTERRUPTED) == (1, 2, 130)
 
 
@@ -53,11 +55,14 @@ def test_what_a_file_stores_as_automatic_keeps_its_meaning(given, cancellation, 
     assert link_code(settings).name == code
 
 
-def test_a_scenario_with_every_key_keeps_its_values():
-    radio, link = split_radio(read_scenario(SAMPLES / "scenario.toml"))
+@pytest.mark.parametrize(
+    ("name", "then"), [("scenario.toml", SURFACES[0]), ("0.2/scenario.toml", SURFACES[1])]
+)
+def test_a_scenario_with_every_key_keeps_its_values(name, then):
+    radio, link = split_radio(read_scenario(SAMPLES / name))
     radio = Radio(**radio)
     read = {each.name.replace("_", "-"): getattr(radio, each.name) for each in fields(radio)}
     read = json.loads(json.dumps(read | Settings(**link).to_mapping() | {"format": 1}))
-    plain, released = tomllib.loads((SAMPLES / "scenario.toml").read_text()), stored("surface.json")
+    plain = tomllib.loads((SAMPLES / name).read_text())
     assert {key: read[key] for key in plain} == plain
-    assert plain.keys() == {"format", *released["defaults"], *released["radio defaults"]}
+    assert plain.keys() == {"format", *then["defaults"], *then["radio defaults"]}
