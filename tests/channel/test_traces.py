@@ -187,7 +187,7 @@ VEH_A = list(zip((0, 310, 710, 1090, 1730, 2510), (0, -1, -9, -10, -15, -20), st
         ("Delay (\xb5s);dB\r\n", lambda d, p: f"{d / 1e3};{p}\r".replace(".", ","), "utf-8-sig"),
         ("power (linear),delay [ns]\n", lambda d, p: f'"{10 ** (p / 10)}","{d}"', "ascii"),
         ("Delay (\xb5s),dB\n", lambda d, p: f"{d / 1e3},{p}", "cp1252"),
-        ("delay in microseconds,gain\n", lambda d, p: f"{d / 1e3},{p}", "ascii"),
+        ("delay in microseconds,uplink gain\n", lambda d, p: f"{d / 1e3},{p}", "ascii"),
         ("Vehicular A\n\nPower,Delay\ndB,usec\n", lambda d, p: f"{p},{d / 1e3}", "ascii"),
         (",delay,power\n", lambda d, p: f"7,{d},{p}", "ascii"),
         ("", lambda d, p: f",{d},{p},,", "ascii"),

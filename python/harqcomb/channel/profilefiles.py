@@ -87,7 +87,7 @@ def _header(above: list[str], cells: list[str]) -> list[str]:
     """The columns' names after one more line of text: a title, the names, or their units."""
     if any("delay" in name for name in above) and len(above) == len(cells):
         is_title = any("delay" in cell for cell in cells)
-        return cells if is_title else [f"{a} {b}" for a, b in zip(above, cells, strict=True)]
+        return cells if is_title else [f"{a:.200} {b}" for a, b in zip(above, cells, strict=True)]
     return cells if len(cells) > 1 else above
 
 
@@ -146,7 +146,7 @@ def _decibels(powers: Floats, name: str) -> Floats:
     """name: of their column. A path with no power has minus infinity."""
     if re.search("loss|atten", name) or ("db" not in name and re.search("ampl|magn", name)):
         raise SettingsError(f"has the column {name:.40}: give powers, in dB or linear")
-    if "lin" in name:
+    if re.search("(?<![a-z])lin(ear)?(?![a-z])", name):
         if powers.min() < 0 or not powers.any():
             raise SettingsError("has linear powers that are negative, or all zero")
         with np.errstate(divide="ignore"):
