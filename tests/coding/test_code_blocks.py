@@ -99,3 +99,13 @@ def test_blocks_that_do_not_fit_are_refused(change):
     decoder = find_code("wimax:576:1/2").decoder()
     with pytest.raises(ValueError, match="payloads"):
         decoder.decode_blocks(np.zeros((2, 576)), None, blocks._replace(**change))
+
+
+def test_every_size_passes_and_fails_with_any_byte_changed():
+    rng = np.random.default_rng(2)
+    for size in range(70):
+        k, payload = 8 * size + 32, rng.integers(0, 256, (1, size), np.uint8)
+        bits = pack(payload, [3], k)
+        assert unpack(bits, [3], k)[1].all()
+        changed = bits ^ np.eye(k, dtype=np.uint8)[size % 8 :: 8]
+        assert not unpack(changed, [3] * len(changed), k)[1].any()

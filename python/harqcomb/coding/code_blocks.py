@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from harqcomb.coding.crc import RESIDUE, crc32, folded_crc32
 from harqcomb.coding.unrolling import pointers, rolled
 from harqcomb.simd import (
     Bits,
@@ -25,7 +26,6 @@ from harqcomb.simd import (
 )
 
 CRC_BYTES = 4
-_RESIDUE = 0x2144DF1C  # the CRC of any bytes followed by their CRC
 
 
 class CodeBlocks(NamedTuple):
@@ -58,36 +58,8 @@ def payload_size(k: int) -> int:
     return k // 8 - CRC_BYTES
 
 
-def _crc_tables() -> Integers:
-    """Row i is the CRC of a byte followed by i zero bytes, so that eight go at a time."""
-    tables = np.zeros((8, 256), np.uint32)
-    value = np.arange(256, dtype=np.uint32)
-    for row in tables:
-        for _ in range(8):
-            value = np.where(value & 1, value >> 1 ^ np.uint32(0xEDB88320), value >> 1)
-        row[:] = value
-    return tables
-
-
-_TABLES = _crc_tables()
 _WORDS = 8  # are scrambled at a time
 _INCREMENTS = np.arange(1, _WORDS + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-
-
-@inline
-def _crc32(words: Integers, size: int) -> np.int64:
-    """The CRC of the first `size` bytes of little-endian 64-bit words."""
-    crc = np.uint64(0xFFFFFFFF)
-    for i in range(size // 8):
-        rolled()
-        mixed, crc = words[i] ^ crc, np.uint64(0)
-        for byte in range(8):
-            crc ^= _TABLES[7 - byte, mixed >> np.uint64(8 * byte) & np.uint64(255)]
-    for byte in range(size % 8):
-        rolled()
-        mixed = words[size // 8] >> np.uint64(8 * byte) ^ crc
-        crc = _TABLES[0, mixed & np.uint64(255)] ^ crc >> np.uint64(8)
-    return np.int64(crc) ^ 0xFFFFFFFF
 
 
 @inline
@@ -111,7 +83,7 @@ def _scramble(words: Integers, count: int, key: Integers) -> None:
 @kernel
 def _seal(size: int, keys: Integers, words: Integers, octets: Bytes) -> None:
     for row in range(len(words)):
-        crc = _crc32(words[row], size)
+        crc = crc32(words[row], size)
         for byte in range(CRC_BYTES):
             octets[row, size + byte] = crc >> 8 * byte & 255
         _scramble(words[row], words.shape[1], keys[row])
@@ -131,13 +103,13 @@ def open_block(bits: Bits, start: int, row: int, blocks: tuple, words: Integers)
         last = last << np.uint64(8) | bitmask(load_lanes(bits, start + 8 * i, 8) != 0)
     words[count // 8] = last
     _scramble(words, count // 8 + 1, keys[row])
-    passed[row] = _crc32(words, count) == _RESIDUE
     for i in range(size // 8):
         rolled()
         store(payloads, first + 8 * i, reinterpret(load_lanes(words, i, 1), np.uint8))
     for i in range(size % 8):
         rolled()
         payloads[first + size // 8 * 8 + i] = words[size // 8] >> np.uint64(8 * i)
+    passed[row] = folded_crc32(words, count) == RESIDUE
 
 
 def room(n: int) -> Integers:

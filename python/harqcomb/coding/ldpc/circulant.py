@@ -24,6 +24,7 @@ from harqcomb.simd import (
     scratch,
 )
 
+_MOST_SEATS = 2
 _OVERRUN = 128  # past the last column, by vectors that are read or written
 _NO_BLOCKS = np.zeros(0, np.uint64), np.zeros(0, np.uint8), np.zeros(0, np.uint8), 0, 0
 
@@ -40,17 +41,12 @@ def _columns_needed(runs: Integers, first: int, last: int, needed: int) -> int:
     return count
 
 
-def circulant_kernel(
-    seats: int, take: Kernel, iterate: Kernel, failing: Kernel, give: Kernel
-) -> Kernel:
-    """A kernel that works on `seats` words side by side. A word that ends makes way for the next.
+def circulant_kernel(take: Kernel, update: Kernel, check: Kernel, give: Kernel) -> Kernel:
+    """A kernel with a word in each seat of its vectors. A word that ends makes way for the next.
 
-    The `inline` functions all start with the argument `walk`. Sets of seats are bits.
-    `take(seat, steps)` starts on a word, and `give(seat, steps, count)` writes its first beliefs.
-    `iterate(fresh)` is told which seats are in their first iteration.
-    `failing(idle)` gives the seats that are idle, or whose syndrome is not zero.
+    `take(walk, seat, steps)` starts on a word, and `give(walk, seat, steps, count)` writes its first
+    beliefs. update, check: from `row_steps`. A set of seats has a bit for each.
     """
-    every = (1 << seats) - 1
 
     @kernel
     def decode(
@@ -74,11 +70,12 @@ def circulant_kernel(
         values, signs, soft = pointers((llrs, bits, posterior))
         n, opening = llrs.shape[1], len(blocks[0]) > 0
         needed = 8 * (blocks[3] + CRC_BYTES) if opening else n
-        rows, done = scratch(seats, np.int64), scratch(seats, np.int64)
-        idle, next_row, word, slowest, total = every, 0, 0, 0, 0
+        rows, done = scratch(_MOST_SEATS, np.int64), scratch(_MOST_SEATS, np.int64)
+        idle = every = (1 << walk.seats) - 1
+        next_row = word = slowest = total = 0
         while True:
-            fresh = 0
-            for seat in range(seats):
+            fresh = np.int64(0)
+            for seat in range(walk.seats):
                 rolled()
                 while next_row < len(llrs) and not wanted[next_row]:
                     next_row += 1
@@ -92,9 +89,17 @@ def circulant_kernel(
             idle &= ~fresh
             if idle == every:
                 return total
-            iterate(walk, fresh)
-            failed = failing(walk, idle)
-            for seat in range(seats):
+            edge = 0
+            for layer in range(walk.rows):
+                update(walk.degrees[layer], (edge, fresh, walk))
+                edge += walk.degrees[layer] * walk.pieces
+            failed, edge = idle, walk.checks
+            for layer in range(walk.rows):
+                failed |= check(walk.degrees[layer], (edge, walk))
+                edge += walk.degrees[layer] * walk.pieces
+                if failed == every:
+                    break
+            for seat in range(walk.seats):
                 rolled()
                 done[seat] += 1
                 if idle >> seat & 1 or (failed >> seat & 1 and done[seat] < limit):

@@ -11,7 +11,7 @@ import numpy as np
 
 from harqcomb.coding.ldpc.circulant import CirculantDecoder, circulant_kernel
 from harqcomb.coding.ldpc.graph import BaseMatrix
-from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, sweeps
+from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, row_steps
 from harqcomb.coding.ldpc.mapped import Mapping
 from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
@@ -64,7 +64,7 @@ def _decoder(width: int, most: int) -> Kernel:
                 )
                 at += width - walk.lanes if at + width >= walk.lanes else width
 
-    return circulant_kernel(1, take, *sweeps(width, 1, most, read, wrap), give)
+    return circulant_kernel(take, *row_steps(width, 1, most, read, wrap), give)
 
 
 def _plan(matrix: BaseMatrix, width: int) -> Walk:
@@ -89,6 +89,7 @@ def _plan(matrix: BaseMatrix, width: int) -> Walk:
     opening = np.where(turn[row, column] == 1, entries[column] + wanted % z, later)
     edges = np.stack([np.tile(goals, 3), np.concatenate([later, at_rest, opening])], axis=1)
     return Walk(
+        seats=1,
         rows=rows,
         columns=columns,
         pieces=strips,

@@ -1,4 +1,4 @@
-"""One iteration, and the syndrome, of the fixed decoders that put a circulant across the lanes.
+"""The work on one base row, for the fixed decoders that put a circulant across the lanes.
 
 The z checks of a base row are cut into `pieces` of one vector each. An edge joins a piece to the
 vector of beliefs that it has in one column. Those are written back as they were read, still
@@ -38,6 +38,7 @@ _HAS_MASKS = target_has("avx512bw")
 class Walk(NamedTuple):
     """A decoder's way through a matrix, with its memory. Every array is flat.
 
+    seats: how many words share each vector.
     degrees: (rows,) edges of each of a row's pieces.
     edges: pairs of where an edge's beliefs go, and how to read them. Those to iterate come first.
     checks, opening: the first pair for the syndrome, and for a word's first iteration.
@@ -45,6 +46,7 @@ class Walk(NamedTuple):
     messages: zeros for the longest row, and then a vector for each edge.
     """
 
+    seats: int
     rows: int
     columns: int
     pieces: int
@@ -76,10 +78,12 @@ def new_messages(matrix: BaseMatrix, pieces: int, width: int) -> Integers:
     return aligned_zeros((longest_row(matrix) + pieces * matrix.degrees.sum()) * width, np.int8)
 
 
-def sweeps(width: int, seats: int, most: int, read: Kernel, mend: Kernel) -> tuple[Kernel, Kernel]:
-    """`iterate` and `failing` for `circulant_kernel`, from two `inline` functions.
+def row_steps(
+    width: int, seats: int, most: int, read: Kernel, mend: Kernel
+) -> tuple[Kernel, Kernel]:
+    """`update` and `check` for `circulant_kernel`, from two `inline` functions.
 
-    width: of a vector, which `seats` words share. most: from `longest_row`.
+    width: of a vector, which 1 or 2 `seats` share. most: from `longest_row`.
     `read(walk, edge)` gives an edge's beliefs. `mend(walk, first edge, degree)` follows each row.
     """
     room, every, own_lanes = most * width, (1 << seats) - 1, width // seats
@@ -118,8 +122,8 @@ def sweeps(width: int, seats: int, most: int, read: Kernel, mend: Kernel) -> tup
         mend(walk, first, degree)
 
     @inline
-    def check_row(degree: int, edge: int, walk: Walk) -> np.int64:
-        """A bit for each lane in which a check fails."""
+    def check_row(degree: int, edge: int, walk: Walk) -> int:
+        """A bit for each seat in which a check fails."""
         failed = splat(0, np.int8, width)
         for _ in range(walk.pieces):
             rolled()
@@ -128,29 +132,9 @@ def sweeps(width: int, seats: int, most: int, read: Kernel, mend: Kernel) -> tup
                 rolled()
                 parity ^= read(walk, edge + i)
             failed, edge = failed | parity, edge + degree
-        return np.int64(bitmask(failed < 0))
+        lanes, in_use = np.int64(bitmask(failed < 0)), ~(-2 << min(walk.lanes, own_lanes) - 1)
+        first_seat = 1 if lanes & in_use else 0
+        return first_seat | (2 if seats == 2 and lanes >> own_lanes & in_use else 0)
 
     degrees = _SPARSE_DEGREES if most == _SPARSE else _NR_DEGREES
-    update, check = specialised(update_row, degrees), specialised(check_row, degrees)
-
-    @inline
-    def iterate(walk: Walk, fresh: int) -> None:
-        first = 0
-        for row in range(walk.rows):
-            update(walk.degrees[row], (first, fresh, walk))
-            first += walk.degrees[row] * walk.pieces
-
-    @inline
-    def failing(walk: Walk, idle: int) -> int:
-        first, in_use = walk.checks, ~(-2 << min(walk.lanes, own_lanes) - 1)
-        for row in range(walk.rows):
-            failed = check(walk.degrees[row], (first, walk))
-            for seat in range(seats):
-                if failed >> seat * own_lanes & in_use:
-                    idle |= 1 << seat
-            if idle == every:
-                break
-            first += walk.degrees[row] * walk.pieces
-        return idle
-
-    return iterate, failing
+    return specialised(update_row, degrees), specialised(check_row, degrees)

@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 
 from harqcomb.coding.ldpc.circulant import CirculantDecoder, circulant_kernel
 from harqcomb.coding.ldpc.graph import BaseMatrix
-from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, sweeps
+from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, row_steps
 from harqcomb.coding.ldpc.mapped import Mapping
 from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
@@ -114,7 +114,7 @@ def _decoder(seats: int, most: int) -> Kernel:
         )
         reorder(walk, columns, walk.lanes * _WIDTH + pieces * width, source, target)
 
-    return circulant_kernel(seats, take, *sweeps(_WIDTH, seats, most, _read, _leave), give)
+    return circulant_kernel(take, *row_steps(_WIDTH, seats, most, _read, _leave), give)
 
 
 def _plan(matrix: BaseMatrix, seats: int) -> Walk:
@@ -140,6 +140,7 @@ def _plan(matrix: BaseMatrix, seats: int) -> Walk:
     ends = aligned_zeros(turned.size + taken.size + given.size, np.int8)
     ends[:] = np.concatenate([turned, taken, given], axis=None)
     return Walk(
+        seats=seats,
         rows=rows,
         columns=columns,
         pieces=pieces,
