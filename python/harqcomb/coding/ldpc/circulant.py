@@ -44,8 +44,8 @@ def _columns_needed(runs: Integers, first: int, last: int, needed: int) -> int:
 def circulant_kernel(take: Kernel, update: Kernel, check: Kernel, give: Kernel) -> Kernel:
     """A kernel with a word in each seat of its vectors. A word that ends makes way for the next.
 
-    `take(walk, seat, steps)` starts on a word, and `give(walk, seat, steps, count)` writes its first
-    beliefs. update, check: from `row_steps`. A set of seats has a bit for each.
+    `take(walk, seat, steps)` starts on a word, and `give(walk, seat, steps, count)` writes its
+    first beliefs. update, check: from `row_steps`. A set of seats has a bit for each.
     """
 
     @kernel

@@ -1,6 +1,9 @@
 """The arithmetic that the fixed decoders share: offset min-sum on saturating int8."""
 
+from typing import Any
+
 import numpy as np
+from numba.extending import intrinsic
 
 from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
@@ -19,8 +22,10 @@ from harqcomb.simd import (
     reinterpret,
     store,
     subtract_saturated,
+    target_has,
     where,
 )
+from harqcomb.simd.vector import call_llvm
 
 STEPS_PER_NAT = 5.0
 # One check must be able to outvote the channel, or confident errors cause a floor.
@@ -86,6 +91,29 @@ def magnitude(value: Lanes) -> Lanes:
     return reinterpret(abs(value), np.uint8)
 
 
+@intrinsic
+def _times_sign(_: Any, value: Any, sign: Any) -> Any:
+    """AVX2's instruction, for 32 lanes. A sign of zero gives zero."""
+    name = "x86.avx2.psign.b"
+    return value(value, sign), lambda _c, builder, _t, args: call_llvm(
+        builder, name, value.llvm, *args
+    )
+
+
+@inline
+def _flip_by_sign(value: Lanes, sign: Lanes) -> Lanes:
+    return _times_sign(value, sign | 1)
+
+
+@inline
+def _flip_by_mask(value: Lanes, sign: Lanes) -> Lanes:
+    return where(sign < 0, -value, value)
+
+
+#: Negate the lanes whose sign is negative.
+_flip = _flip_by_sign if target_has("avx2") and not target_has("avx512bw") else _flip_by_mask
+
+
 @inline
 def shrink(least: Lanes, parity: Lanes) -> Lanes:
     """A check's message to a positive belief, from a magnitude and the parity of all its beliefs.
@@ -94,7 +122,7 @@ def shrink(least: Lanes, parity: Lanes) -> Lanes:
     """
     shrunk = subtract_saturated(least - (least >> 4), _OFFSET)
     size = reinterpret(minimum(shrunk, _LARGEST_MESSAGE), np.int8)
-    return where(parity < 0, -size, size)
+    return _flip(size, parity)
 
 
 @inline
@@ -104,7 +132,7 @@ def answer(belief: Lanes, least: Lanes, weak: Lanes, strong: Lanes) -> tuple[Lan
     least: of all magnitudes that the check was sent. weak, strong: the least two, shrunk.
     """
     message = where(magnitude(belief) == least, strong, weak)
-    updated = add_saturated(belief, where(belief < 0, -message, message))
+    updated = add_saturated(belief, _flip(message, belief))
     # Keep what was really added. Taking back more, next time, would erode a saturated belief and
     # leave an error floor.
     return updated, updated - belief
