@@ -22,8 +22,10 @@ def bench(capfd, *words):
 
 def test_ldpc_shows_both_error_rates_and_the_gap(capfd):
     row = bench(capfd, "ldpc")["ldpc"]
-    fixed, floating = (figure["details"]["block_error_rate"] for figure in row["figures"])
-    assert 0 < fixed < 0.2 and 0 < floating < 0.2
+    rates = {figure["name"]: figure["details"]["block_error_rate"] for figure in row["figures"]}
+    default = "wimax:2304:1/2"
+    assert 0 < rates[default] < 0.2 and 0 < rates[f"{default}, float min-sum"] < 0.2
+    assert rates["nr:3744, rate 1/2"] < 0.2 and rates["nr:3744, two rounds of full-ir"] < 0.2
     assert [check["met"] for check in row["checks"]] == [True]
 
 

@@ -10,14 +10,17 @@ from harqcomb.bench.results import BenchError, Result
 from harqcomb.bench.run import Run
 from harqcomb.bench.timing import time_calls
 from harqcomb.coding.base import ChannelCode, Decoder
+from harqcomb.coding.code_blocks import CodeBlocks, payload_size
+from harqcomb.coding.codes import find_code
 from harqcomb.coding.ldpc.nr import NrCode
-from harqcomb.coding.ldpc.wimax import WimaxCode
 from harqcomb.coding.turbo.bcjr import MAX_LOG
 from harqcomb.coding.turbo.decoder import BcjrDecoder
 from harqcomb.coding.turbo.umts import UmtsCode
-from harqcomb.simd import Bits, Floats
+from harqcomb.settings import Settings
+from harqcomb.simd import Bits, Floats, Integers
 
 _LDPC_ITERATIONS, _LDPC_BATCH = 10, 64
+_LDPC_NR, _LDPC_NR_WORDS = "nr:3744", 256
 _HOPELESS_EBN0 = -2.0
 _BLOCK_ERROR_RATE, _COMPARED_EBN0, _STEP = 0.01, 2.0, 0.25
 _NR_ITERATIONS, _NR_WORDS, _NR_EBN0 = 6, 16, 2.5
@@ -25,14 +28,17 @@ _TURBO_ITERATIONS, _TURBO_BATCH, _TURBO_EBN0 = 6, 32, 0.7
 
 
 class _Words:
-    """Random codewords, with the same noise at every Eb/N0. The first bits may be punctured."""
+    """Random codewords, with the same noise at every Eb/N0. sent: the positions, unless all."""
 
-    def __init__(self, code: ChannelCode, count: int, punctured: int = 0) -> None:
-        rng, self._rate = np.random.default_rng(0), code.k / (code.n - punctured)
+    def __init__(self, code: ChannelCode, count: int, sent: Integers | None = None) -> None:
+        punctured = np.isin(
+            np.arange(code.n), np.arange(code.n) if sent is None else sent, invert=True
+        )
+        rng, self._rate = np.random.default_rng(0), code.k / (code.n - punctured.sum())
         self._messages = rng.integers(0, 2, (count, code.k), np.uint8)
         self._signs = 1 - 2 * code.encode(self._messages).astype(np.float32)
         self._noise = rng.standard_normal(self._signs.shape, np.float32)
-        self._signs[:, :punctured] = self._noise[:, :punctured] = 0
+        self._signs[:, punctured] = self._noise[:, punctured] = 0
 
     def llrs(self, ebn0: float) -> Floats:
         snr = 2 * self._rate * 10 ** (ebn0 / 10)
@@ -57,22 +63,51 @@ def _needed_ebn0(decoder: Decoder, words: _Words) -> float:
 
 
 def ldpc(run: Run, result: Result) -> None:
-    code, count, calls = WimaxCode("1440:1/2"), run.size(8192, 2048), run.size(512, 64)
+    code, count, calls = find_code(Settings().code), run.size(8192, 1024), run.size(512, 32)
     result.work = (
-        f"{code.name}, {_LDPC_ITERATIONS} iterations, from float32 LLRs to bits. Timed on words "
-        f"too noisy to stop early. Error rates of {count} words at Eb/N0 = {_COMPARED_EBN0:g} dB"
+        f"{_LDPC_ITERATIONS} iterations, from float32 LLRs to payloads with their CRC checked. "
+        f"Timed on words too noisy to stop early. Error rates at Eb/N0 = {_COMPARED_EBN0:g} dB, of "
+        f"{count} words of the default code and {_LDPC_NR_WORDS} of the other"
     )
     result.method = f"message bits in CPU time, median of {calls} calls of {_LDPC_BATCH} words"
-    words, needed = _Words(code, count), []
-    batches = words.llrs(_HOPELESS_EBN0).reshape(-1, _LDPC_BATCH, code.n)[:16]
-    for name, kind in (("harqcomb", "fixed"), ("harqcomb float min-sum", "min-sum")):
+
+    def add(name: str, code: ChannelCode, kind: str, words: _Words) -> Decoder:
         decoder = code.decoder(kind, _LDPC_ITERATIONS)
-        seconds = _time_full_iterations(decoder, [batches[i % 16] for i in range(calls)])
+        batches = words.llrs(_HOPELESS_EBN0).reshape(-1, _LDPC_BATCH, code.n)[:16]
+        seconds = _time_blocks(decoder, code.k, [batches[i % len(batches)] for i in range(calls)])
         errors = words.errors(decoder.decode(words.llrs(_COMPARED_EBN0)).bits)
         result.add(name, _LDPC_BATCH * code.k / seconds / 1e6, "Mbit/s", **errors)
-        needed.append(_needed_ebn0(decoder, words))
+        return decoder
+
+    words = _Words(code, count)
+    fixed = add(code.name, code, "fixed", words)
+    floating = add(f"{code.name}, float min-sum", code, "min-sum", words)
+    longer = find_code(_LDPC_NR)
+    sent = longer.sent_positions("full-ir", longer.usual_bits, 2)
+    for rounds, name in ((1, "rate 1/2"), (2, "two rounds of full-ir")):
+        add(f"{_LDPC_NR}, {name}", longer, "fixed", _Words(longer, _LDPC_NR_WORDS, sent[:rounds]))
     name = f"dB behind float min-sum at a block error rate of {_BLOCK_ERROR_RATE}"
-    result.at_most(name, needed[0] - needed[1], 0.15)
+    result.at_most(name, _needed_ebn0(fixed, words) - _needed_ebn0(floating, words), 0.15)
+
+
+def _time_blocks(decoder: Decoder, k: int, batches: list[Floats]) -> float:
+    """As the receiver calls it. batches: (_LDPC_BATCH, n) each."""
+    keys, passed, size = (
+        np.zeros(_LDPC_BATCH, np.uint64),
+        np.zeros(_LDPC_BATCH, bool),
+        payload_size(k),
+    )
+    blocks = CodeBlocks(keys, np.zeros((_LDPC_BATCH, size), np.uint8), passed, size)
+    iterations, seconds = time_calls(
+        lambda llrs: decoder.decode_blocks(llrs, None, blocks), batches
+    )
+    _check_full(decoder, min(iterations) / _LDPC_BATCH)
+    return seconds
+
+
+def _check_full(decoder: Decoder, iterations: float) -> None:
+    if iterations < decoder.iterations:
+        raise BenchError("the decoder stopped early, so its speed is not that of full iterations")
 
 
 def nr(run: Run, result: Result) -> None:
@@ -83,18 +118,14 @@ def nr(run: Run, result: Result) -> None:
         f"at Eb/N0 = {_NR_EBN0:g} dB"
     )
     result.method = f"message bits in CPU time, median of {calls} calls of one word"
-    words, decoder = _Words(code, _NR_WORDS, 2 * code.z), code.decoder("fixed", _NR_ITERATIONS)
+    words = _Words(code, _NR_WORDS, np.arange(2 * code.z, code.n))
+    decoder = code.decoder("fixed", _NR_ITERATIONS)
     singles = words.llrs(_HOPELESS_EBN0)[:, None]
-    seconds = _time_full_iterations(decoder, [singles[i % _NR_WORDS] for i in range(calls)])
+    batches = [singles[i % _NR_WORDS] for i in range(calls)]
+    iterations, seconds = time_calls(lambda llrs: decoder.decode(llrs).iterations, batches)
+    _check_full(decoder, np.min(iterations))
     errors = words.errors(decoder.decode(words.llrs(_NR_EBN0)).bits)
     result.add("harqcomb", code.k / seconds / 1e6, "Mbit/s", **errors)
-
-
-def _time_full_iterations(decoder: Decoder, batches: list[Floats]) -> float:
-    iterations, seconds = time_calls(lambda llrs: decoder.decode(llrs).iterations, batches)
-    if np.min(iterations) < decoder.iterations:
-        raise BenchError("the decoder stopped early, so its speed is not that of full iterations")
-    return seconds
 
 
 def turbo(run: Run, result: Result) -> None:
