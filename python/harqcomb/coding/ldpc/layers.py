@@ -31,7 +31,9 @@ from harqcomb.simd import (
 
 _SPARSE = 7  # the highest degree of WiMAX at rate 1/2, whose kernel is to compile soon
 _DENSE = 24  # and of other standard codes
-_SPARSE_DEGREES, _NR_DEGREES = (6, 7), (3, 4, 5, 6, 7, 8, 9, 10, 19)  # get code of their own
+#: The degrees that get code of their own. Rows of any other are held on the stack.
+_SPARSE_DEGREES, _DENSE_DEGREES = (6, 7), (3, 4, 5, 6, 7, 8, 9, 10, 14, 15, 20)
+_WHOLE_VECTOR = 64
 _HAS_MASKS = target_has("avx512bw")
 
 
@@ -87,6 +89,8 @@ def row_steps(
     `read(walk, edge)` gives an edge's beliefs. `mend(walk, first edge, degree)` follows each row.
     """
     room, every, own_lanes = most * width, (1 << seats) - 1, width // seats
+    # Short rows in whole vectors are faster in one copy of the code, which skips the last edges.
+    one_copy = most == _SPARSE and width == _WHOLE_VECTOR
     # For each set of fresh seats, -1 in the lanes that have messages from an earlier iteration.
     started = -(~np.arange(every + 1)[:, None] >> np.arange(width) // own_lanes & 1).astype(np.int8)
 
@@ -100,24 +104,27 @@ def row_steps(
             old = new if _HAS_MASKS or not fresh else 0
             least = second = splat(255, np.uint8, width)
             parity = splat(0, np.int8, width)
-            for i in range(most):
-                if i < degree:
-                    before = read(walk, edge + i)
-                    message = load_lanes(walk.messages, old + i * width, width)
-                    belief = subtract_saturated(before, message)
-                    if _HAS_MASKS:
-                        belief = where(later, belief, before)
-                    store(held, i * width, belief)
-                    parity ^= belief
-                    second = minimum(second, maximum(least, magnitude(belief)))
-                    least = minimum(least, magnitude(belief))
+            for i in range(most if one_copy else degree):
+                rolled()
+                if i >= degree:
+                    continue
+                before = read(walk, edge + i)
+                message = load_lanes(walk.messages, old + i * width, width)
+                belief = subtract_saturated(before, message)
+                if _HAS_MASKS:
+                    belief = where(later, belief, before)
+                store(held, i * width, belief)
+                parity ^= belief
+                second = minimum(second, maximum(least, magnitude(belief)))
+                least = minimum(least, magnitude(belief))
             weak, strong = shrink(least, parity), shrink(second, parity)
-            for i in range(most):
-                if i < degree:
-                    belief = load_lanes(held, i * width, width)
-                    updated, message = answer(belief, least, weak, strong)
-                    store(walk.messages, new + i * width, message)
-                    store(walk.beliefs, walk.edges[2 * (edge + i)], updated)
+            for i in range(most if one_copy else degree):
+                rolled()
+                if i >= degree:
+                    continue
+                updated, message = answer(load_lanes(held, i * width, width), least, weak, strong)
+                store(walk.messages, new + i * width, message)
+                store(walk.beliefs, walk.edges[2 * (edge + i)], updated)
             edge, new = edge + degree, new + degree * width
         mend(walk, first, degree)
 
@@ -136,5 +143,5 @@ def row_steps(
         first_seat = 1 if lanes & in_use else 0
         return first_seat | (2 if seats == 2 and lanes >> own_lanes & in_use else 0)
 
-    degrees = _SPARSE_DEGREES if most == _SPARSE else _NR_DEGREES
-    return specialised(update_row, degrees), specialised(check_row, degrees)
+    degrees = _SPARSE_DEGREES if most == _SPARSE else _DENSE_DEGREES
+    return specialised(update_row, () if one_copy else degrees), specialised(check_row, degrees)
