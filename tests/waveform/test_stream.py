@@ -93,7 +93,9 @@ def test_foreign_signals_are_not_detected_and_hide_nothing(antennas):
 @pytest.mark.parametrize("length", [1600, 2500, 4000, 20_000, 33_000])
 def test_a_burst_cut_short_does_not_swallow_the_next(length):
     air = Air(snr=15)
-    found, demodulator = run(air, np.hstack([air.send(0)[:, :length], air.send(1)]))
+    # The search looks just behind the first burst's supposed end before it goes back.
+    stream = np.hstack([air.send(0)[:, :length], air.send(1), np.zeros((2, 1000), np.complex64)])
+    found, demodulator = run(air, stream)
     assert found[-1][:2] == (1, length + air.emulator.delay)
     assert found[-1][2] < 1.2
     assert demodulator.frames_detected == len(found) + demodulator.header_errors == 2

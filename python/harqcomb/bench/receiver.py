@@ -9,7 +9,7 @@ from harqcomb.bench.peers import stock
 from harqcomb.bench.recordings import Recording
 from harqcomb.bench.results import Result
 from harqcomb.bench.run import Run
-from harqcomb.bench.timing import command
+from harqcomb.bench.timing import command, shared_megabytes
 
 MOST_MEGABYTES = 500
 
@@ -64,7 +64,8 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
     details = {"fastest": max(rates) / 1e6, "packets_lost": median(lost)}
     result.add("stock ofdm_rx", median(rates) / 1e6, "MS/s", **details)
     result.at_least("ratio to stock ofdm_rx", ours.rate / median(rates), target)
-    result.at_most("peak memory in MB", ours.megabytes, MOST_MEGABYTES)
+    megabytes = shared_megabytes("rx", "--radio", recording.path, *flags)
+    result.at_most("peak memory in MB, with the workers'", megabytes, MOST_MEGABYTES)
     return ours
 
 

@@ -6,8 +6,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
+
+import psutil
 
 from harqcomb.bench.results import BenchError
 
@@ -24,6 +27,7 @@ if status < 0:
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 sys.exit(status)
 """
+_LOOK_SECONDS = 0.05
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
@@ -69,6 +73,19 @@ def command(*words: object) -> dict[str, Any]:
         raise failure(f"harqcomb {words[0]}", ended.stderr)
     *_, output, peak = ended.stdout.splitlines()
     return dict(json.loads(output), megabytes=int(peak) * _MAXRSS_BYTES / 1e6)
+
+
+def shared_megabytes(*words: object) -> float:
+    """Run `harqcomb`. Gives the peak memory of it and its workers together, with what they share
+    counted once. Looking takes time, so this run is not timed."""
+    line, peak = [*COMMAND, *map(str, words)], 0.0
+    with subprocess.Popen(line, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                family = [parent := psutil.Process(child.pid), *parent.children()]
+                peak = max(peak, sum(each.memory_full_info().pss for each in family) / 1e6)
+            time.sleep(_LOOK_SECONDS)
+    return peak
 
 
 def private_megabytes(pid: int) -> float:

@@ -75,7 +75,7 @@ class LinkReceiver:
         workspace = Workspace(framing.transport).prepare()
         count = worker_count(self._asked, framing) if self._frames else 0
         shares = (range(first, framing.settings.processes, count) for first in range(count))
-        workers = [Worker(framing, self.finder, self._frames, numbers) for numbers in shares]
+        workers = [Worker(framing, self.finder, workspace, self._frames, each) for each in shares]
         for worker in workers:
             worker.wait_until_ready()
         self._framing, self._workspace, self.workers = framing, workspace, workers

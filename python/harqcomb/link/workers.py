@@ -141,14 +141,19 @@ class Job:
 class Worker:
     """A process that holds some HARQ processes of every sender, and does its jobs in order.
 
-    finder: whose copy in the process demodulates. frames: all the shared memory that jobs will use.
-    numbers: of the HARQ processes that it will be given.
+    finder, workspace: it works with copies of them. frames: all the shared memory that jobs will
+    use. numbers: of the HARQ processes that it will be given.
     """
 
     def __init__(
-        self, framing: Framing, finder: SlotFinder, frames: list[SharedFrame], numbers: range
+        self,
+        framing: Framing,
+        finder: SlotFinder,
+        workspace: Workspace,
+        frames: list[SharedFrame],
+        numbers: range,
     ) -> None:
-        self._child = Child(partial(_serve, framing, finder, frames, numbers))
+        self._child = Child(partial(_serve, framing, finder, workspace, frames, numbers))
         self.pid, self.socket = self._child.pid, self._child.line.socket
         self._jobs: deque[Job] = deque()
 
@@ -191,10 +196,14 @@ def _warm_up(finder: SlotFinder, frames: list[SharedFrame]) -> None:
 
 
 def _serve(
-    framing: Framing, finder: SlotFinder, frames: list[SharedFrame], numbers: range, line: Line
+    framing: Framing,
+    finder: SlotFinder,
+    workspace: Workspace,
+    frames: list[SharedFrame],
+    numbers: range,
+    line: Line,
 ) -> None:
     transport = framing.transport
-    workspace = Workspace(transport).prepare()
 
     def new_pool() -> Pool[HarqProcess]:
         return Pool(framing.settings.processes, lambda: HarqProcess(transport))

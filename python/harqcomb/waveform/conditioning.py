@@ -73,21 +73,27 @@ def measure_levels(samples: Complex, first: int, count: int, dc: Complex, gain: 
 @inline
 def cut_block(
     samples: Complex,
-    source: int,
-    offset: complex,
-    rotation: Lanes,
-    step: complex,
+    first: int,
+    ramp: Lanes,
+    turns: tuple[complex, complex],
+    levels: tuple[Complex, Floats],
     blocks: Complex,
     target: int,
 ) -> None:
-    """Fill one block of (..., size) from a flat index of the samples on.
+    """Fill one block on each antenna of (rx, ..., size), from a column of (rx, n) samples on.
 
-    rotation: the gain and phase of its first LANES samples. step: from those to the next.
+    ramp: the phasors of its first LANES samples, from the first. turns: that of the first, and the
+    step from each LANES to the next. levels: DC and gain, (rx,) each.
+    target: the block's flat index on antenna 0.
     """
-    for at in range(0, blocks.shape[-1], LANES):
-        value = (load(samples, source + at) - offset) * rotation
-        store(blocks, target + at, where(power(value) < _LARGEST_POWER, value, 0))
-        rotation *= step
+    (start, step), (dc, gain) = turns, levels
+    for antenna in range(len(blocks)):
+        source, place = antenna * samples.shape[1] + first, antenna * blocks[0].size + target
+        offset, rotation = dc[antenna], ramp * (start * gain[antenna])
+        for at in range(0, blocks.shape[-1], LANES):
+            value = (load(samples, source + at) - offset) * rotation
+            store(blocks, place + at, where(power(value) < _LARGEST_POWER, value, 0))
+            rotation *= step
 
 
 @kernel
@@ -101,15 +107,13 @@ def cut_blocks(
     blocks: Complex,
 ) -> None:
     """As `Conditioner.cut`. samples: (rx, n). dc, gain: (rx,). blocks: (rx, count, size)."""
-    antennas, count, size = blocks.shape
+    _, count, size = blocks.shape
     ramp, step = phasor(load(RAMP, 0) * -frequency), turn(-frequency * LANES)
     start, jump = 1 + 0j, turn(-frequency * stride)
     for block in range(count):
-        for antenna in range(antennas):
-            source = antenna * samples.shape[1] + first + block * stride
-            target = (antenna * count + block) * size
-            rotation = ramp * (start * gain[antenna])
-            cut_block(samples, source, dc[antenna], rotation, step, blocks, target)
+        cut_block(
+            samples, first + block * stride, ramp, (start, step), (dc, gain), blocks, block * size
+        )
         start *= jump
 
 

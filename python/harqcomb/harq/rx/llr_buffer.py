@@ -1,6 +1,6 @@
 """The bit-level memory of one HARQ process."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import prod
 
 import numpy as np
@@ -22,7 +22,8 @@ class LlrBuffer:
 
     def __init__(self, transport: Transport) -> None:
         self._transport, self.depth = transport, llr_depth(transport)
-        self._llrs: dict[int, Floats] = {}  # by the bits of a constellation
+        self._rooms: dict[int, Floats] = {}  # by the bits of a constellation
+        self._unsettled: dict[int, tuple[int, Mask]] = {}
         self._rounds = np.full((self.depth, *transport.shape), NO_ROUND)
         self._newest, self._symbol_level = 0, combines_symbols(transport.settings)
 
@@ -31,15 +32,40 @@ class LlrBuffer:
         self._newest = (self._newest - 1) % self.depth
         self._rounds[self._newest] = transmission.rounds
 
+    @cached_property
+    def _llrs(self) -> Floats:
+        """(depth, blocks, streams, coded bits), each as many as any MCS has."""
+        longest = max(layout.coded_bits for layout in self._transport.layouts)
+        return aligned_zeros((self.depth, *self._transport.shape, longest))
+
     def of(self, bits: int, age: int = 0) -> Floats:
         """(blocks, streams, coded bits), in the order sent, of the transmission `age` ago.
 
         bits: of a constellation. Only the blocks that have it are meaningful.
         """
-        if bits not in self._llrs:
-            layout = self._transport.by_bits[bits]
-            self._llrs[bits] = aligned_zeros((self.depth, *layout.shape, layout.coded_bits))
-        return self._llrs[bits][(self._newest + age) % self.depth]
+        layout, slot = self._transport.by_bits[bits], (self._newest + age) % self.depth
+        return self._llrs[slot, : layout.shape[0], :, : layout.coded_bits]
+
+    def room_for(self, bits: int, age: int, wanted: Mask) -> Floats:
+        """As `of`, for a detector to write the wanted (blocks, streams) to. Then call `settle`.
+
+        Detectors need rows without gaps, which those of the smaller constellations have here.
+        """
+        place = self.of(bits, age)
+        if place.flags.c_contiguous:
+            return place
+        if bits in self._unsettled:
+            self.settle()
+        if bits not in self._rooms:
+            self._rooms[bits] = aligned_zeros(place.shape)
+        self._unsettled[bits] = (self._newest + age) % self.depth, wanted
+        return self._rooms[bits]
+
+    def settle(self) -> None:
+        """Take in what has been written to each `room_for`."""
+        while self._unsettled:
+            bits, (slot, wanted) = self._unsettled.popitem()
+            _copy_rows(self._rooms[bits], wanted, self._llrs[slot])
 
     def changes_nothing(self, layout: Layout) -> bool:
         """Whether the newest LLRs are already the decoder's input."""
@@ -48,7 +74,8 @@ class LlrBuffer:
     def prepare(self) -> None:
         """Do now what would hold up the first use of each MCS."""
         for layout in self._transport.layouts:
-            self.of(layout.bits_per_symbol)
+            self.room_for(layout.bits_per_symbol, 0, np.zeros(layout.shape, bool))
+            self.settle()
             if layout.signs is None and not self.changes_nothing(layout):
                 _runs(layout, self._symbol_level)
 
@@ -56,7 +83,7 @@ class LlrBuffer:
         """Those of the chosen blocks that may be decodable. heard: as for `combined`."""
         _, layout, wanted = chosen
         ages = np.where(wanted, heard[: len(wanted)], 0)
-        return within_reach(self._llrs[layout.bits_per_symbol], self._newest, ages, layout.code.k)
+        return within_reach(self._llrs, self._newest, ages, layout.coded_bits, layout.code.k)
 
     def combined(self, chosen: Selection, heard: Integers, room: Floats | None = None) -> Floats:
         """(blocks, streams, n) for the decoder. Only the chosen blocks are meaningful.
@@ -65,9 +92,8 @@ class LlrBuffer:
         room: (at least so many,) to use. Clearing new memory can take as long as decoding.
         """
         _, layout, wanted = chosen
-        newest = self.of(layout.bits_per_symbol)
         if self.changes_nothing(layout):
-            return newest
+            return self.of(layout.bits_per_symbol)
         if wanted.shape != layout.shape or self._rounds.max() >= len(layout.positions):
             raise ValueError(f"expected rounds of this link for {layout.shape} blocks")
         shape, count = (*layout.shape, layout.code.n), len(wanted)
@@ -77,7 +103,7 @@ class LlrBuffer:
             total = room[: prod(shape)].reshape(shape)
             total[wanted] = 0
         ages = np.where(wanted & (self._rounds[self._newest, :count] >= 0), heard[:count], 0)
-        stored = self._llrs[layout.bits_per_symbol], self._rounds, self._newest, ages
+        stored = self._llrs, self._rounds, self._newest, ages
         if layout.signs is None:
             _add_up(*stored, *_runs(layout, self._symbol_level), total)
         else:
@@ -121,6 +147,15 @@ def _stretches(source: Integers, target: Integers, bits: int) -> Integers:
 
 
 @kernel
+def _copy_rows(source: Floats, wanted: Mask, target: Floats) -> None:
+    """source, target: (blocks, streams, bits), of which the target may have more."""
+    for block, stream in np.ndindex(wanted.shape):
+        old, new = source[block, stream], target[block, stream]
+        for i in range(len(old) * wanted[block, stream]):
+            new[i] = old[i]
+
+
+@kernel
 def _add_up(
     llrs: Floats,
     rounds: Integers,
@@ -130,7 +165,7 @@ def _add_up(
     spans: Integers,
     total: Floats,
 ) -> None:
-    depth, blocks, streams, _ = llrs.shape
+    depth, (blocks, streams) = len(llrs), ages.shape
     for block in range(blocks):
         for stream in range(streams):
             later, out = NO_ROUND, total[block, stream]
@@ -159,7 +194,7 @@ def _add_up_rearranged(
     total: Floats,
 ) -> None:
     """Rearranged bits form no runs. None is left out: a joint detector's buffer has depth 1."""
-    depth, blocks, streams, count = llrs.shape
+    depth, (blocks, streams), count = len(llrs), ages.shape, positions.shape[1]
     for block in range(blocks):
         for stream in range(streams):
             out = total[block, stream]

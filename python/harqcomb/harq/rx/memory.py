@@ -55,9 +55,9 @@ def receiver_bytes(transport: Transport, processes: int) -> int:
     belief, bits = layout.layers * (layout.layers + 2), layout.layers * layout.bits_per_symbol
     observation = 2 * settings.rx * (layout.layers // settings.rank) * (layout.layers + 1)
     beliefs = settings.rounds if detects_jointly(settings) else int(combines_symbols(settings))
-    kept = (beliefs + settings.refine) * belief + llr_depth(transport) * layout.layers * sum(
-        transport.by_bits
-    )
+    smaller = sum(transport.by_bits) - layout.bits_per_symbol
+    llrs = llr_depth(transport) * bits + smaller * layout.layers
+    kept = (beliefs + settings.refine) * belief + llrs
     passing = _working_beliefs(settings) * belief + 2 * observation + _FLOATS_PER_BIT * bits
     if settings.combiner == "stacked":
         in_step = settings.streams == 1 or settings.bundling or settings.blanking

@@ -15,25 +15,31 @@ _INFORMATION = np.float32(1) + (
 ).astype(np.float32)
 
 
-def within_reach(llrs: Floats, newest: int, ages: Integers, message_bits: int) -> Mask:
+def within_reach(
+    llrs: Floats, newest: int, ages: Integers, coded_bits: int, message_bits: int
+) -> Mask:
     """(blocks, streams): those whose LLRs hold as many bits of information as the message has.
 
     No code does with less, and the NR codes need some 8% more.
-    llrs: (depth, blocks, streams, coded bits), a ring that starts at `newest`.
+    llrs: (depth, blocks, streams, at least coded bits), a ring that starts at `newest`.
     ages: (blocks, streams), how many of each block's rounds to count.
     """
-    if ages.shape != llrs.shape[1:3]:
+    if ages.shape != llrs.shape[1:3] or coded_bits > llrs.shape[3]:
         raise ValueError(f"{ages.shape} ages do not fit {llrs.shape} LLRs")
     # A stride that shares no factor with a symbol's bits meets all of their places alike.
-    stride = max(llrs.shape[3] // _SAMPLES, 1)
+    stride = max(coded_bits // _SAMPLES, 1)
     while stride % 2 == 0 or stride % 3 == 0:
         stride -= 1
-    return np.asarray(_information(llrs, newest, ages, stride, _INFORMATION) >= message_bits)
+    return np.asarray(
+        _information(llrs, newest, ages, coded_bits, stride, _INFORMATION) >= message_bits
+    )
 
 
 @kernel
-def _information(llrs: Floats, newest: int, ages: Integers, stride: int, table: Floats) -> Floats:
-    depth, blocks, streams, count = llrs.shape
+def _information(
+    llrs: Floats, newest: int, ages: Integers, count: int, stride: int, table: Floats
+) -> Floats:
+    depth, blocks, streams, _ = llrs.shape
     bits, last = np.zeros((blocks, streams), np.float32), np.float32(len(table) - 1)
     for block in range(blocks):
         for stream in range(streams):

@@ -41,8 +41,13 @@ class SoftState(ProcessState[Transport, Workspace]):
         for layout, rounds in self.transport.constellations(transmission):
             bits = layout.bits_per_symbol
             own = wanted if self.transport.is_fixed else wanted[: len(rounds)] & (rounds >= 0)
-            parts.append(Part(bits, own, self.llrs.of(bits, age), rounds, self._priors.get(bits)))
+            llrs = self.llrs.room_for(bits, age, own)
+            parts.append(Part(bits, own, llrs, rounds, self._priors.get(bits)))
         return parts
+
+    def detect(self, step: Pass, workspace: Workspace) -> None:
+        super().detect(step, workspace)
+        self.llrs.settle()
 
     def decode(self, step: Pass, workspace: Workspace) -> None:
         """Decode the wanted blocks from the LLRs of all their rounds, and check their CRCs."""
@@ -98,7 +103,8 @@ class SoftState(ProcessState[Transport, Workspace]):
         for each, _ in () if self._priors else self.transport.constellations(self.transmission):
             zeros = np.zeros((2, *each.shape, each.coded_bits), np.float32)
             self._priors[each.bits_per_symbol] = Priors(*zeros)
-        llrs = self.llrs.of(layout.bits_per_symbol), total, clipped, posterior.reshape(total.shape)
+        own = np.ascontiguousarray(self.llrs.of(layout.bits_per_symbol))
+        llrs = own, total, clipped, posterior.reshape(total.shape)
         priors = self._priors[layout.bits_per_symbol]
         fill_priors(layout, failed, self.transmission.rounds, llrs, priors)
 

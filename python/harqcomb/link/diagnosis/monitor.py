@@ -11,12 +11,12 @@ import numpy as np
 
 from harqcomb.link.diagnosis.finding import decibels
 from harqcomb.settings import Settings
-from harqcomb.simd import Complex, Floats
+from harqcomb.simd import Complex, Floats, aligned_zeros
 from harqcomb.waveform import Burst, make_waveform
 
 _LEAST_WINDOW = 1 << 19  # samples
 _RECENT = 64  # frames whose figures are kept
-_CHANNELS, _CHANNEL_EVERY = 8, 64  # estimates kept; frames from one to the next
+_CHANNELS, _CHANNEL_EVERY = 8, 256  # estimates kept; frames from one to the next
 # While frames are heard, one window in so many is copied: as a rule, and if some are spoiled.
 _ROUTINE, _ALARMED = 32, 4
 _SPOILED_DB = 3.0
@@ -69,12 +69,11 @@ class Monitor:
         self._frames = self._position = self._passed_over = 0
         self._snr_sum = self._sinr_sum = 0.0
         self._has_bodies = False
-        self._window, self._copying = Snapshot(self._room()), True
+        # Both are filled now, since mapping their pages would hold a stream up for many frames.
+        first, self._spare = aligned_zeros((2, settings.rx, self._length), np.complex64)
+        self._window, self._copying = Snapshot(first), True
         self._kept: Snapshot | None = None
         self._lock = threading.Lock()
-
-    def _room(self) -> Complex:
-        return np.empty((self.settings.rx, self._length), np.complex64)
 
     def add_burst(self, burst: Burst) -> None:
         """A frame of this link was heard. A head alone measures less, so its figures count only
@@ -116,7 +115,7 @@ class Monitor:
         if self._copying:
             window.power = _power(window.samples, self._length)
             if self._kept is None or window.tells_more_than(self._kept):
-                room, self._kept = self._kept.samples if self._kept else self._room(), window
+                room, self._kept = self._kept.samples if self._kept else self._spare, window
         spoiled = window.sinr < self._snr_sum / max(self._frames, 1) - _SPOILED_DB
         every = 1 if not window.frames else _ALARMED if spoiled else _ROUTINE
         self._window, self._copying = Snapshot(room, self._position), self._passed_over + 1 >= every

@@ -35,9 +35,7 @@ def _transform_symbols(
     ramp, step = phasor(load(RAMP, 0) * -cfo), turn(-cfo * LANES)
     start, jump = 1 + 0j, turn(-cfo * stride)
     for symbol in range(symbols):
-        for r in range(rx):
-            source = r * samples.shape[1] + first + symbol * stride
-            cut_block(samples, source, dc[r], ramp * (start * gain[r]), step, blocks, r * size)
+        cut_block(samples, first + symbol * stride, ramp, (start, step), (dc, gain), blocks, 0)
         start *= jump
         run_plan(plan)
         for r in range(rx):
