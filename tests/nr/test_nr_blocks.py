@@ -75,4 +75,5 @@ def test_the_example_needs_both_versions(tmp_path):
     for line in (compiler, [sys.executable, tmp_path / "nr_uplink.py"]):
         ran = subprocess.run(line, env=environment, capture_output=True, text=True, timeout=240)
         assert ran.returncode == 0, ran.stdout + ran.stderr
-    assert ran.stdout.count("(passed . #f)") == 20 and ran.stdout.count("(passed . #t)") >= 19
+    assert ran.stdout.count("(passed . #f)") == 20 and ran.stdout.count("(passed . #t)") == 20
+    assert "refusing" not in ran.stdout + ran.stderr

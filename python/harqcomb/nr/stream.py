@@ -109,7 +109,10 @@ class SlotStream:
         return grant
 
     def finish(self) -> None:
-        """The samples have ended."""
+        """The samples have ended. Less than a symbol that a filter kept back counts as zeros."""
+        length = self._samples.shape[1]
+        if length - self._filled < self._carrier.fft:
+            self.skip(length - self._filled)
         if count := sum(map(len, self._waiting.values())):
             self._refuse(count, SettingsError("the samples ended before the slot of a grant."))
         self._waiting.clear()
