@@ -16,9 +16,13 @@ from support import flowgraphs as fg
 from support.flowgraphs import SHORT
 
 
-def receive(settings, samples, *, stages=False, chunk=None):
+def receive(settings, samples, *, stages=False, chunk=None, workers=2, tapped=()):
+    """tapped: places in the chain of stages whose outputs a stock block also takes."""
     graph = gr.top_block()
-    end = ReceivingEnd(graph, settings, None, stages=stages)
+    end = ReceivingEnd(graph, settings, None, stages=stages, workers=workers)
+    for stage in (end._chain[place] for place in tapped):
+        for port in stage._subscribers.keys() & {"out", "verdict"}:
+            fg.tap(graph, stage, port)
     fg.play(graph, samples, end.first, chunk)
     pdus, feedback = fg.tap(graph, end.last, "pdus"), fg.tap(graph, end.last, "feedback")
     fg.run(graph)
@@ -73,6 +77,17 @@ def test_stages_give_what_one_block_gives(changes):
     one, staged = receive(settings, samples), receive(settings, samples, stages=True)
     assert staged == one
     assert sum(one[2]["delivered_by_round"][1:]) > 0 and one[2]["crc_errors"] > 0
+
+
+@pytest.mark.parametrize("changes", [{}, {"combiner": "llr", "cancel": "cshic", "refine": 1}])
+def test_results_do_not_depend_on_workers_or_on_which_pdus_are_real(changes):
+    settings = replace(SHORT, snr=6, doppler=500, rounds=3, **changes)
+    samples = fg.through_channel(settings, fg.open_loop_bursts(settings, fg.user_pdus(60, 600)))
+    alone = receive(settings, samples, workers=0)
+    assert alone[2]["crc_errors"] > 0 and alone[0]
+    assert receive(settings, samples, workers=3, chunk=3000) == alone
+    for tapped in (range(5), [0], [2], [-2]):
+        assert receive(settings, samples, stages=True, tapped=tapped) == alone
 
 
 @pytest.mark.parametrize(

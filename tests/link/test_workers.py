@@ -51,6 +51,14 @@ def record(framing, sessions):
     return np.hstack(pieces)
 
 
+def measured(slot):
+    burst = slot.burst
+    arrays = slot.observation.channel, burst.noise, burst.interference, burst.channel()
+    # Tiles of ACK groups that were not sent hold anything.
+    arrays = arrays[min(slot.grant.rounds) < 0 :]
+    return burst[2:9], burst.whole, burst.advice(), [each.tobytes() for each in arrays]
+
+
 def replay(receiver, samples, change=None):
     """All that comes of the samples. change: the framing to go on with from their middle."""
 
@@ -62,9 +70,8 @@ def replay(receiver, samples, change=None):
         yield from receiver.flush()
 
     results = [
-        (slot.grant, outcome, verdict and [bytes(each) for each in verdict], seen.tobytes())
+        (slot.grant, outcome, verdict and [bytes(each) for each in verdict], measured(slot))
         for slot, verdict, outcome in frames()
-        for seen in [slot.observation.channel]
     ]
     return results, receiver.delivery.flush(), receiver.counters()
 
@@ -86,6 +93,25 @@ def test_results_are_the_same_to_the_bit_for_any_number(changes):
         assert replay(receiver, samples) == alone
 
 
+@pytest.mark.parametrize("changes", [{"frame_symbols": 24}, GROUPS], ids=str)
+def test_and_where_the_search_has_to_ask_what_became_of_a_body(changes):
+    """After pauses, dropped samples and a strong tone. Dropped samples send the search back."""
+    framing, rng = link(snr=15, **changes), np.random.default_rng(0)
+    length = framing.waveform.samples
+    pieces = np.array_split(record(framing, [1] * 60), 12, axis=1)
+    for index, piece in enumerate(pieces):
+        if index % 3 == 0:
+            pieces[index] = piece[:, : -int(rng.uniform(0.3, 0.6) * length)]
+        elif index % 3 == 1:
+            piece += 3 * piece.std() * np.exp(0.7j * np.arange(piece.shape[1]))
+        else:
+            pieces[index] = np.pad(piece, ((0, 0), (0, rng.integers(9000))))
+    alone = replay(LinkReceiver(framing), np.hstack(pieces))
+    figures, whole, *_ = zip(*(each[3] for each in alone[0]), strict=True)
+    assert not all(whole) and any(sinr < 0 < snr for *_, snr, sinr in figures)
+    assert replay(LinkReceiver(framing, 3), np.hstack(pieces)) == alone
+
+
 def test_and_when_senders_evict_each_other_and_the_scheme_changes():
     framing, change = link(), link(combiner="llr")
     samples = record(framing, [1, 2] * 8 + [*range(1, MOST_PEERS + 4)] * 2 + [1, 2] * 8)
@@ -102,8 +128,9 @@ def test_a_push_holds_back_only_a_few_frames_and_only_if_told_that_more_follows(
     receiver = LinkReceiver(framing, 1)
     os.kill(receiver.workers[0].pid, signal.SIGSTOP)
     assert not list(receiver.push(samples[:, : 3 * framing.waveform.samples + 500], more=True))
+    assert receiver.is_busy and not list(receiver.collect(0.01))
     os.kill(receiver.workers[0].pid, signal.SIGCONT)
-    assert len(list(receiver.push(samples[:, :0]))) == 3
+    assert len(list(receiver.collect(10))) + len(list(receiver.push(samples[:, :0]))) == 3
 
 
 def test_a_workers_error_or_death_is_raised_in_the_caller(monkeypatch):

@@ -163,8 +163,10 @@ class StreamDemodulator:
 
     def _was_jammed(self) -> bool:
         """Whether the last burst met interference that was stronger than itself."""
-        burst = self._capture and self._capture.hindsight()
-        return burst is not None and burst.sinr < min(burst.snr - 3, 0)
+        if self._capture is None:
+            return False
+        burst = self._capture.hindsight()
+        return burst.sinr < min(burst.snr - 3, 0)
 
     def _wait_for(self, sample: int) -> Iterator[None]:
         self._needed = self._wanted = sample
