@@ -9,7 +9,7 @@ import pytest
 from gnuradio import gr, harqcomb
 from gnuradio.harqcomb.radios.timing import BurstTimer
 from harqcomb import simulate
-from harqcomb.coding import code_blocks
+from harqcomb.coding.base import Decoder
 from harqcomb.coding.codes import find_code
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS
@@ -143,13 +143,14 @@ def test_bits_sent_past_the_mother_code_add_up():
 
 
 def test_a_wrong_packet_that_passes_its_crc_is_counted_and_is_no_throughput(monkeypatch):
-    unpack = code_blocks.unpack
+    decode_blocks = Decoder.decode_blocks
 
-    def with_a_wrong_bit(bits, keys, wanted, payloads, passed):
-        unpack(bits, keys, wanted, payloads, passed)
-        payloads[:, 0] ^= 1
+    def with_a_wrong_bit(decoder, llrs, wanted, blocks):
+        iterations = decode_blocks(decoder, llrs, wanted, blocks)
+        blocks.payloads[:, 0] ^= 1
+        return iterations
 
-    monkeypatch.setattr("harqcomb.harq.rx.state.unpack", with_a_wrong_bit)
+    monkeypatch.setattr(Decoder, "decode_blocks", with_a_wrong_bit)
     (point,) = simulate(30, channel="awgn", packets=20, workers=1).points
     assert point["undetected"] == point["packets"] and point["throughput"] == 0
 

@@ -73,6 +73,14 @@ def test_every_shape_of_matrix_equals_the_twin(z, degrees):
         np.testing.assert_array_equal(decoded.bits, decoded.posterior < 0)
 
 
+def test_a_row_too_long_for_the_stack_is_decoded_all_the_same():
+    rng = np.random.default_rng(0)
+    matrix = random_matrix((241, 6, 5), 2, rng)
+    llrs = noisy_zeros(3, 2 * matrix.shifts.shape[1], rng)
+    decoded = matrix_decoder(matrix, "fixed", LIMIT, 1.0).decode(llrs, soft=True)
+    np.testing.assert_allclose(decoded.posterior, twin(matrix, llrs)[0], atol=1e-5)
+
+
 @pytest.mark.parametrize("z", [24, 96])
 def test_words_are_found_among_fillers_in_long_and_short_runs(z):
     rng = np.random.default_rng(z)

@@ -3,14 +3,15 @@ import zlib
 import numpy as np
 import pytest
 
-from harqcomb.coding import code_blocks
-from harqcomb.coding.code_blocks import CodeBlocks, pack, payload_size
+from harqcomb.coding.code_blocks import CodeBlocks, open_blocks, pack, payload_size
 from harqcomb.coding.codes import find_code
 
 
 def unpack(bits, keys, k):
     payloads, passed = np.zeros((len(bits), payload_size(k)), np.uint8), np.zeros(len(bits), bool)
-    code_blocks.unpack(bits, np.array(keys, np.uint64), ~passed, payloads, passed)
+    open_blocks(
+        bits, ~passed, CodeBlocks(np.array(keys, np.uint64), payloads, passed, payload_size(k))
+    )
     return payloads, passed
 
 
@@ -38,15 +39,6 @@ def test_any_flipped_bit_a_wrong_key_and_no_signal_all_fail():
     assert not unpack(bits ^ np.eye(288, dtype=np.uint8), np.full(288, 5), 288)[1].any()
     assert not unpack(bits.repeat(1000, 0), np.arange(6, 1006), 288)[1].any()
     assert not unpack(np.zeros((1000, 288), np.uint8), np.arange(1000), 288)[1].any()
-
-
-def test_payloads_that_are_part_of_wider_rows_are_written_in_place():
-    payloads = np.random.default_rng(0).integers(0, 256, (3, 32), np.uint8)
-    keys, wanted = np.arange(3, dtype=np.uint64), np.array([True, False, True])
-    wide, passed = np.full((3, 40), 7, np.uint8), np.zeros(3, bool)
-    code_blocks.unpack(pack(payloads, keys, 288), keys, wanted, wide[:, :32], passed)
-    np.testing.assert_array_equal(wide[wanted, :32], payloads[wanted])
-    assert (wide[1] == 7).all() and (wide[:, 32:] == 7).all() and (passed == wanted).all()
 
 
 @pytest.mark.parametrize(

@@ -142,14 +142,3 @@ def pack(payloads: Bytes, keys: ArrayLike, k: int) -> Bits:
     octets[:, : payload_size(k)] = payloads
     _seal(payload_size(k), key_array, words, octets)
     return np.unpackbits(octets, axis=1, count=k, bitorder="little")
-
-
-def unpack(bits: Bits, keys: Integers, wanted: Mask, payloads: Bytes, passed: Mask) -> None:
-    """Fill in the wanted rows' payloads, from the start of their bits, and whether they passed.
-
-    bits: (count, at least k). payloads: (count, payload_size(k)). The others: (count,).
-    """
-    whole = np.ascontiguousarray(payloads)
-    open_blocks(bits, wanted, CodeBlocks(keys, whole, passed, payloads.shape[1]))
-    if whole is not payloads:
-        payloads[wanted] = whole[wanted]

@@ -4,6 +4,7 @@ from harqcomb.coding.base import Decoder
 from harqcomb.coding.ldpc.fixed import FixedDecoder
 from harqcomb.coding.ldpc.floating import FloatDecoder
 from harqcomb.coding.ldpc.graph import BaseMatrix, Checks, expand
+from harqcomb.coding.ldpc.layers import HIGHEST_DEGREE
 from harqcomb.coding.ldpc.mapped import Mapping, mapped
 from harqcomb.coding.ldpc.permuting import PermutingDecoder, seats_for
 from harqcomb.coding.ldpc.unstructured import UnstructuredDecoder
@@ -25,9 +26,9 @@ def matrix_decoder(
     """mapping: unless a codeword is the matrix's columns, in their order."""
     check_kind(kind)
     if isinstance(matrix, BaseMatrix):
-        if kind == "fixed" and (seats := seats_for(matrix, mapping)):
-            return PermutingDecoder(matrix, seats, iterations, mapping)
-        if kind == "fixed":
+        if kind == "fixed" and matrix.degrees.max() <= HIGHEST_DEGREE:
+            if seats := seats_for(matrix, mapping):
+                return PermutingDecoder(matrix, seats, iterations, mapping)
             return FixedDecoder(matrix, iterations, mapping)
         matrix = expand(*matrix)
     if kind == "fixed":

@@ -29,6 +29,7 @@ from harqcomb.simd import (
     where,
 )
 
+HIGHEST_DEGREE = 240  # since a row is held on the stack
 _SPARSE = 7  # the highest degree of WiMAX at rate 1/2, whose kernel is to compile soon
 _DENSE = 24  # and of other standard codes
 #: The degrees that get code of their own. Rows of any other are held on the stack.

@@ -107,7 +107,7 @@ class NrCode(ChannelCode):
             crcs = crc24b(bits)
             codewords[:, self.k : first] = crcs.reshape(count, first - self.k)
             bits = np.hstack([bits, crcs])
-        codewords[:, first:] = self._encoder.parity(bits).reshape(count, self.n - first)
+        self._encoder.add_parity(bits.reshape(count, blocks, self._block_bits), codewords)
 
     def decoder(self, kind: str = "fixed", iterations: int = 20, scale: float = 0.75) -> Decoder:
         matrix = BaseMatrix(self.shifts, self.z)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from harqcomb.simd import Bits, Integers, kernel, load_lanes, splat, store
+from harqcomb.coding.unrolling import rolled
+from harqcomb.simd import Bits, Integers, inline, kernel, load_lanes, splat, store
 
 CORE_ROWS = 4  # each later row has a parity column to itself
 CRC_BITS = 24
@@ -28,32 +29,48 @@ def crc24b(bits: Bits) -> Bits:
     return crcs
 
 
+@inline
+def _copy(source: Bits, start: int, count: int, target: Bits, to: int) -> None:
+    """By flat indices, and without going past either end."""
+    whole = count - count % _STRIP
+    for at in range(0, whole, _STRIP):
+        rolled()
+        store(target, to + at, load_lanes(source, start + at, _STRIP))
+    for at in range(whole, count):
+        rolled()
+        store(target, to + at, load_lanes(source, start + at, 1))
+
+
 @kernel
 def _substitute(
-    starts: Integers, reads: Integers, z: int, bits: Bits, columns: Bits, parity: Bits
+    starts: Integers, reads: Integers, z: int, bits: Bits, memory: tuple, codewords: Bits
 ) -> None:
-    """Each row of `columns` holds a base column twice over, so that a rotation is a load."""
-    rows, stride = len(starts) - 1, columns.shape[1]
-    first = len(columns) - rows
-    for block in range(len(bits)):
-        for column in range(first):
-            part = bits[block, column * z : (column + 1) * z]
-            once, twice = columns[column], columns[column, z:]
-            for i in range(len(part)):
-                once[i] = part[i]
-            for i in range(len(part)):
-                twice[i] = part[i]
-        for row in range(rows):
-            # From the end, since the first copy overruns into the second.
-            for lane in range((z - 1) // _STRIP * _STRIP, -1, -_STRIP):
+    """bits: (count, blocks, size). The parity of a row's blocks ends its row of codewords.
+
+    memory: a block's columns in a line, zero at first; and a row for each message or core column,
+    which holds it twice over, so that a rotation is a load.
+    """
+    line, doubled = memory
+    (count, blocks, size), rows, stride = bits.shape, len(starts) - 1, doubled.shape[1]
+    first, strips = len(doubled) - CORE_ROWS, -(-z // _STRIP)
+    for block in range(count * blocks):
+        _copy(bits, block * size, size, line, 0)
+        for column in range(first + rows):
+            for strip in range(strips if column >= first else 0):
+                rolled()
                 total = splat(0, np.uint8, _STRIP)
-                for edge in range(starts[row], starts[row + 1]):
-                    total ^= load_lanes(columns, reads[edge] + lane, _STRIP)
-                store(columns, (first + row) * stride + lane, total)
-                store(columns, (first + row) * stride + lane + z, total)
-            solved, out = columns[first + row], parity[block, row * z :]
-            for i in range(z):
-                out[i] = solved[i]
+                for edge in range(starts[column - first], starts[column - first + 1]):
+                    rolled()
+                    total ^= load_lanes(doubled, reads[np.uint64(edge)] + strip * _STRIP, _STRIP)
+                store(line, column * z + strip * _STRIP, total)
+            # The first copy overruns into the second, and so comes first.
+            for copy in range(2 if column < len(doubled) else 0):
+                for strip in range(strips):
+                    rolled()
+                    part = load_lanes(line, column * z + strip * _STRIP, _STRIP)
+                    store(doubled, column * stride + copy * z + strip * _STRIP, part)
+        end = (block // blocks + 1) * codewords.shape[1] - (blocks - 1 - block % blocks) * rows * z
+        _copy(line, first * z, rows * z, codewords, end - rows * z)
 
 
 class NrEncoder:
@@ -67,7 +84,8 @@ class NrEncoder:
 
     def __init__(self, shifts: Integers, z: int) -> None:
         rows, columns = shifts.shape
-        self._z, self._rows, self._shape = z, rows, (columns, 2 * z + _STRIP)
+        self._z, self._length = z, columns * z + _STRIP
+        self._shape = columns - rows + CORE_ROWS, 2 * z + _STRIP
         core, first = shifts[:CORE_ROWS], columns - rows
         odd_shift = core[1:-1, first].max()
         row, column = np.nonzero(core[:, :first] >= 0)
@@ -77,8 +95,7 @@ class NrEncoder:
             sums.append(column * self._shape[1] + check[column])
         self._sums = np.cumsum([0, *map(len, sums)]), np.concatenate(sums)
 
-    def parity(self, bits: Bits) -> Bits:
-        """(count, size) bits of code blocks, without their fillers, to (count, rows * z)."""
-        parity = np.empty((len(bits), self._rows * self._z), np.uint8)
-        _substitute(*self._sums, self._z, bits, np.zeros(self._shape, np.uint8), parity)
-        return parity
+    def add_parity(self, bits: Bits, codewords: Bits) -> None:
+        """From (count, blocks, size) bits without fillers, to the ends of (count, n) codewords."""
+        memory = np.zeros(self._length, np.uint8), np.empty(self._shape, np.uint8)
+        _substitute(*self._sums, self._z, bits, memory, codewords)

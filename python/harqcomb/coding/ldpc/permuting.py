@@ -83,10 +83,8 @@ def _decoder(seats: int, most: int) -> Kernel:
         """So many columns. source, target: memory, its start, and the step from piece to piece."""
         at, to = source[1], target[1]
         for _ in range(count):
-            low, high = (
-                load_lanes(source[0], at, _WIDTH),
-                load_lanes(source[0], at + _WIDTH, _WIDTH),
-            )
+            low = load_lanes(source[0], at, _WIDTH)
+            high = load_lanes(source[0], at + _WIDTH, _WIDTH)
             for _ in range(walk.pieces):
                 rolled()
                 store(target[0], to, _choose(low, high, load_lanes(walk.ends, order, width)))
@@ -95,10 +93,8 @@ def _decoder(seats: int, most: int) -> Kernel:
 
     @inline
     def take(walk: Walk, seat: int, steps: Integers) -> None:
-        source, target = (
-            (steps, np.int64(0), walk.lanes),
-            (walk.beliefs, seat * width, np.int64(_WIDTH)),
-        )
+        source = steps, np.int64(0), walk.lanes
+        target = walk.beliefs, seat * width, np.int64(_WIDTH)
         reorder(walk, walk.columns, walk.lanes * _WIDTH, source, target)
 
     @inline
@@ -108,10 +104,8 @@ def _decoder(seats: int, most: int) -> Kernel:
             rolled()
             own = load_lanes(walk.beliefs, piece * _WIDTH + seat * width, width)
             store(walk.beliefs, pieces * _WIDTH + piece * width, own)
-        source, target = (
-            (walk.beliefs, pieces * _WIDTH, np.int64(width)),
-            (steps, np.int64(0), walk.lanes),
-        )
+        source = walk.beliefs, pieces * _WIDTH, np.int64(width)
+        target = steps, np.int64(0), walk.lanes
         reorder(walk, columns, walk.lanes * _WIDTH + pieces * width, source, target)
 
     return circulant_kernel(take, *row_steps(_WIDTH, seats, most, _read, _leave), give)
