@@ -86,7 +86,7 @@ def circulant_kernel(take: Kernel, update: Kernel, check: Kernel, give: Kernel) 
                     take(walk, seat, received)
                     rows[seat], done[seat], fresh = next_row, 0, fresh | 1 << seat
                     next_row += word == last_word
-            idle &= ~fresh
+            idle &= ~int(fresh)
             if idle == every:
                 return total
             edge = 0
