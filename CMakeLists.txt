@@ -28,12 +28,15 @@ execute_process(
 if(failed)
     message(FATAL_ERROR "${PYTHON_EXECUTABLE} is not a Python 3.11 or later with GNU Radio.")
 endif()
-list(POP_FRONT described site_packages missing)
+list(POP_FRONT described site_packages missing is_virtual)
 set(GR_PYTHON_DIR "" CACHE STRING "Where Python packages go; by default where Python looks")
 if(NOT GR_PYTHON_DIR)
     set(GR_PYTHON_DIR "${site_packages}")
 endif()
 message(STATUS "Python: ${PYTHON_EXECUTABLE}, with packages in ${GR_PYTHON_DIR}")
+if(is_virtual)
+    message(STATUS "Companion does not look inside a virtual environment: open it with `harqcomb grc`.")
+endif()
 if(missing)
     message(WARNING "gr-harqcomb will not run until these Python packages are there:\n"
                     "  ${PYTHON_EXECUTABLE} -m pip install ${missing}\n"

@@ -1,4 +1,5 @@
-"""For CMake: where this Python's packages go under a prefix, and which it still needs."""
+"""For CMake: where this Python's packages go under a prefix, which it still needs, and whether it
+is that of a virtual environment."""
 
 import re
 import site
@@ -34,4 +35,5 @@ if __name__ == "__main__":
     if missing:
         # GNU Radio works only with the major version of NumPy that it was built with.
         missing.append(f"numpy=={metadata.version('numpy').partition('.')[0]}.*")
-    print(site_packages(Path(sys.argv[1])), " ".join(map(repr, missing)), sep=";")
+    is_virtual = sys.prefix != sys.base_prefix
+    print(site_packages(Path(sys.argv[1])), " ".join(map(repr, missing)), is_virtual, sep=";")
