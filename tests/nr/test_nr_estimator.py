@@ -16,9 +16,10 @@ from support.nr import grant, own_payload
 
 
 @pytest.mark.parametrize(
-    ("dmrs_type", "prbs", "signs"), [(1, 8, [1, -1]), (2, 7, [-1]), (1, 3, [1])]
+    ("dmrs_type", "prbs", "signs", "users"),
+    [(1, 8, [1, -1], [0, 0]), (2, 5, [-1, 1], [0, 0]), (1, 3, [1, -1], [0, 1]), (2, 7, [-1], [0])],
 )
-def test_a_window_gets_the_wiener_filter_of_the_likeliest_noise(dmrs_type, prbs, signs):
+def test_a_window_gets_the_wiener_filter_of_the_likeliest_noise(dmrs_type, prbs, signs, users):
     rng, rows, at = np.random.default_rng(0), 7, resources.pilot_subcarriers(dmrs_type, 1, prbs)
     delays, every = np.array([-0.01, 0.002, 0.015, 0.03]), np.arange(12 * prbs)
     paths = np.exp(-2j * np.pi * np.outer(every, delays)) / 3
@@ -31,12 +32,12 @@ def test_a_window_gets_the_wiener_filter_of_the_likeliest_noise(dmrs_type, prbs,
     fits = np.einsum("ri,nij,rj->n", pilots.conj(), np.linalg.inv(models), pilots).real / rows
     inverse = np.linalg.inv(models[(np.linalg.slogdet(models)[1] + fits).argmin()])
 
-    layers = np.array([[0, sign, prbs] for sign in signs])
+    layers = np.array([[user, sign, prbs] for user, sign in zip(users, signs, strict=True)])
     stretch = np.array([[0, 0, prbs, 0, 1 if len(signs) > 1 else -1]])
     smoother = Smoother(stretch, layers, at[None], len(at) // prbs, rows)
     lags = np.exp(-2j * np.pi * np.outer(range(-LAGS, LAGS), delays)).sum(axis=1) / 9
     heard = pilots[None].astype(np.complex64)
-    smoother.smooth(heard, np.array([[lags.real, lags.imag]]), np.ones(1))
+    smoother.smooth(heard, np.array([[lags.real, lags.imag]] * 2), np.ones(2))
     for planes, cross in zip(smoother.channels, crossed, strict=True):
         found = (planes[:, 0] + 1j * planes[:, 1])[:, MARGIN:]
         np.testing.assert_allclose(found[:, every], pilots @ (cross @ inverse).T, atol=3e-3)

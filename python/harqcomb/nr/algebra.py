@@ -46,17 +46,19 @@ def _added(sums: Row, row: Row, weight: float) -> Row:
 
 
 @inline
-def multiply(left: tuple, right: tuple, out: tuple, rows: int, depth: int) -> None:
+def multiply(left: tuple, right: tuple, out: tuple, rows: int, depth: int, skip: int) -> None:
     """(rows, depth) times (depth, WIDE). Each matrix is (array, flat start, step between rows).
 
     left: has a flat array, and also the step between its columns.
+    skip: so many of those columns, and rows of `right`, are passed over after every two.
     """
     weights, start, down, along = left
     for row in range(0, rows, 4):
         # Past the last row, that one is made again.
         a, b, c, d = row, min(row + 1, rows - 1), min(row + 2, rows - 1), min(row + 3, rows - 1)
         first = second = third = fourth = _scaled(_load_row(right[0], right[1]), 0.0)
-        for k in range(depth):
+        for term in range(depth):
+            k = term + (term >> 1) * skip
             values, at = _load_row(right[0], right[1] + k * right[2]), start + k * along
             first = _added(first, values, weights[np.uint64(at + a * down)])
             second = _added(second, values, weights[np.uint64(at + b * down)])

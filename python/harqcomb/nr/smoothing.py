@@ -51,7 +51,7 @@ def _sample(comb: Complex, first: int, prbs: int, per_prb: int, room: Floats, ou
                 room[np.uint64(count * WIDE + i)] = own.real + mirrored.imag
                 room[np.uint64(count * WIDE + WIDE + i)] = own.imag - mirrored.real
             count += 2
-    multiply((room, 0, 1, WIDE), (room, 0, WIDE), (room, count * WIDE, WIDE), size, count)
+    multiply((room, 0, 1, WIDE), (room, 0, WIDE), (room, count * WIDE, WIDE), size, count, 0)
     for row in range(size):
         for at in range(0, WIDE, LANES):
             sums = only_first(load(room, (count + row) * WIDE + at), size - at)
@@ -89,7 +89,7 @@ def _fit_noise(noise: float, size: int, squares: Floats) -> tuple[float, float]:
         for i in range(size):
             trace += inverse[i, i]
         left = inverse.reshape(-1), 0, WIDE, 1
-        multiply(left, (sampled, 0, WIDE), (product, 0, WIDE), size, size)
+        multiply(left, (sampled, 0, WIDE), (product, 0, WIDE), size, size, 0)
         better = noise * inner_product(product, inverse, size) / trace
         better = min(max(better, _LEAST_NOISE), _MOST_NOISE)
         if abs(better - noise) < _SETTLED * noise:
@@ -121,7 +121,7 @@ def _design(
                 store(squares, to + square, y * cover + u * mirrored_cover)
         for part in range(0, 2 * square, square):
             right, out = (squares, crossed + part, WIDE), (squares, solved + part, WIDE)
-            multiply(left, right, out, size, size)
+            multiply(left, right, out, size, size, 0)
         for j in range(size):
             for lane in range(0, WIDE, LANES):
                 own, mirrored = solved + j * WIDE + lane, solved + (size - 1 - j) * WIDE + lane
@@ -139,18 +139,32 @@ def _design(
 
 
 @inline
-def _apply(
-    filters: Floats, comb: Complex, start: int, prbs: int, per_prb: int, out: Floats
-) -> None:
-    """out: (rows, 2, row). Up to three resource blocks past these become zeros."""
+def _apply(filters: Floats, comb: Complex, span: tuple, pilots: tuple, out: Floats) -> None:
+    """out: (rows, 2, row). Up to three resource blocks past those of the span become zeros.
+
+    pilots: the first of each window to use, and the step to the next, 1 or 2.
+    """
+    (start, prbs, per_prb), (first, step) = span, pilots
     parts, row = comb.reshape(-1).view(np.float32), out.shape[2]
+    depth = 2 * per_prb * min(prbs, _WINDOW) // step
     for part in range(2):
+        taps = part * filters.size // 2 + 2 * first * _FILTER_ROW
         for hop in range(-(-prbs // _HOP)):
             window = _window_start(hop, prbs)
-            left = parts, 2 * per_prb * (start + window), 2 * comb.shape[1], 1
-            right = filters, part * filters.size // 2 + PRB * (hop * _HOP - window), _FILTER_ROW
+            left = parts, 2 * (per_prb * (start + window) + first), 2 * comb.shape[1], 1
+            right = filters, taps + PRB * (hop * _HOP - window), _FILTER_ROW
             target = out, part * row + MARGIN + PRB * start + hop * WIDE, 2 * row
-            multiply(left, right, target, len(comb), 2 * per_prb * min(prbs, _WINDOW))
+            multiply(left, right, target, len(comb), depth, 2 * step - 2)
+
+
+@inline
+def _sum_and_difference(one: Floats, other: Floats, start: int, prbs: int) -> None:
+    """In place, on two of (rows, 2, row)."""
+    for first in range(MARGIN + PRB * start, one.size, one.shape[2]):
+        for at in range(first, first + PRB * prbs, LANES):
+            even, odd = load(one, at), load(other, at)
+            store(one, at, even + odd)
+            store(other, at, even - odd)
 
 
 @inline
@@ -193,11 +207,18 @@ def _smooth(
         for layer in present:
             _add_layer(correlations[layers[layer, 0]], layers[layer, 1], at, squares[0])
         noise, trace = _fit_noise(noises[layers[present[0], 0]], len(at), squares)
-        for layer in present:
+        # One user's two layers have one filter, but for the sign of its taps on odd pilots.
+        are_twins = len(present) == 2 and layers[present[0], 0] == layers[present[1], 0]
+        energy = 0.0
+        for i, layer in enumerate(present):
             user, sign, all_prbs = layers[layer]
-            energy = _design(correlations[user], sign, at, PRB * width, squares, filters)
+            if not (are_twins and i):
+                energy = _design(correlations[user], sign, at, PRB * width, squares, filters)
             errors[layer] += noise * energy / (PRB * width) * prbs / all_prbs
-            _apply(filters, comb, start, prbs, per_prb, channels[layer])
+            pilots = (i, 2) if are_twins else (0, 1)
+            _apply(filters, comb, (start, prbs, per_prb), pilots, channels[layer])
+        if are_twins:
+            _sum_and_difference(channels[present[0]], channels[present[1]], start, prbs)
         for layer in present:
             # The filter took some of the noise with it.
             scale = np.sqrt(len(at) / (noise * trace)) if layer == present[-1] else 1.0
