@@ -90,7 +90,8 @@ class Install:
             (ROOT / "grc", "*.yml", share / "grc/blocks"),
             (ROOT / "apps", "*.grc", share / "examples/harqcomb"),
         ]:
-            files = [path for path in source.glob(pattern) if "__pycache__" not in path.parts]
+            found = filter(Path.is_file, source.glob(pattern))
+            files = [path for path in found if "__pycache__" not in path.parts]
             missing = [path for path in files if not (target / path.relative_to(source)).exists()]
             assert files and not missing, missing
         assert not (self.packages / "gnuradio/__init__.py").exists(), "it would hide GNU Radio"

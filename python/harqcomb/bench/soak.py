@@ -48,8 +48,11 @@ _SHOWN = {
 }
 
 
-class Job(NamedTuple):
-    """settings: keywords of `Settings`. workers: as for the HARQ Receiver block."""
+class SoakPlan(NamedTuple):
+    """What the flowgraph is to do.
+
+    settings: keywords of `Settings`. workers: as for the HARQ Receiver block.
+    """
 
     settings: dict[str, Any]
     packets: int
@@ -127,7 +130,7 @@ def _megabytes_in_group(leader: int) -> list[float]:
 
 
 @contextmanager
-def _flowgraph(job: Job, watch: Watch) -> Iterator[subprocess.Popen[bytes]]:
+def _flowgraph(plan: SoakPlan, watch: Watch) -> Iterator[subprocess.Popen[bytes]]:
     """It is in a session of its own, so that Ctrl-C reaches only the watch."""
     line = [sys.executable, "-P", "-m", "harqcomb.bench.soak_process"]
     pipe, stops = subprocess.PIPE, (signal.SIGINT, signal.SIGTERM)
@@ -135,7 +138,7 @@ def _flowgraph(job: Job, watch: Watch) -> Iterator[subprocess.Popen[bytes]]:
         assert child.stdin
         usual = [signal.signal(x, lambda *_: setattr(watch, "interrupted", True)) for x in stops]
         try:
-            child.stdin.write(pickle.dumps(job))
+            child.stdin.write(pickle.dumps(plan))
             yield child
         finally:
             if child.poll() is None:
@@ -213,9 +216,9 @@ def with_faults(run: Run, result: Result) -> None:
         words, settings = run.link
     else:
         words, settings = flags({flag(name): value for name, value in LINK.items()}), LINK
-    job = Job(settings, run.option("packets", 1_000_000, 2000), run.options.get("workers"))
+    plan = SoakPlan(settings, run.option("packets", 1_000_000, 2000), run.options.get("workers"))
     result.work = (
-        f"at least {job.packets:,} packets from {SENDERS} senders, with interferers, spoiled "
+        f"at least {plan.packets:,} packets from {SENDERS} senders, with interferers, spoiled "
         f"samples, and {FEEDBACK_FAULT_SHARE:.0%} each of lost, late and doubled feedback, on "
         f"{' '.join(words) or 'the default link'}"
     )
@@ -225,8 +228,8 @@ def with_faults(run: Run, result: Result) -> None:
     )
     watch = Watch()
     try:
-        with _flowgraph(job, watch) as child:
-            _follow(child, watch, job.packets)
+        with _flowgraph(plan, watch) as child:
+            _follow(child, watch, plan.packets)
     finally:
         if watch.status:
             _report(watch, result)

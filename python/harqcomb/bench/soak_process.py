@@ -1,6 +1,6 @@
 """The soak's flowgraph. It has a process of its own, so that a hang or a crash leaves a report.
 
-Standard input brings a pickled `Job`, and its end stops the sources. Standard output takes a line
+Standard input brings a pickled `SoakPlan`, and its end stops the sources. Standard output takes a line
 of JSON with the counts so far, several times a second.
 """
 
@@ -22,7 +22,7 @@ from gnuradio import gr
 from gnuradio import harqcomb as blocks
 from gnuradio.harqcomb.flowgraphs import connect_streams
 from gnuradio.harqcomb.radios.faults import FeedbackFaults
-from harqcomb.bench.soak import FEEDBACK_FAULT_SHARE, SENDERS, Job
+from harqcomb.bench.soak import FEEDBACK_FAULT_SHARE, SENDERS, SoakPlan
 from harqcomb.bench.soak_faults import FaultyChannel, SendersInTurn, interferers
 from harqcomb.link.framing import Framing
 from harqcomb.settings import Settings, SettingsError
@@ -74,12 +74,12 @@ class Ledger:
             self.wrong = f"PDU {due} of sender {session} {what}"
 
 
-def _run(job: Job) -> None:
-    settings, enough = Settings(**job.settings), False
-    if "interferer" not in job.settings:
+def _run(plan: SoakPlan) -> None:
+    settings, enough = Settings(**plan.settings), False
+    if "interferer" not in plan.settings:
         settings = replace(settings, interferer=tuple(interferers(settings)))
     ledger = Ledger(_LONGEST_PDU_PACKETS * Framing(settings).packet_bytes)
-    receiver = blocks.HarqReceiver(settings, deliver=ledger.check, workers=job.workers)
+    receiver = blocks.HarqReceiver(settings, deliver=ledger.check, workers=plan.workers)
     sources = [ledger.source(session, lambda: enough) for session in range(SENDERS)]
     transmitter, channel = SendersInTurn(settings, sources), FaultyChannel(settings)
     share, source = FEEDBACK_FAULT_SHARE, blocks.FeedbackSource("tcp://127.0.0.1:*")
@@ -101,7 +101,7 @@ def _run(job: Job) -> None:
         status |= {name: getattr(ledger, name) for name in ("sent", "arrived", "wrong")}
         print(json.dumps(status), flush=True)
         is_told_to_stop = bool(select.select([sys.stdin], [], [], 0)[0])
-        enough = is_told_to_stop or heard["packets_delivered"] >= job.packets
+        enough = is_told_to_stop or heard["packets_delivered"] >= plan.packets
         return bool(ledger.wrong)
 
     blocks.run(graph, report, _STATUS_SECONDS)
