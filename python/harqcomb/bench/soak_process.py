@@ -1,7 +1,7 @@
 """The soak's flowgraph. It has a process of its own, so that a hang or a crash leaves a report.
 
-Standard input brings a pickled `SoakPlan`, and its end stops the sources. Standard output takes a line
-of JSON with the counts so far, several times a second.
+Standard input brings a pickled `SoakPlan`, and its end stops the sources. Standard output takes a
+line of JSON with the counts so far, several times a second.
 """
 
 import faulthandler
