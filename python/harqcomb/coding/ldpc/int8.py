@@ -34,7 +34,7 @@ LARGEST_LLR = _LARGEST_INPUT / STEPS_PER_NAT
 _LARGEST_MESSAGE = 63
 CERTAIN = int(_LARGEST_INPUT)  # the steps of a bit known to be zero
 _OFFSET = 2
-_BYTES = 64
+_BYTES, _AVX2_BYTES = 64, 32
 _FLOATS = 64
 # Adding this to a small float32 rounds it to the nearest integer, and leaves that in its low bits.
 _ROUNDER = 1.5 * 2**23
@@ -92,26 +92,19 @@ def magnitude(value: Lanes) -> Lanes:
 
 
 @intrinsic
-def _times_sign(_: Any, value: Any, sign: Any) -> Any:
-    """AVX2's instruction, for 32 lanes. A sign of zero gives zero."""
-    name = "x86.avx2.psign.b"
-    return value(value, sign), lambda _c, builder, _t, args: call_llvm(
-        builder, name, value.llvm, *args
-    )
+def _flip(_: Any, value: Any, sign: Any) -> Any:
+    """Negate the lanes whose sign is negative."""
 
+    def emit(context: Any, builder: Any, typed: Any, args: Any) -> Any:
+        zeros, ones = (value.llvm([each] * value.lanes) for each in (0, 1))
+        if value.lanes == _AVX2_BYTES and target_has("avx2"):
+            # Faster than a mask, but a sign of zero would give zero.
+            odd = builder.or_(args[1], ones)
+            return call_llvm(builder, "x86.avx2.psign.b", value.llvm, args[0], odd)
+        negative = builder.icmp_signed("<", args[1], zeros)
+        return builder.select(negative, builder.neg(args[0]), args[0])
 
-@inline
-def _flip_by_sign(value: Lanes, sign: Lanes) -> Lanes:
-    return _times_sign(value, sign | 1)
-
-
-@inline
-def _flip_by_mask(value: Lanes, sign: Lanes) -> Lanes:
-    return where(sign < 0, -value, value)
-
-
-#: Negate the lanes whose sign is negative.
-_flip = _flip_by_sign if target_has("avx2") and not target_has("avx512bw") else _flip_by_mask
+    return value(value, sign), emit
 
 
 @inline

@@ -25,7 +25,6 @@ from harqcomb.simd import (
     splat,
     store,
     subtract_saturated,
-    target_has,
     where,
 )
 
@@ -33,9 +32,8 @@ HIGHEST_DEGREE = 240  # since a row is held on the stack
 _SPARSE = 7  # the highest degree of WiMAX at rate 1/2, whose kernel is to compile soon
 _DENSE = 24  # and of other standard codes
 #: The degrees that get code of their own. Rows of any other are held on the stack.
-_SPARSE_DEGREES, _DENSE_DEGREES = (6, 7), (3, 4, 5, 6, 7, 8, 9, 10, 14, 15, 20)
-_WHOLE_VECTOR = 64
-_HAS_MASKS = target_has("avx512bw")
+_SPARSE_DEGREES, _DENSE_DEGREES = (6, 7), (3, 4, 5, 6, 7, 8, 9, 10, 14, 15, 19, 20)
+_WHOLE_VECTOR = 64  # of AVX-512
 
 
 class Walk(NamedTuple):
@@ -90,6 +88,8 @@ def row_steps(
     `read(walk, edge)` gives an edge's beliefs. `mend(walk, first edge, degree)` follows each row.
     """
     room, every, own_lanes = most * width, (1 << seats) - 1, width // seats
+    # The first iteration masks the old messages off, or else reads the zeros in their place.
+    masked = width == _WHOLE_VECTOR
     # Short rows in whole vectors are faster in one copy of the code, which skips the last edges.
     one_copy = most == _SPARSE and width == _WHOLE_VECTOR
     # For each set of fresh seats, -1 in the lanes that have messages from an earlier iteration.
@@ -102,7 +102,7 @@ def row_steps(
         edge, new = first + (walk.opening if fresh else 0), room + first * width
         for _ in range(walk.pieces):
             rolled()
-            old = new if _HAS_MASKS or not fresh else 0
+            old = new if masked or not fresh else 0
             least = second = splat(255, np.uint8, width)
             parity = splat(0, np.int8, width)
             for i in range(most if one_copy else degree):
@@ -112,7 +112,7 @@ def row_steps(
                 before = read(walk, edge + i)
                 message = load_lanes(walk.messages, old + i * width, width)
                 belief = subtract_saturated(before, message)
-                if _HAS_MASKS:
+                if masked:
                     belief = where(later, belief, before)
                 store(held, i * width, belief)
                 parity ^= belief
