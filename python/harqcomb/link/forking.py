@@ -30,7 +30,7 @@ def shared_array(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
     return np.frombuffer(memory, dtype).reshape(shape)
 
 
-class Line:
+class Duplex:
     """One end of a connection for small Python objects. Large arrays go in shared memory."""
 
     def __init__(self, end: socket.socket) -> None:
@@ -58,12 +58,12 @@ class Child:
     It is forked, so it starts with every kernel loaded.
     """
 
-    def __init__(self, serve: Callable[[Line], None]) -> None:
+    def __init__(self, serve: Callable[[Duplex], None]) -> None:
         ours, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
         with theirs:
             if not (pid := _fork()):
-                _live(Line(theirs), serve)
-        self.pid, self.line = pid, Line(ours)
+                _live(Duplex(theirs), serve)
+        self.pid, self.line = pid, Duplex(ours)
         weakref.finalize(self, _end, ours, pid, os.getpid())
 
     def send(self, message: object) -> None:
@@ -101,7 +101,7 @@ def _end(end: socket.socket, child: int, parent: int) -> None:
                 os.waitpid(child, 0)
 
 
-def _live(line: Line, serve: Callable[[Line], None]) -> NoReturn:
+def _live(line: Duplex, serve: Callable[[Duplex], None]) -> NoReturn:
     """A child's whole life. It never returns to the code that forked it."""
     try:
         gc.freeze()  # the parent's garbage may close sockets or delete files

@@ -14,7 +14,7 @@ from harqcomb.link.delivery import Delivery, Outcome
 from harqcomb.link.finder import SlotFinder
 from harqcomb.link.framing import Framing
 from harqcomb.link.peer import Peer
-from harqcomb.link.workers import Job, SharedFrame, Worker, worker_count
+from harqcomb.link.workers import FrameJob, SharedFrame, Worker, worker_count
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Capture
 
@@ -34,7 +34,7 @@ class Reception(NamedTuple):
 class _UnderWay(NamedTuple):
     """A frame that has been found, but not yet answered."""
 
-    job: Job
+    job: FrameJob
     peer: Peer
     worker: Worker
 
@@ -149,7 +149,7 @@ class LinkReceiver:
             while under_way and peers.get(grant.session) is None:
                 yield self._finish()
             peer, place = self._hear(grant, capture), self._places[id(capture.samples)]
-            job = Job(grant, capture, self._frames[place])
+            job = FrameJob(grant, capture, self._frames[place])
             worker = self.workers[grant.process % len(self.workers)]
             worker.submit(job, place, 0 if grant.is_poll else id(peers.processes(peer)))
             under_way.append(_UnderWay(job, peer, worker))

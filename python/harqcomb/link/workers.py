@@ -19,7 +19,7 @@ from harqcomb.harq.rx.memory import MAX_BYTES, Pool, receiver_bytes
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.link.finder import SlotFinder
-from harqcomb.link.forking import Child, Line, shared_array
+from harqcomb.link.forking import Child, Duplex, shared_array
 from harqcomb.link.framing import Framing
 from harqcomb.observation import Observation
 from harqcomb.settings import SettingsError
@@ -97,7 +97,7 @@ class _LeftBehind(Observation):
         return vars(self)[name]
 
 
-class Job:
+class FrameJob:
     """A frame that has been given to a worker. burst, verdict: once the worker has told them."""
 
     def __init__(self, grant: Grant, capture: Capture, shared: SharedFrame) -> None:
@@ -155,29 +155,29 @@ class Worker:
     ) -> None:
         self._child = Child(partial(_serve, framing, finder, workspace, frames, numbers))
         self.pid, self.socket = self._child.pid, self._child.line.socket
-        self._jobs: deque[Job] = deque()
+        self._jobs: deque[FrameJob] = deque()
 
     def wait_until_ready(self) -> None:
         """Call it once, before the first job."""
         self._child.receive()
 
-    def submit(self, job: Job, place: int, pool: int) -> None:
+    def submit(self, job: FrameJob, place: int, pool: int) -> None:
         """place: of the job's memory among the `frames`. pool: names the sender's processes."""
         capture = job.capture
         self._child.send((capture.lock, capture.origin, place, pool))
         self._jobs.append(job)
         capture.elsewhere = partial(self._await_hindsight, job)
 
-    def has_done(self, job: Job) -> bool:
+    def has_done(self, job: FrameJob) -> bool:
         while not job.is_done and self._child.line.has_message():
             self._listen()
         return job.is_done
 
-    def wait_for(self, job: Job) -> None:
+    def wait_for(self, job: FrameJob) -> None:
         while not job.is_done:
             self._listen()
 
-    def _await_hindsight(self, job: Job) -> Hindsight:
+    def _await_hindsight(self, job: FrameJob) -> Hindsight:
         while job.burst is None:
             self._listen()
         return job.capture.hindsight()
@@ -201,7 +201,7 @@ def _serve(
     workspace: Workspace,
     frames: list[SharedFrame],
     numbers: range,
-    line: Line,
+    line: Duplex,
 ) -> None:
     transport = framing.transport
 

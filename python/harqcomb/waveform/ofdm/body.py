@@ -16,9 +16,9 @@ from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
 from harqcomb.waveform.ofdm.layout import BodySegment, BurstLayout, Grid, Numerology
 from harqcomb.waveform.ofdm.priors import DelayBasis
 from harqcomb.waveform.ofdm.robust.segment import RobustReceiver
+from harqcomb.waveform.ofdm.sounding import HeadSounder
 from harqcomb.waveform.shape import Shape
 from harqcomb.waveform.sync.lock import Lock
-from harqcomb.waveform.sync.sounding import HeadSounder
 
 # A burst whose last training has less than this share of its first one's power was cut short.
 _VANISHED = 0.25
