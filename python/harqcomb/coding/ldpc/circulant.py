@@ -9,7 +9,7 @@ from harqcomb.coding.base import Decoded, Decoder
 from harqcomb.coding.code_blocks import CRC_BYTES, CodeBlocks, open_block, room
 from harqcomb.coding.ldpc.graph import BaseMatrix
 from harqcomb.coding.ldpc.int8 import CERTAIN, to_bits, to_llrs, to_steps
-from harqcomb.coding.ldpc.layers import Walk
+from harqcomb.coding.ldpc.layers import LayerWalk
 from harqcomb.coding.ldpc.mapped import Mapping, runs_of
 from harqcomb.coding.unrolling import pointers, rolled
 from harqcomb.simd import (
@@ -65,7 +65,7 @@ def circulant_kernel(take: Kernel, update: Kernel, check: Kernel, give: Kernel) 
         Given `CodeBlocks.flat`, it fills those in, and uses only one row of bits. Gives the sum of
         the iterations. own: as made by `CirculantDecoder`. A row of several words needs one seat.
         """
-        walk = Walk(*pointers(tables))
+        walk = LayerWalk(*pointers(tables))
         starts, runs, received, decided, words, last_word = pointers(own)
         values, signs, soft = pointers((llrs, bits, posterior))
         n, opening = llrs.shape[1], len(blocks[0]) > 0
@@ -136,7 +136,7 @@ class CirculantDecoder(Decoder):
         iterations: int,
         mapping: Mapping | None,
         decode: Kernel,
-        walk: Walk,
+        walk: LayerWalk,
     ) -> None:
         columns = matrix.shifts.shape[1] * matrix.z
         places, n = mapping or Mapping.plain(columns)

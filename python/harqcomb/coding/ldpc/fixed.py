@@ -11,7 +11,7 @@ import numpy as np
 
 from harqcomb.coding.ldpc.circulant import CirculantDecoder, circulant_kernel
 from harqcomb.coding.ldpc.graph import BaseMatrix
-from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, row_steps
+from harqcomb.coding.ldpc.layers import LayerWalk, list_edges, longest_row, new_messages, row_steps
 from harqcomb.coding.ldpc.mapped import Mapping
 from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
@@ -31,21 +31,21 @@ _RESTING_BANK, _SPARE_BANK, _BANKS = 0, 2, 3
 
 @cache
 def _decoder(width: int, most: int) -> Kernel:
-    """`Walk.ends` is (columns, 3): where each comes in, where it rests, and its bit 0 there."""
+    """`LayerWalk.ends` is (columns, 3): where each comes in, where it rests, and its bit 0 there."""
 
     @inline
-    def read(walk: Walk, edge: int) -> Lanes:
+    def read(walk: LayerWalk, edge: int) -> Lanes:
         return load_lanes(walk.beliefs, walk.edges[2 * edge + 1], width)
 
     @inline
-    def wrap(walk: Walk, first: int, degree: int) -> None:
+    def wrap(walk: LayerWalk, first: int, degree: int) -> None:
         for edge in range(first, first + degree):
             rolled()
             start = walk.edges[2 * edge]
             store(walk.beliefs, start + walk.lanes, load_lanes(walk.beliefs, start, width))
 
     @inline
-    def take(walk: Walk, seat: int, steps: Integers) -> None:
+    def take(walk: LayerWalk, seat: int, steps: Integers) -> None:
         for column in range(walk.columns):
             start, goal = column * walk.lanes, walk.ends[3 * column]
             for lane in range(0, walk.lanes, width):
@@ -54,7 +54,7 @@ def _decoder(width: int, most: int) -> Kernel:
             store(walk.beliefs, goal + walk.lanes, load_lanes(steps, start, width))
 
     @inline
-    def give(walk: Walk, seat: int, steps: Integers, count: int) -> None:
+    def give(walk: LayerWalk, seat: int, steps: Integers, count: int) -> None:
         for column in range(-(-count // walk.lanes)):
             start, at = walk.ends[3 * column + 1], np.int64(walk.ends[3 * column + 2])
             for lane in range(0, walk.lanes, width):
@@ -67,7 +67,7 @@ def _decoder(width: int, most: int) -> Kernel:
     return circulant_kernel(take, *row_steps(width, 1, most, read, wrap), give)
 
 
-def _plan(matrix: BaseMatrix, width: int) -> Walk:
+def _plan(matrix: BaseMatrix, width: int) -> LayerWalk:
     shifts, z = matrix
     (rows, columns), strips, stride = shifts.shape, -(-z // width), -(-(z + width) // 64) * 64
     turn = np.cumsum(shifts >= 0, axis=0)  # how many rows have written each column
@@ -88,7 +88,7 @@ def _plan(matrix: BaseMatrix, width: int) -> Walk:
     at_rest = homes[column] + (wanted - resting[column]) % z
     opening = np.where(turn[row, column] == 1, entries[column] + wanted % z, later)
     edges = np.stack([np.tile(goals, 3), np.concatenate([later, at_rest, opening])], axis=1)
-    return Walk(
+    return LayerWalk(
         seats=1,
         rows=rows,
         columns=columns,

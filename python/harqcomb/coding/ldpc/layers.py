@@ -36,7 +36,7 @@ _SPARSE_DEGREES, _DENSE_DEGREES = (6, 7), (3, 4, 5, 6, 7, 8, 9, 10, 14, 15, 19, 
 _WHOLE_VECTOR = 64  # of AVX-512
 
 
-class Walk(NamedTuple):
+class LayerWalk(NamedTuple):
     """A decoder's way through a matrix, with its memory. Every array is flat.
 
     seats: how many words share each vector.
@@ -68,7 +68,7 @@ def longest_row(matrix: BaseMatrix) -> int:
 
 
 def list_edges(matrix: BaseMatrix, pieces: int) -> tuple[Integers, Integers, Integers]:
-    """(edges,) each, in the order of a `Walk`: the row, the piece and the column."""
+    """(edges,) each, in the order of a `LayerWalk`: the row, the piece and the column."""
     rows, columns = matrix.shifts.shape
     blocks = np.broadcast_to(matrix.shifts[:, None] >= 0, (rows, pieces, columns))
     row, piece, column = np.nonzero(blocks)
@@ -96,7 +96,7 @@ def row_steps(
     started = -(~np.arange(every + 1)[:, None] >> np.arange(width) // own_lanes & 1).astype(np.int8)
 
     @inline
-    def update_row(degree: int, first: int, fresh: int, walk: Walk) -> None:
+    def update_row(degree: int, first: int, fresh: int, walk: LayerWalk) -> None:
         """A base row, from its first edge. With a constant degree, a piece stays in registers."""
         held, later = scratch(room, np.int8), load_lanes(started, fresh * width, width) < 0
         edge, new = first + (walk.opening if fresh else 0), room + first * width
@@ -130,7 +130,7 @@ def row_steps(
         mend(walk, first, degree)
 
     @inline
-    def check_row(degree: int, edge: int, walk: Walk) -> int:
+    def check_row(degree: int, edge: int, walk: LayerWalk) -> int:
         """A bit for each seat in which a check fails."""
         failed = splat(0, np.int8, width)
         for _ in range(walk.pieces):

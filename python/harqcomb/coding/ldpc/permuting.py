@@ -16,7 +16,7 @@ from numba.extending import intrinsic
 
 from harqcomb.coding.ldpc.circulant import CirculantDecoder, circulant_kernel
 from harqcomb.coding.ldpc.graph import BaseMatrix
-from harqcomb.coding.ldpc.layers import Walk, list_edges, longest_row, new_messages, row_steps
+from harqcomb.coding.ldpc.layers import LayerWalk, list_edges, longest_row, new_messages, row_steps
 from harqcomb.coding.ldpc.mapped import Mapping
 from harqcomb.coding.unrolling import rolled
 from harqcomb.simd import (
@@ -62,24 +62,24 @@ def _choose(_: Any, low: Any, high: Any, order: Any) -> Any:
 
 
 @inline
-def _read(walk: Walk, edge: int) -> Lanes:
+def _read(walk: LayerWalk, edge: int) -> Lanes:
     beliefs = load_lanes(walk.beliefs, walk.edges[2 * edge], _WIDTH)
     return permute(beliefs, load_lanes(walk.ends, walk.edges[2 * edge + 1], _WIDTH))
 
 
 @inline
-def _leave(walk: Walk, first: int, degree: int) -> None:
+def _leave(walk: LayerWalk, first: int, degree: int) -> None:
     """A row needs no mending."""
 
 
 @cache
 def _decoder(seats: int, most: int) -> Kernel:
-    """`Walk.ends` has a vector's order for each rotation, and then a seat's orders to take each
+    """`LayerWalk.ends` has a vector's order for each rotation, and then a seat's orders to take each
     piece and to give it. The beliefs are followed by room for one seat's."""
     width = _WIDTH // seats
 
     @inline
-    def reorder(walk: Walk, count: int, order: int, source: tuple, target: tuple) -> None:
+    def reorder(walk: LayerWalk, count: int, order: int, source: tuple, target: tuple) -> None:
         """So many columns. source, target: memory, its start, and the step from piece to piece."""
         at, to = source[1], target[1]
         for _ in range(count):
@@ -92,13 +92,13 @@ def _decoder(seats: int, most: int) -> Kernel:
             at += walk.pieces * source[2]
 
     @inline
-    def take(walk: Walk, seat: int, steps: Integers) -> None:
+    def take(walk: LayerWalk, seat: int, steps: Integers) -> None:
         source = steps, np.int64(0), walk.lanes
         target = walk.beliefs, seat * width, np.int64(_WIDTH)
         reorder(walk, walk.columns, walk.lanes * _WIDTH, source, target)
 
     @inline
-    def give(walk: Walk, seat: int, steps: Integers, count: int) -> None:
+    def give(walk: LayerWalk, seat: int, steps: Integers, count: int) -> None:
         columns, pieces = -(-count // (walk.pieces * walk.lanes)), walk.columns * walk.pieces
         for piece in range(columns * walk.pieces):
             rolled()
@@ -111,7 +111,7 @@ def _decoder(seats: int, most: int) -> Kernel:
     return circulant_kernel(take, *row_steps(_WIDTH, seats, most, _read, _leave), give)
 
 
-def _plan(matrix: BaseMatrix, seats: int) -> Walk:
+def _plan(matrix: BaseMatrix, seats: int) -> LayerWalk:
     (shifts, z), width = matrix, _WIDTH // seats
     (rows, columns), pieces = shifts.shape, -(-z // width)
     row, own, column = list_edges(matrix, pieces)
@@ -133,7 +133,7 @@ def _plan(matrix: BaseMatrix, seats: int) -> Walk:
     given = piece * width + (place - resting[:, piece]) % lanes
     ends = aligned_zeros(turned.size + taken.size + given.size, np.int8)
     ends[:] = np.concatenate([turned, taken, given], axis=None)
-    return Walk(
+    return LayerWalk(
         seats=seats,
         rows=rows,
         columns=columns,
