@@ -31,7 +31,8 @@ _RESTING_BANK, _SPARE_BANK, _BANKS = 0, 2, 3
 
 @cache
 def _decoder(width: int, most: int) -> Kernel:
-    """`LayerWalk.ends` is (columns, 3): where each comes in, where it rests, and its bit 0 there."""
+    """`LayerWalk.ends` is (columns, 3): where each comes in, where it rests, and where its bit 0
+    is there."""
 
     @inline
     def read(walk: LayerWalk, edge: int) -> Lanes:

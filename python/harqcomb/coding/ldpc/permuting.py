@@ -74,8 +74,8 @@ def _leave(walk: LayerWalk, first: int, degree: int) -> None:
 
 @cache
 def _decoder(seats: int, most: int) -> Kernel:
-    """`LayerWalk.ends` has a vector's order for each rotation, and then a seat's orders to take each
-    piece and to give it. The beliefs are followed by room for one seat's."""
+    """`LayerWalk.ends` has a vector's order for each rotation, and then a seat's orders to take
+    each piece and to give it. The beliefs are followed by room for one seat's."""
     width = _WIDTH // seats
 
     @inline
