@@ -101,6 +101,7 @@ class NrLayout:
     """Where the bits of one user's codewords lie in one round, over so many vectors.
 
     runs: the same object for layouts that send the same bits of the same codewords, as a rule.
+    extent: no later bit of a codeword is sent.
     """
 
     def __init__(self, grant: NrGrant, blocks: Segmentation, vectors: int) -> None:
@@ -108,6 +109,7 @@ class NrLayout:
         self.shape = blocks.count, blocks.code.n
         sizes = vectors, grant.layers, self._bits
         self.runs = _runs(blocks, grant.rv, grant.tbs_lbrm_bits, *sizes)
+        self.extent = int((self.runs[:, 1] + self.runs[:, 4]).max())
         seed = (grant.rnti << 15) + grant.data_scrambling_id
         self._scrambling = _scrambling(seed, vectors * grant.layers, self._bits)
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -24,6 +24,16 @@ from harqcomb.simd import Floats, Integers, Mask, aligned_zeros
 
 _MOST_RUNS = 8
 _numbers = itertools.count(1)
+
+
+def _sum(one: Floats, others: Collection[Floats]) -> Floats:
+    """Of (code blocks, any) LLRs, which go on with zeros."""
+    if not others:
+        return one
+    total = np.zeros((len(one), max(each.shape[1] for each in (one, *others))), np.float32)
+    for each in (one, *others):
+        total[:, : each.shape[1]] += each
+    return total
 
 
 class TransportBlock:
@@ -59,13 +69,15 @@ class TransportBlock:
         """The payload, or else the decoder's latest decisions on it."""
         return self.payload or self.blocks.payload(self._messages)[0]
 
-    def decode(self, run: int, llrs: Floats, decoder: Decoder, work: Counter[str]) -> None:
-        """Take a copy of a run's (code blocks, n) LLRs, and decode what has not passed."""
+    def decode(
+        self, run: int, llrs: Floats, extent: int, decoder: Decoder, work: Counter[str]
+    ) -> None:
+        """Take a run's (code blocks, n) LLRs, zero from `extent` on. Decode what has not passed."""
         self._runs.pop(run, None)
         if len(self._runs) >= _MOST_RUNS:
             oldest = self._runs.pop(min(self._runs.keys() - {0}))
-            self._runs[0] = oldest + self._runs.get(0, 0)
-        total, wanted = sum(self._runs.values(), llrs), ~self.passed
+            self._runs[0] = _sum(oldest, [self._runs[0]] if 0 in self._runs else [])
+        total, wanted = _sum(llrs, self._runs.values()), ~self.passed
         decoded = decoder.decode(total, wanted)
         work["decodings"] += int(np.count_nonzero(wanted))
         work["iterations"] += sum(decoded.iterations.tolist())
@@ -81,7 +93,7 @@ class TransportBlock:
                 self._runs.clear()
                 return
             self.passed[:] = False
-        self._runs[run] = llrs.copy()
+        self._runs[run] = llrs[:, :extent].copy()
 
 
 class NrWorkspace(Detectors):
@@ -183,7 +195,11 @@ class NrProcess(ProcessState[NrTransport, NrWorkspace]):
                 sent, llrs = self._llrs[self.transport.bits[layers.start]], workspace.room(layout)
                 layout.recover(sent.reshape(-1), self.transport.llr_places[user], llrs)
                 block.decode(
-                    self._run(user), llrs, workspace.decoder_of(layout.code), workspace.work
+                    self._run(user),
+                    llrs,
+                    layout.extent,
+                    workspace.decoder_of(layout.code),
+                    workspace.work,
                 )
             passed[0, layers] = block.payload is not None
         self._set_passed(passed)
