@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ import pytest
 import yaml
 
 from gnuradio import gr, harqcomb
+from gnuradio.harqcomb import companion
 from harqcomb.cli import grc
 from support import virtual_radio
 from support.commands import command, outcome
@@ -131,6 +133,43 @@ assert not change("chains", "2") and link.params["chains"].hide == "none"
     assert ran.returncode == 0, ran.stderr
 
 
+def test_no_field_comes_or_goes_while_a_word_is_half_typed():
+    given = {each.name: each.default for each in fields(harqcomb.Settings)} | {"id": "typed"}
+
+    def hidden(**changes):
+        return {name for name in given if companion.hide(given | changes, name, True) == "all"}
+
+    before = hidden()
+    assert "survivors" in before and "doppler" not in before
+    words = {"channel": "room", "combiner": "combiner", "code": "umts:", "antennas": "2x4"}
+    for name, word in (words | {"detector": "mcmc", "hopping": "none"}).items():
+        for letters in range(len(word)):
+            assert hidden(**{name: word[:letters]}) == before, word[:letters]
+    assert "doppler" in hidden(channel="awgn") == hidden(channel="awg")
+
+
+def test_the_link_view_opens_whole_or_as_large_as_the_screen(scripts, monkeypatch):
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
+    program = """
+from unittest.mock import patch
+from PyQt5 import Qt
+from first import first
+application = Qt.QApplication([])
+for screen in Qt.QSize(1920, 1080), Qt.QSize(700, 500):
+    graph = first()
+    graph.resize(400, 300)
+    with patch.object(Qt.QScreen, "availableSize", lambda _: screen):
+        graph.show()
+        while not graph.view._has_room:
+            application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+    application.processEvents()
+    bars = graph.top_scroll.horizontalScrollBar(), graph.top_scroll.verticalScrollBar()
+    print(any(bar.maximum() for bar in bars), graph.frameSize() == screen)
+"""
+    ran = execute(scripts, "-c", program)
+    assert ran.stdout.splitlines()[-2:] == ["False False", "True True"], ran.stderr
+
+
 def test_an_installed_example_opens_as_a_copy_that_is_never_overwritten(tmp_path, monkeypatch):
     installed = tmp_path / "examples" / "harqcomb"
     shutil.copytree(ROOT / "apps", installed)
@@ -208,3 +247,23 @@ def test_the_launcher_hands_the_docstrings_over_in_the_main_thread(tmp_path):
     )
     line = [sys.executable, "-m", "harqcomb.cli.companion", script, "mine.grc"]
     assert subprocess.check_output(line, text=True, timeout=60) == "MainThread mine.grc\n"
+
+
+def test_the_launcher_applies_a_typed_word_only_when_it_is_finished(tmp_path):
+    """Companion's widgets need a display, so this one only has their names and signals."""
+    script = tmp_path / "companion"
+    script.write_text("""
+import sys
+from gi.repository import GLib
+class EnumEntryParam:
+    _input = "list"
+    def _apply_change(self, *cause): print(self.text)
+sys.modules["gnuradio.grc.gui.ParamWidgets"] = sys.modules[__name__]
+GLib.MainContext.default().iteration(False)
+field = EnumEntryParam()
+typed = ("letter", True, "list"), ("left", True, "entry", "event"), ("OK", True)
+for field.text, field.has_custom_value, *cause in *typed, ("pick", False, "list"):
+    field._apply_change(*cause)
+""")
+    ran = execute(tmp_path, "-m", "harqcomb.cli.companion", script)
+    assert ran.stdout.split() == ["left", "OK", "pick"], ran.stderr

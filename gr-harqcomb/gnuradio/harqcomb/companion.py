@@ -1,5 +1,6 @@
 """What Companion's block definitions, and the scripts that it makes, call. Nothing else should."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
@@ -9,10 +10,13 @@ from typing import Any
 from gnuradio.harqcomb._runtime.supervision import say
 from gnuradio.harqcomb.blocks.changes import fixed_message
 from harqcomb.settings import Settings, SettingsError, values
+from harqcomb.settings.link import flag
 from harqcomb.settings.unused import NEEDS, unmet_need
 
 #: By the ID of a HARQ Settings block, the last antennas that could be read.
 _antennas: dict[str, str] = {}
+#: By the same ID, the last settings that were accepted.
+_accepted: dict[str, Settings] = {}
 
 
 def _given(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,14 +43,22 @@ def evaluate(parameters: Mapping[str, Any], variables: Mapping[str, Any]) -> Any
 
 
 def hide(parameters: Mapping[str, Any], name: str, usual: bool) -> str:
-    """How much of a field to hide. One that is not at its default always shows."""
+    """How much of a field to hide. One that is not at its default always shows.
+
+    Companion asks after each letter typed into a list, and drops the cursor if a field comes or
+    goes. So refused settings change nothing, except to show a field that their error names.
+    """
     if not usual:
         return "none"
-    needs = any(name in names.split() for names, _, _ in NEEDS)
-    with suppress(SettingsError):
-        if needs and unmet_need(Settings(**_given(parameters)), name):
-            return "all"
-    return "part"
+    if not any(name in names.split() for names, _, _ in NEEDS):
+        return "part"
+    block = parameters["id"]
+    try:
+        _accepted[block] = Settings(**_given(parameters))
+    except SettingsError as error:
+        if block not in _accepted or flag(name) in re.findall(r"[\w-]+", str(error)):
+            return "part"
+    return "all" if unmet_need(_accepted[block], name) else "part"
 
 
 def changed(old: Settings, given: Mapping[str, Any]) -> Settings:

@@ -13,7 +13,25 @@ from gnuradio.harqcomb.flowgraphs import ReceivingEnd
 from gnuradio.harqcomb.gui.scope import Scope
 from harqcomb.settings import SettingsError
 
-_SMALLEST = 900, 520  # pixels
+_SMALLEST = 1120, 520  # pixels
+
+
+def _make_room(widget: Any) -> None:
+    """Enlarge the widget's window until nothing in it is cropped, as far as the screen allows.
+
+    Companion puts all widgets into a scroll area, which hides their least size from the window.
+    """
+    from gnuradio.harqcomb.gui.window import QtWidgets
+
+    window, area = widget.window(), widget.parentWidget()
+    while area is not None and not isinstance(area, QtWidgets.QScrollArea):
+        area = area.parentWidget()
+    if area is None:
+        return
+    # Leave room for the scroll bars too, or each would keep the other there.
+    lacking = area.widget().minimumSizeHint() - area.viewport().size()
+    screen = window.screen().availableSize() - (window.frameSize() - window.size())
+    window.resize((window.size() + lacking).boundedTo(screen).expandedTo(window.size()))
 
 
 class LinkView(Block):
@@ -30,6 +48,7 @@ class LinkView(Block):
         super().__init__("Link View")
         self._scope: Scope | None = None
         self._window: Any = None
+        self._has_room = False
         self.widget = QtWidgets.QWidget()
         self.widget.setMinimumSize(*_SMALLEST)
         QtWidgets.QVBoxLayout(self.widget).setContentsMargins(0, 0, 0, 0)
@@ -55,6 +74,9 @@ class LinkView(Block):
         """In Qt's thread."""
         from gnuradio.harqcomb.gui.window import Window
 
+        if not self._has_room and self.widget.isVisible():
+            self._has_room = True
+            _make_room(self.widget)
         if self._scope is None:
             return
         if self._window is None:
