@@ -104,5 +104,5 @@ def test_the_window_shows_the_diagnosis(capfd, monkeypatch):
 
     monkeypatch.setattr(Window, "redraw", as_a_user)
     words = "loopback", "--gui", "--channel", "awgn", "--snr", "-3", *SHORT
-    assert command(capfd, *words).status == 130
+    assert command(capfd, *words).status == 0
     assert "too weak: the SNR is -" in texts[0]

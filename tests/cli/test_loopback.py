@@ -141,6 +141,6 @@ def test_the_window_shows_the_link_and_its_slider_sets_the_snr(capfd, monkeypatc
             window.close()
 
     monkeypatch.setattr(Window, "redraw", as_a_user)
-    assert command(capfd, "loopback", "--gui", "--snr", "3", *SHORT).status == 130
+    assert command(capfd, "loopback", "--gui", "--snr", "3", *SHORT).status == 0
     assert time.monotonic() < deadline and seen["weak"][0] > seen["weak"][2] > 0.1
     assert seen["goodput"] > 0 and len(seen["channel"]) == 4 and min(seen["channel"]) > 400

@@ -3,6 +3,7 @@
 import argparse
 import io
 import secrets
+import threading
 from contextlib import ExitStack
 from typing import BinaryIO
 
@@ -51,10 +52,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_settings(parser)
 
 
+def _is_endless(args: argparse.Namespace) -> bool:
+    return args.gui and args.send is None and args.receive is None and args.record is None
+
+
 def _input(args: argparse.Namespace, settings: Settings) -> BinaryIO:
     if args.send is not None:
         return open_input(args.send)
-    if args.gui and args.receive is None and args.record is None:
+    if _is_endless(args):
         return open_input("/dev/zero")  # the scrambler makes it random
     return io.BytesIO(np.random.default_rng(settings.seed).bytes(_DEMONSTRATION_BYTES))
 
@@ -153,20 +158,28 @@ def _transfer(args: argparse.Namespace) -> int:
         else:
             connect_streams(graph, transmitter, channel, settings.tx)
             connect_streams(graph, channel, receiver.first, settings.rx)
+        closed, set_snr = threading.Event(), channel.set_snr if channel else None
         window = outputs.open_window(
-            args, settings, receiver, lambda: assembler.size, channel.set_snr if channel else None
+            args, settings, receiver, lambda: assembler.size, set_snr, closed.set
         )
         samples = on_air.source if on_air else channel
         outputs.connect_outputs(graph, settings, samples, receiver, kept)
         _connect_feedback(graph, args, settings, transmitter, channel, receiver)
         if args.send is None and size:
             _announce(size, settings, on_air)
-        stop = on_air.watch if on_air else lambda: False
+
+        def stop() -> bool:
+            return closed.is_set() or bool(on_air and on_air.watch())
+
         seconds = live.stream(graph, lambda: assembler.size, size, stop, window)
 
     sent, heard = transmitter.counters(), receiver.counters()
-    failure, findings = None, receiver.diagnose(failed=not assembler.complete)
-    if not assembler.complete:
+    stopped = closed.is_set() and not assembler.complete
+    failed = not heard["packets_delivered"] if stopped else not assembler.complete
+    failure, findings = None, receiver.diagnose(failed=failed)
+    if stopped and not _is_endless(args):
+        failure = f"the window was closed. {trouble.what_arrived(assembler)}"
+    elif not (stopped or assembler.complete):
         cause = trouble.receiver_trouble(findings, heard)
         if not sent["feedback_received"] and receiver.answered:
             cause = "the receiver answers, but all its feedback is lost."
@@ -181,4 +194,4 @@ def _transfer(args: argparse.Namespace) -> int:
     if on_air:
         # The air time is that of the bursts, as without a radio.
         counters |= on_air.counters() | {"radio": on_air.described, "samples": sent["samples"]}
-    return report.finish(args, settings, counters, seconds, failure, findings)
+    return report.finish(args, settings, counters, seconds, failure, findings, stopped=stopped)

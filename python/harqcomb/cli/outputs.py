@@ -92,6 +92,7 @@ def open_window(
     receiver: ReceivingEnd,
     delivered: Callable[[], int],
     set_snr: Callable[[float], None] | None = None,
+    on_close: Callable[[], None] | None = None,
 ) -> Callable[[], None] | None:
     """Gives the function that keeps the window of --gui alive, or None."""
     if not args.gui:
@@ -99,4 +100,4 @@ def open_window(
     from gnuradio.harqcomb.gui.scope import Scope
     from gnuradio.harqcomb.gui.window import show
 
-    return show(Scope(settings, receiver, delivered), set_snr, interrupts.deferred)
+    return show(Scope(settings, receiver, delivered), set_snr, interrupts.deferred, on_close)

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from harqcomb.cli.main import FAILED, say
+from harqcomb.cli.main import FAILED, INTERRUPTED, say
 from harqcomb.cli.options import print_json
 from harqcomb.cli.trouble import radio_trouble
 from harqcomb.link.diagnosis import Finding
@@ -25,12 +25,17 @@ def finish(
     seconds: float,
     failure: str | None,
     findings: Sequence[Finding] | None = None,
+    *,
+    stopped: bool = False,
 ) -> int:
     """Print the result, and give the exit status. failure: None for a whole transfer.
 
     findings: a receiver's diagnosis, which a failure already puts in words.
+    stopped: the user closed the window. For an endless stream, that is no failure.
     """
-    result = {"format": FORMAT, "complete": failure is None, **counters, "seconds": seconds}
+    complete = failure is None and not stopped
+    state = "INCOMPLETE" if failure else "stopped" if stopped else "complete"
+    result = {"format": FORMAT, "complete": complete, **counters, "seconds": seconds}
     result["air_seconds"] = air = counters["samples"] / settings.sample_rate
     carried = counters.get("bytes_delivered", counters.get("bytes_sent"))
     result["goodput_bps"] = 8 * carried / air if air else 0.0
@@ -39,15 +44,17 @@ def finish(
     if args.json:
         print_json(result | {"settings": settings.to_mapping()})
     else:
-        print(_summary(result), file=sys.stderr if _writes_stdout(args) else sys.stdout)
+        print(_summary(result, state), file=sys.stderr if _writes_stdout(args) else sys.stdout)
+    if findings and stopped:
+        say(f"over the whole run, {in_words(findings)}")
+    elif findings and complete:
+        say(f"the transfer is complete, but {in_words(findings)}")
     if failure is None:
-        if findings:
-            say(f"the transfer is complete, but {in_words(findings)}")
         return 0
     if faults := radio_trouble(counters):
         failure += f" The radio had {faults}."
     say(f"the transfer is incomplete: {failure}")
-    return FAILED
+    return INTERRUPTED if stopped else FAILED
 
 
 def _writes_stdout(args: argparse.Namespace) -> bool:
@@ -55,12 +62,11 @@ def _writes_stdout(args: argparse.Namespace) -> bool:
     return target.is_fifo() and os.path.samestat(target.stat(), os.fstat(1))
 
 
-def _summary(result: Mapping[str, Any]) -> str:
+def _summary(result: Mapping[str, Any], state: str) -> str:
     verb = "delivered" if "bytes_delivered" in result else "sent"
     rate = result["samples"] / result["seconds"] / 1e6
     rows = {
-        "Transfer": f"{'complete' if result['complete'] else 'INCOMPLETE'}: "
-        f"{result[f'bytes_{verb}']:,} bytes {verb}",
+        "Transfer": f"{state}: {result[f'bytes_{verb}']:,} bytes {verb}",
         "Goodput": f"{result['goodput_bps'] / 1e6:.2f} Mbit/s over "
         f"{result['air_seconds']:.3f} s of air time",
         "Speed": f"{result['seconds']:.2f} s, {rate:.1f} MS/s on each antenna",

@@ -12,6 +12,7 @@ import numpy as np
 from gnuradio.harqcomb.gui.scope import Scope
 from harqcomb.link.diagnosis.wording import in_words, signal_in_words
 from harqcomb.settings import SettingsError
+from harqcomb.simd import Complex
 
 # pyqtgraph would take whichever Qt it finds. This is the one that GNU Radio brings.
 os.environ["PYQTGRAPH_QT_LIB"] = "PyQt5"
@@ -23,6 +24,7 @@ except ImportError as error:
 
 REDRAW_SECONDS = 0.3
 _COLUMNS = 6
+_FRESH_REDRAWS = 5  # for which a constellation counts as live
 _COMBINERS = "none", "llr", "kalman", "qr"
 _COLOURS = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"
 
@@ -36,6 +38,31 @@ def _plot(row: Any, title: str, across: str = "", up: str = "") -> Any:
         if label:
             plot.setLabel(side, label)
     return plot
+
+
+class _Cloud(pg.ScatterPlotItem):
+    """The constellation after one round. It turns grey when no new symbols come."""
+
+    def __init__(self, grid: Any, title: str) -> None:
+        super().__init__(size=3, pen=None)
+        self._title, self._age = title, 0
+        self._symbols: Complex | None = None
+        self.plot = _plot(grid, title)
+        self.plot.setAspectLocked()
+        self.plot.setRange(xRange=(-1.8, 1.8), yRange=(-1.8, 1.8))
+        self.plot.addItem(self)
+
+    def redraw(self, symbols: Complex) -> None:
+        """symbols: (points,), the same array for as long as there are no newer ones."""
+        self._age = self._age + 1 if symbols is self._symbols else 0
+        self._symbols = symbols
+        if self._age == 0:
+            self.setBrush(f"{_COLOURS[0]}90")
+            self.setData(symbols.real, symbols.imag)
+            self.plot.setTitle(self._title, color="k")
+        elif self._age == _FRESH_REDRAWS and len(symbols):
+            self.setBrush("#00000018")
+            self.plot.setTitle(f"{self._title} (old)", color="#888888")
 
 
 class Window(QtWidgets.QWidget):
@@ -55,6 +82,7 @@ class Window(QtWidgets.QWidget):
         self.resize(1200, 720)
         canvas, self.status = pg.GraphicsLayoutWidget(), QtWidgets.QLabel()
         column = QtWidgets.QVBoxLayout(self)
+        self.status.setWordWrap(True)
         column.addWidget(self.status)
         self.diagnosis = QtWidgets.QLabel()
         self.diagnosis.setTextFormat(QtCore.Qt.TextFormat.PlainText)
@@ -93,11 +121,7 @@ class Window(QtWidgets.QWidget):
         for sent in range(self._scope.settings.rounds):
             if sent and not sent % _COLUMNS:
                 grid.nextRow()
-            plot = _plot(grid, f"After round {sent + 1}")
-            plot.setAspectLocked()
-            plot.setRange(xRange=(-1.8, 1.8), yRange=(-1.8, 1.8))
-            self.clouds.append(pg.ScatterPlotItem(size=3, pen=None, brush=f"{_COLOURS[0]}90"))
-            plot.addItem(self.clouds[-1])
+            self.clouds.append(_Cloud(grid, f"After round {sent + 1}"))
 
     def _add_curves(self, row: Any) -> None:
         settings = self._scope.settings
@@ -138,7 +162,7 @@ class Window(QtWidgets.QWidget):
         scope, settings = self._scope, self._scope.receiver_settings
         scope.sample()
         for sent, symbols in scope.constellations.copy().items():
-            self.clouds[sent].setData(symbols.real, symbols.imag)
+            self.clouds[sent].redraw(symbols)
         measured = "No frame yet."
         if scope.channel is not None:
             power = np.abs(scope.channel.reshape(len(scope.channel), -1)) ** 2 + 1e-20
@@ -165,10 +189,12 @@ def show(
     scope: Scope,
     set_snr: Callable[[float], None] | None,
     shielded: Callable[[], AbstractContextManager[Any]],
+    on_close: Callable[[], None] | None = None,
 ) -> Callable[[], None]:
-    """Open the window. Call the result often; it takes a closed window as Ctrl-C.
+    """Open the window. Call the result often.
 
     shielded: a context that holds Ctrl-C back, since Qt cannot pass an exception on.
+    on_close: called once the user has closed the window. Without it, that is taken as Ctrl-C.
     """
     places = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
     if sys.platform == "linux" and not any(map(os.environ.get, places)):
@@ -184,6 +210,8 @@ def show(
                 drawn = time.monotonic()
             application.processEvents()
         if not window.isVisible():
-            raise KeyboardInterrupt
+            if on_close is None:
+                raise KeyboardInterrupt
+            on_close()
 
     return refresh
