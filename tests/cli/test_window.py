@@ -113,3 +113,10 @@ def test_closing_during_a_file_reports_and_keeps_what_arrived(capfd, monkeypatch
     assert not ran.result["complete"] and not copy.exists()
     kept = (tmp_path / "copy.partial").read_bytes()
     assert kept and kept == file.read_bytes()[: ran.result["bytes_delivered"]]
+
+
+def test_closing_that_of_rx_while_it_waits_for_a_sender_reports_too(capfd, monkeypatch, tmp_path):
+    as_a_user(monkeypatch, lambda window: iter(()))
+    ran = command(capfd, "rx", "--gui", "--radio", f"ipc://{tmp_path}/air", "--json", *SHORT)
+    assert ran.status == 130 and "incomplete: the window was closed" in ran.err
+    assert not ran.result["complete"]

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import threading
 import time
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -146,14 +147,21 @@ def run(args: argparse.Namespace) -> int:
         elif socket:
             source = _socket_source(socket, settings.rx, assembler, args.timeout)
         connect_streams(graph, source, receiver.first, settings.rx)
-        window = outputs.open_window(args, settings, receiver, lambda: assembler.size)
+        closed = threading.Event()
+        window = outputs.open_window(
+            args, settings, receiver, lambda: assembler.size, on_close=closed.set
+        )
         outputs.connect_outputs(graph, settings, source, receiver, kept)
         if feedback:
             sink = ReceiptSink(assembler.receipt, **feedback)
             graph.msg_connect(receiver.last, "feedback", sink, "in")
         if not replay:
             say(f"waiting for a sender at {args.radio}.")
-        stop = _Watchdog(device, receiver, assembler, args.timeout) if device else lambda: False
+        watchdog = _Watchdog(device, receiver, assembler, args.timeout) if device else None
+
+        def stop() -> bool:
+            return closed.is_set() or bool(watchdog and watchdog())
+
         seconds = live.stream(graph, lambda: assembler.size, None, stop, window)
         findings = _diagnose(receiver, assembler, replay.stored if replay else None)
 
@@ -163,9 +171,11 @@ def run(args: argparse.Namespace) -> int:
         counters |= device.counters() | {"radio": device.described}
     if replay and replay.cut:
         say(f"the recording is incomplete: {replay.cut}.")
-    if socket and not socket.met:
+    if stopped := closed.is_set() and not assembler.complete:
+        failure = f"the window was closed. {trouble.what_arrived(assembler)}"
+    elif socket and not socket.met:
         failure = f"no sender came at {args.radio}."
     elif not assembler.complete:
         cause = trouble.receiver_trouble(findings, counters) or ending
         failure = f"{cause} {trouble.what_arrived(assembler)}"
-    return report.finish(args, settings, counters, seconds, failure, findings)
+    return report.finish(args, settings, counters, seconds, failure, findings, stopped=stopped)

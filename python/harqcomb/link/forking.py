@@ -108,6 +108,9 @@ def _live(line: Duplex, serve: Callable[[Duplex], None]) -> NoReturn:
         signal.set_wakeup_fd(-1)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.SIG_IGN)  # the parent ends in order, and then ends this
+        with suppress(OSError):  # or it would take the core of the parent that has just woken it
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
         _let_go_of_files(line.socket.fileno())
         serve(line)
     except (EOFError, ConnectionError):

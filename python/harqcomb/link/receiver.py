@@ -20,7 +20,7 @@ from harqcomb.waveform.base import Capture
 
 # Frames that may be under way for each worker, so that none runs dry while another process has
 # the finder's core.
-_DEPTH = 4
+_DEPTH = 6
 
 
 class Reception(NamedTuple):
