@@ -117,6 +117,15 @@ def test_closing_during_a_file_reports_and_keeps_what_arrived(capfd, monkeypatch
 
 def test_closing_that_of_rx_while_it_waits_for_a_sender_reports_too(capfd, monkeypatch, tmp_path):
     as_a_user(monkeypatch, lambda window: iter(()))
-    ran = command(capfd, "rx", "--gui", "--radio", f"ipc://{tmp_path}/air", "--json", *SHORT)
+    ran = command(
+        capfd,
+        "rx",
+        "--gui",
+        "--radio",
+        f"ipc://{tmp_path}/air",
+        "--feedback=none",
+        "--json",
+        *SHORT,
+    )
     assert ran.status == 130 and "incomplete: the window was closed" in ran.err
     assert not ran.result["complete"]
