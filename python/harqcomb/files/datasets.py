@@ -72,6 +72,10 @@ class Dataset:
         self.datatype = self._sample_type(self.about.get("core:datatype"))
         self._piece = np.empty((PIECE, 2 * self.channels), part_type(self.datatype))
         self._skip_header()
+        # A stream should not have to wait for the kernel.
+        deinterleave(
+            np.zeros((1, self.channels), SAMPLE), list(np.zeros((self.channels, 1), SAMPLE))
+        )
 
     def _open_raw(self, path: Path, raw_type: str | None) -> None:
         self.paths, self._file = [path], self._stack.enter_context(open_input(path))

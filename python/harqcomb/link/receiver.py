@@ -14,7 +14,7 @@ from harqcomb.link.delivery import Delivery, Outcome
 from harqcomb.link.finder import SlotFinder
 from harqcomb.link.framing import Framing
 from harqcomb.link.peer import Peer
-from harqcomb.link.workers import FrameJob, SharedFrame, Worker, worker_count
+from harqcomb.link.workers import FrameJob, SharedFrame, Worker, warm_up, worker_count
 from harqcomb.simd import Complex
 from harqcomb.waveform.base import Capture
 
@@ -41,8 +41,11 @@ class _UnderWay(NamedTuple):
 
 def _free_samples(frames: list[SharedFrame], under_way: deque[_UnderWay], left: Complex) -> Complex:
     """The first that hold no frame, which are the likeliest to be in cache."""
-    used = {id(left), *(id(each.job.shared.samples) for each in under_way)}
-    return next(each.samples for each in frames if id(each.samples) not in used)
+    used = [id(each.job.shared.samples) for each in under_way]
+    for samples, _, _ in frames:
+        if samples is not left and id(samples) not in used:
+            break
+    return samples
 
 
 class LinkReceiver:
@@ -64,8 +67,6 @@ class LinkReceiver:
         ]
         self._places = {id(each.samples): place for place, each in enumerate(self._frames)}
         self._set_up(framing)
-        for frame in self._frames:
-            frame.map_pages()
         if self._frames:
             free = partial(_free_samples, self._frames, self._under_way)
             self.finder.demodulator.buffer.use(self._frames[0].samples, free)
@@ -76,6 +77,8 @@ class LinkReceiver:
         count = worker_count(self._asked, framing) if self._frames else 0
         shares = (range(first, framing.settings.processes, count) for first in range(count))
         workers = [Worker(framing, self.finder, workspace, self._frames, each) for each in shares]
+        if workers:
+            warm_up(self.finder, self._frames)
         for worker in workers:
             worker.wait_until_ready()
         self._framing, self._workspace, self.workers = framing, workspace, workers

@@ -21,11 +21,13 @@ from harqcomb.harq.rx.workspace import Workspace
 from harqcomb.link.finder import SlotFinder
 from harqcomb.link.forking import Child, Duplex, shared_array
 from harqcomb.link.framing import Framing
+from harqcomb.modem.hopping import Hop
 from harqcomb.observation import Observation
 from harqcomb.settings import SettingsError
 from harqcomb.settings.plugins import has_plugin
 from harqcomb.simd import Bytes, Complex, Mask
 from harqcomb.waveform.base import Burst, Capture, Hindsight
+from harqcomb.waveform.shape import Shape
 from harqcomb.waveform.sync.format import BLOCK
 from harqcomb.waveform.sync.lock import Lock
 
@@ -163,8 +165,10 @@ class Worker:
 
     def submit(self, job: FrameJob, place: int, pool: int) -> None:
         """place: of the job's memory among the `frames`. pool: names the sender's processes."""
-        capture = job.capture
-        self._child.send((capture.lock, capture.origin, place, pool))
+        capture, grant = job.capture, job.grant
+        # Plain tuples are pickled several times as fast as named ones.
+        lock = *capture.lock[:-2], capture.lock.shape and tuple(capture.lock.shape)
+        self._child.send((grant[:-1], grant.hop[:], lock, capture.origin, place, pool))
         self._jobs.append(job)
         capture.elsewhere = partial(self._await_hindsight, job)
 
@@ -188,8 +192,8 @@ class Worker:
             self._jobs.popleft()
 
 
-def _warm_up(finder: SlotFinder, frames: list[SharedFrame]) -> None:
-    """Take the page faults of a new process now, and not during its first frames."""
+def warm_up(finder: SlotFinder, frames: list[SharedFrame]) -> None:
+    """Take the page faults that follow a fork now, and not during the first frames."""
     for frame in frames:
         frame.map_pages()
     finder.demodulator.demodulate(np.zeros(frames[0].samples.shape, np.complex64), _NO_HEAD, 0)
@@ -214,11 +218,12 @@ def _serve(
     pools: dict[int, Pool[HarqProcess]] = defaultdict(
         lambda: prepared.pop() if prepared else new_pool()
     )
-    _warm_up(finder, frames)
+    warm_up(finder, frames)
     line.send(())
     while True:
-        lock, origin, place, pool = line.receive()
-        shared, grant = frames[place], framing.headers.unpack(lock.header)
+        granted, hop, (*locked, shape), origin, place, pool = line.receive()
+        grant = Grant._make((*granted, Hop._make(hop)))
+        shared, lock = frames[place], Lock._make((*locked, shape and Shape._make(shape), True))
         burst = finder.demodulator.demodulate(shared.samples, lock, origin)
         powers = (np.asarray(each, float).tobytes() for each in (burst.noise, burst.interference))
         line.send(([getattr(burst, name) for name in _FIGURES], *powers))

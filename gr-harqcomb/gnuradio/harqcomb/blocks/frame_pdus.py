@@ -2,23 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pmt
 
 from gnuradio.harqcomb._runtime import pdus
 from gnuradio.harqcomb._runtime.pdus import MalformedError, Pmt
-from harqcomb.harq.grant import NO_ROUND, Grant, Transmission
+from harqcomb.combining.triangular import TriangularBelief
+from harqcomb.harq.grant import NO_ROUND, Grant, Slot, Transmission
 from harqcomb.link.framing import Framing
 from harqcomb.link.header import NUMBERS
 from harqcomb.modem.hopping import STEPS, Hop
+from harqcomb.observation import Observation
 from harqcomb.settings import SettingsError
 from harqcomb.simd import Mask
 
 _KEYS: tuple[str, ...] = ("kind", "sequence", "session", "frame", "process", "packets", "rounds")
 _KEYS += ("passed", "wanted", "overdue", "again", "hop", "start", "age", "decisions")
 _DECODED = "packets", "verdict"  # the kinds that say which blocks have passed
+FrameData: TypeAlias = np.ndarray | Observation | TriangularBelief
 
 
 class _Metadata(NamedTuple):
@@ -29,12 +32,12 @@ class _Metadata(NamedTuple):
     transmission: Transmission
     sequence: int
     overdue: bool
-    again: bool
-    start: int
-    age: int | None
-    wanted: Mask | None
-    passed: Mask | None
-    decisions: np.ndarray | None
+    again: bool = False
+    start: int = 0
+    age: int | None = None
+    wanted: Mask | None = None
+    passed: Mask | None = None
+    decisions: np.ndarray | None = None
 
 
 class FramePdu(NamedTuple):
@@ -55,7 +58,7 @@ class FramePdu(NamedTuple):
     sequence: int
     overdue: bool
     blocks: Mask
-    data: np.ndarray | None
+    data: FrameData | None
     again: bool
     start: int
     age: int | None
@@ -63,22 +66,32 @@ class FramePdu(NamedTuple):
     added: dict[str, Any]
     said: _Metadata
 
+    @property
+    def array(self) -> np.ndarray | None:
+        """`data`, of a kind that is neither an observation nor a belief."""
+        assert self.data is None or isinstance(self.data, np.ndarray)
+        return self.data
+
 
 class Draft(NamedTuple):
     """A frame's PDU that has yet to be made of PMTs. Between stages it need never be.
 
-    meta, added: its metadata is the first with the entries of the second. said: that as parsed, if
-    it has been. data: nobody writes to it again.
+    meta, added: its metadata is the first with the entries of the second. said: that as parsed.
+    data: nobody writes to it again. An observation or a belief may stay as the kernels have it.
     """
 
     form: "FrameFormat"
     meta: Pmt
     added: dict[str, Any]
-    said: _Metadata | None
-    data: np.ndarray | None
+    said: _Metadata
+    data: FrameData | None
 
     def pdu(self) -> Pmt:
-        return self.form.pdu(meta=self.meta, data=self.data, **self.added)
+        data = self.data
+        if not (data is None or isinstance(data, np.ndarray)):
+            data.to_matrices(matrices := self.form.zeros(self.said.kind))
+            data = matrices
+        return self.form.pdu(meta=self.meta, data=data, **self.added)
 
 
 class FrameFormat:
@@ -110,8 +123,20 @@ class FrameFormat:
         dtype, shape = self._layouts[kind]
         return np.zeros(shape, dtype)
 
+    def first_draft(self, slot: Slot, meta: Pmt, sequence: int, overdue: bool) -> Draft:
+        """The `observation` of a slot. meta: holds its grant and start, and the last two."""
+        grant, data = slot.grant, None
+        hop = Hop(self._hop_kinds, grant.hop.step * bool(self._hop_kinds))
+        as_read = Grant(*grant[:5], hop=hop if grant.hop.kinds else Hop())
+        if not grant.is_poll:
+            seen = slot.observation
+            data = Observation(seen.received.copy(), seen.channel.copy(), seen.vectors)
+        first = "observation", as_read, slot.transmission, sequence, overdue
+        said = _Metadata(*first, start=slot.measured.start)
+        return Draft(self, meta, {"kind": "observation"}, said, data)
+
     def draft(
-        self, kind: str, frame: FramePdu, data: np.ndarray | None = None, **more: Any
+        self, kind: str, frame: FramePdu, data: FrameData | None = None, **more: Any
     ) -> Draft:
         """The next PDU of a frame. more: entries that it adds or changes."""
         added = frame.added | more | {"kind": kind}
@@ -127,8 +152,7 @@ class FrameFormat:
             return frame._replace(data=data)
         if pdu.form._framing is not self._framing or pdu.added["kind"] != kind:
             return self.read(kind, pdu.pdu())
-        said = pdu.said or self._parse(kind, pdus.with_entries(pdu.meta, pdu.added))
-        frame = _frame(pdu.meta, pdu.added, said)
+        frame = _frame(pdu.meta, pdu.added, pdu.said)
         return frame._replace(data=pdu.data) if kind == "verdict" or _needs_data(frame) else frame
 
     def _parse(self, kind: str, meta: Pmt) -> _Metadata:

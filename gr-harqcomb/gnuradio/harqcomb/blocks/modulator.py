@@ -58,7 +58,7 @@ class OfdmModulator(BurstSource):
             return None
         frame, framing = self._queue.popleft(), self._framing
         self._publish("sent", self._format.pdu("sent", frame.meta))
-        symbols = self._silence if frame.data is None else frame.data
+        symbols = self._silence if frame.array is None else frame.array
         return framing.modulate_symbols(frame.grant, symbols)
 
     def _exhausted(self) -> bool:

@@ -4,12 +4,10 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from gnuradio.harqcomb.blocks import warm_up
 from gnuradio.harqcomb.blocks.base import live_settings
 from gnuradio.harqcomb.blocks.changes import Adjustable
-from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, FramePdu
+from gnuradio.harqcomb.blocks.frame_pdus import FrameData, FrameFormat, FramePdu
 from gnuradio.harqcomb.stages.relay import Relay
 from harqcomb.harq.rx.process import HarqProcess
 from harqcomb.harq.rx.workspace import Workspace
@@ -63,7 +61,7 @@ class Stage(Relay, Adjustable):
         self._add_input("in", lambda pdu: self._take(self._format.read(takes, pdu)))
 
     def _send(
-        self, port: str, kind: str, frame: FramePdu, data: np.ndarray | None = None, **more: Any
+        self, port: str, kind: str, frame: FramePdu, data: FrameData | None = None, **more: Any
     ) -> None:
         """Pass a frame on. more: entries of its metadata to add or change."""
         self._relay(port, self._format.draft(kind, frame, data, **more))

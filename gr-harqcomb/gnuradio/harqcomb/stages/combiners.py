@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from gnuradio.harqcomb.stages.base import staged_framing
 from gnuradio.harqcomb.stages.passes import CombiningStage
 from harqcomb.combining.triangular import TriangularBelief
@@ -29,9 +27,9 @@ class _SymbolCombiner(CombiningStage):
             )
         super().__init__(self._TITLE, framing, "observation", "belief", waits=True)
 
-    def _fill(self, step: Pass, data: np.ndarray) -> None:
+    def _result(self, step: Pass) -> TriangularBelief:
         assert isinstance(step.symbols.belief, TriangularBelief)
-        step.symbols.belief.to_matrices(data)
+        return step.symbols.belief.copy()
 
 
 class KalmanCombiner(_SymbolCombiner):

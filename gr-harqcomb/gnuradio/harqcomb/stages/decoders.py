@@ -61,8 +61,8 @@ class _DecoderStage(Stage):
         if not (frame.again and process.history.heard.any()):
             process.advance(frame.transmission, always=True)
         wanted = process.pending & frame.blocks
-        if frame.data is not None and wanted.any():
-            process.decode_llrs(Selection(0, self._layout, wanted), frame.data, self._workspace)
+        if frame.array is not None and wanted.any():
+            process.decode_llrs(Selection(0, self._layout, wanted), frame.array, self._workspace)
         final = not may_go_on(self._settings, wanted, process.passed, process.pending)
         decisions = process.decisions[0].copy() if process.decisions else None
         return _BlocksSoFar(frame, process.passed, process.payloads.copy(), decisions, final)

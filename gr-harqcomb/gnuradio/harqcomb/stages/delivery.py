@@ -39,7 +39,7 @@ class HarqFeedback(Stage, Delivering):
             self._ask_to_end()
             return
         peer = self._delivery.peers.hear(frame.grant.session, frame.start)
-        verdict = None if frame.data is None else Verdict(frame.blocks, frame.data)
+        verdict = None if frame.array is None else Verdict(frame.blocks, frame.array)
         self._answer(self._delivery.accept(peer, frame.grant, frame.transmission, verdict))
         if self._connected("verdict"):
             self._send("verdict", "verdict", frame)

@@ -7,7 +7,7 @@ from typing import Any
 
 from gnuradio.harqcomb._runtime.pdus import Pmt
 from gnuradio.harqcomb.blocks.changes import Adjustable
-from gnuradio.harqcomb.blocks.frame_pdus import Draft, FrameFormat, check_answers
+from gnuradio.harqcomb.blocks.frame_pdus import FrameFormat, check_answers
 from gnuradio.harqcomb.blocks.outputs import Measuring, slot_meta
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, staged_framing
 from gnuradio.harqcomb.stages.relay import Relay
@@ -89,13 +89,9 @@ class OfdmDemodulator(Relay, Measuring, Adjustable):
             if self._connected("out"):
                 overdue = {"overdue": True} if self._overdue else {}
                 meta = slot_meta(slot, sequence=self._published, **overdue)
-                matrices = None if slot.grant.is_poll else self._format.zeros("observation")
-                if matrices is not None:
-                    slot.observation.to_matrices(matrices)
+                draft = self._format.first_draft(slot, meta, self._published, self._overdue)
                 self._published += 1
-                self._relay(
-                    "out", Draft(self._format, meta, {"kind": "observation"}, None, matrices)
-                )
+                self._relay("out", draft)
                 self._overdue, self._active_at = False, time.monotonic()
             self._measure(slot)
             self._pass_on()  # while the frame is in cache

@@ -39,14 +39,17 @@ class MimoDetector(CombiningStage):
         else:
             belief = self._workspace.symbols.belief
             assert isinstance(belief, TriangularBelief)
-            belief.load_matrices(frame.data)
-            llrs = self._format.zeros("llrs")
-            self._detect(belief, frame.blocks, frame.transmission.rounds, llrs)
+            if isinstance(frame.data, np.ndarray):
+                belief.load_matrices(frame.data)
+            given = frame.data if isinstance(frame.data, TriangularBelief) else belief
+            llrs = self._detect(given, frame.blocks, frame.transmission.rounds)
             self._send("out", "llrs", frame, llrs)
 
-    def _fill(self, step: Pass, data: np.ndarray) -> None:
-        self._detect(step.symbols.belief, step.wanted, step.symbols.transmission.rounds, data)
+    def _result(self, step: Pass) -> Floats:
+        return self._detect(step.symbols.belief, step.wanted, step.symbols.transmission.rounds)
 
-    def _detect(self, belief: Belief, wanted: Mask, rounds: Integers, llrs: Floats) -> None:
-        part = Part(self._layout.bits_per_symbol, wanted, llrs, rounds)
+    def _detect(self, belief: Belief, wanted: Mask, rounds: Integers) -> Floats:
+        """(blocks, streams, coded bits) LLRs, with zeros for the blocks that are not wanted."""
+        part = Part(self._layout.bits_per_symbol, wanted, self._format.zeros("llrs"), rounds)
         self._workspace.detector.detect(belief, [part])
+        return part.llrs

@@ -21,7 +21,7 @@ class LlrCombiner(Stage):
     def _take(self, frame: FramePdu) -> None:
         if not frame.again:
             self._peers.hear(frame.grant.session, frame.start)
-        total = None if frame.data is None else self._add(frame, frame.data)
+        total = None if frame.array is None else self._add(frame, frame.array)
         self._send("out", "codewords", frame, total)
 
     def _add(self, frame: FramePdu, llrs: Floats) -> Floats | None:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gnuradio.harqcomb._runtime.pdus import Pmt
-from gnuradio.harqcomb.blocks.frame_pdus import FramePdu, check_same_frame
+from gnuradio.harqcomb.blocks.frame_pdus import FrameData, FramePdu, check_same_frame
 from gnuradio.harqcomb.stages.base import MAX_IN_FLIGHT, Stage
 from harqcomb.harq.rx.base import Pass
 from harqcomb.harq.rx.process import HarqProcess
@@ -43,8 +43,8 @@ class CombiningStage(Stage):
         self._add_outputs("out")
 
     @abstractmethod
-    def _fill(self, step: Pass, data: np.ndarray) -> None:
-        """Write the vector of a pass's PDU, which comes as zeros."""
+    def _result(self, step: Pass) -> FrameData:
+        """What a pass's PDU is to hold."""
 
     def _take(self, frame: FramePdu) -> None:
         self._peers.hear(frame.grant.session, frame.start)
@@ -58,7 +58,7 @@ class CombiningStage(Stage):
         found = [each for each in self._awaited.values() if each.frame.sequence == verdict.sequence]
         for frame, process, steps in found:
             check_same_frame(verdict, frame)
-            process.adopt(verdict.blocks, verdict.data, verdict.decisions)
+            process.adopt(verdict.blocks, verdict.array, verdict.decisions)
             # After the last verdict, too, a scheme may have something to cancel or to remember.
             step = next(steps, None) if self._can_cancel(verdict) else None
             if verdict.again:
@@ -89,8 +89,10 @@ class CombiningStage(Stage):
     def _combine(self, frame: FramePdu, process: HarqProcess) -> None:
         steps: Iterator[Pass] = iter(())
         if frame.data is not None and process.advance(frame.transmission):
-            self._seen.load_matrices(frame.data)
-            process.combine(self._seen, None if self._waits else self._workspace)
+            if isinstance(frame.data, np.ndarray):
+                self._seen.load_matrices(frame.data)
+            seen = frame.data if isinstance(frame.data, Observation) else self._seen
+            process.combine(seen, None if self._waits else self._workspace)
             steps = passes(process)
         if self._waits:
             # Its samples are not needed again, and would be held for as long as the verdict takes.
@@ -104,6 +106,5 @@ class CombiningStage(Stage):
             self._send("out", self._gives, frame, wanted=wanted, **more)
             return
         more |= {} if step.age is None else {"age": step.age}
-        data = self._format.zeros(self._gives)
-        self._fill(step._replace(wanted=wanted), data)
+        data = self._result(step._replace(wanted=wanted))
         self._send("out", self._gives, frame, data, wanted=wanted, **more)
