@@ -113,7 +113,7 @@ def test_an_example_delivers_its_lines(example, capfd):
 def test_an_example_follows_its_slider(example):
     example.set_snr(25)
     measured = fg.tap(example, example.receiver, "measurements")
-    fg.run(example, lambda: example.receiver.counters()["packets_delivered"])
+    fg.run(example, lambda: example.receiver.counters()["packets_delivered"] and measured())
     assert fg.entry(measured()[0], "snr") > 18
 
 
