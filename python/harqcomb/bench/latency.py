@@ -55,7 +55,9 @@ class _PacedSource:
 
     def __init__(self, loop: _Loop, rate: float, laps: int) -> None:
         self._samples, self._rate, self._given = loop.samples, rate, 0
-        self._piece, self._total = piece_samples(rate, loop.length), laps * loop.samples.shape[1]
+        # A little short, so that frames end anywhere in a piece.
+        self._piece = piece_samples(rate, loop.length) * 31 // 32
+        self._total = laps * loop.samples.shape[1]
         self.began = 0.0
 
     def read(self, rows: Sequence[Complex]) -> int | None:

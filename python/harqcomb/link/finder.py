@@ -15,8 +15,9 @@ class SlotFinder:
     mismatch: how the settings of the last such frame differed.
     """
 
-    def __init__(self, framing: Framing) -> None:
-        self._framing, self.demodulator = framing, framing.waveform.demodulator()
+    def __init__(self, framing: Framing, *, robust: bool = True) -> None:
+        """robust: as for `Waveform.demodulator`."""
+        self._framing, self.demodulator = framing, framing.waveform.demodulator(robust=robust)
         self._samples = self._foreign = 0
         self._placer, self.mismatch = framing.placer(), ""
 

@@ -152,8 +152,11 @@ class Waveform(Protocol):
         vectors: of an elastic burst, a multiple of `vector_step`.
         """
 
-    def demodulator(self) -> Demodulator:
-        """A new demodulator, at sample 0 of its stream."""
+    def demodulator(self, *, robust: bool = True) -> Demodulator:
+        """A new demodulator, at sample 0 of its stream.
+
+        robust: it looks for interference. If not, OFDM takes all noise as white and steady.
+        """
 
     def observe_known(
         self,

@@ -38,8 +38,8 @@ class WithLeadIn:
     def rotation(self, share: float, vectors: int | None = None) -> int:
         return self._waveform.rotation(share, vectors)
 
-    def demodulator(self) -> Demodulator:
-        return self._waveform.demodulator()
+    def demodulator(self, *, robust: bool = True) -> Demodulator:
+        return self._waveform.demodulator(robust=robust)
 
     def observe_known(
         self,

@@ -59,11 +59,11 @@ def _first_stretch(pause: int, burst_samples: int) -> int:
 class StreamDemodulator:
     """A `Demodulator` for any waveform that begins with the head."""
 
-    def __init__(self, body: Body, rx: int, tx: int) -> None:
+    def __init__(self, body: Body, rx: int, tx: int, *, robust: bool) -> None:
         self.frames_detected = self.header_errors = 0
         self._head, self._body = HeadReceiver(rx, tx, body.spread), body
         self.buffer = StreamBuffer(rx, body.longest + OVERHANG + 2 * (_HISTORY + _READ_AHEAD))
-        self._leveller = Leveller(rx)
+        self._leveller = Leveller(rx) if robust else None
         self._restart(0)
 
     def push(self, samples: Sequence[Complex] | Complex) -> Iterator[Burst]:
@@ -267,6 +267,8 @@ class StreamDemodulator:
 
     def _level(self, first: int, count: int) -> tuple[Complex, int] | None:
         """Levelled samples, and which sample of the stream is their first; None if white."""
+        if self._leveller is None:
+            return None
         levelled = self._leveller.level(self.buffer.samples, first - self.buffer.origin, count)
         return levelled and (levelled[0], levelled[1] + self.buffer.origin)
 

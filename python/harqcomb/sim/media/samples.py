@@ -42,7 +42,9 @@ class SampleMedium(Medium):
         self._clip = settings.clip if settings.csi == "perfect" else 0
         air = replace(settings, clip=0) if self._clip else settings
         self._emulator = Emulator(air, reference_power=power, period=period, seed=seed)
-        self._finder, self._placer = SlotFinder(framing), framing.placer()
+        # Phase noise and the like can pass for interference, and released rates must not move.
+        self._finder = SlotFinder(framing, robust=bool(settings.interferer))
+        self._placer = framing.placer()
         self._sent = 0  # samples
 
     def carry(self, frame: Frame) -> Slot | None:

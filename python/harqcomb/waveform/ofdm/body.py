@@ -45,6 +45,8 @@ class OfdmBody:
         sample_rate: float,
         basis: Callable[[int], DelayBasis],
         adviser: Adviser,
+        *,
+        robust: bool,
     ) -> None:
         self._numerology, self._sample_rate, self._adviser = numerology, sample_rate, adviser
         grid, longest = numerology.grid, numerology.longest
@@ -55,7 +57,7 @@ class OfdmBody:
         self._sounder = HeadSounder(rx, grid.tx, carriers, numerology.mean_power, sample_rate)
         room = Transform(rx, numerology.segment_symbols, grid.size)
         self._estimator = lru_cache(_KEPT_ESTIMATORS)(
-            partial(Estimator, room=room, basis=basis, conditioner=self._conditioner)
+            partial(Estimator, room=room, basis=basis, conditioner=self._conditioner, alarm=robust)
         )
         self._robust = lru_cache(_KEPT_ROBUST)(
             partial(RobustReceiver, conditioner=self._conditioner)

@@ -87,8 +87,13 @@ class Estimator:
         room: Transform,
         basis: Callable[[int], DelayBasis],
         conditioner: Conditioner,
+        *,
+        alarm: bool = True,
     ) -> None:
-        """room: of (rx, at least the segment's symbols, size), whose buffers it may share."""
+        """room: of (rx, at least the segment's symbols, size), whose buffers it may share.
+
+        alarm: it tests whether the noise is white and steady. If not, it takes that for granted.
+        """
         rx, prefix = len(room.source), grid.longest_prefix
         self._grid, self._segment, self._basis, self.rx = grid, segment, basis, rx
         self._dopplers = doppler_bases(segment)
@@ -153,7 +158,7 @@ class Estimator:
         self._following = (
             *(self.transform.result, segment.data, grid.bins, self._frequencies),
             *(self._trained_teeth, self._pilots, grid.pilots, self._seen, grid.patterns),
-            self._limits,
+            *(self._limits, alarm),
         )
 
     def observe(

@@ -102,7 +102,8 @@ def estimate(
     delays, at_teeth, work = basis
     raw, weights, comb, times, phases, data_times, motion = fitting[:7]
     trained, boost, dopplers, channel, levels, fitted, errors = fitting[7:]
-    spectra, data, bins, frequencies, teeth, pilots, count, seen, patterns, limits = following
+    spectra, data, bins, frequencies, teeth, pilots, count, seen, patterns = following[:9]
+    limits, alarm = following[9:]
     tx, rx, noise = len(raw), len(weights), levels[1]
 
     drift = align(raw, weights, noise_energy, comb, times, delay, phases)
@@ -117,13 +118,13 @@ def estimate(
     for r in range(rx):
         most[r], harmless[r] = 2 * noise[r], levels[0, r] * (HARMLESS * tx)
         harmless_in_training[r] = harmless[r] / boost
-    if training_is_hit(errors, len(phases), teeth, harmless_in_training):
+    if alarm and training_is_hit(errors, len(phases), teeth, harmless_in_training):
         return drift, spread, rank, False
     model = spectra, data, bins, frequencies, channel, dopplers[1][spread], rank, motion
     track(*model, pilots, count, noise, seen, patterns)
     for r in range(rx):
         believed[r] = min(noise[r], most[r])
-    if pilots_are_hit(seen, count, believed, harmless):
+    if alarm and pilots_are_hit(seen, count, believed, harmless):
         return drift, spread, rank, False
     observe(*model, noise, received, gains, patterns)
     return drift, spread, rank, True

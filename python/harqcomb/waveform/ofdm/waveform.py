@@ -58,12 +58,14 @@ class Ofdm:
             return 0
         return int(share * vectors / grid.data) * grid.data + grid.rotation(share)
 
-    def demodulator(self) -> Demodulator:
+    def demodulator(self, *, robust: bool = True) -> Demodulator:
         # Each takes longer than a frame, which a live receiver cannot spare.
         for span in range(min(self._grid.prefix + 20, _LONGEST_PREPARED)):
             self._basis(span_class(span))
-        body = OfdmBody(self._numerology, self._rx, self._sample_rate, self._basis, self._adviser)
-        return StreamDemodulator(body, self._rx, self._grid.tx)
+        body = OfdmBody(
+            self._numerology, self._rx, self._sample_rate, self._basis, self._adviser, robust=robust
+        )
+        return StreamDemodulator(body, self._rx, self._grid.tx, robust=robust)
 
     def observe_known(
         self,

@@ -57,9 +57,9 @@ class SingleCarrier:
         """Every block fills the band."""
         return 0
 
-    def demodulator(self) -> Demodulator:
+    def demodulator(self, *, robust: bool = True) -> Demodulator:
         body = SingleCarrierBody(self._layout, self._sample_rate)
-        return StreamDemodulator(body, self._layout.rx, self._layout.tx)
+        return StreamDemodulator(body, self._layout.rx, self._layout.tx, robust=robust)
 
     def observe_known(
         self,
