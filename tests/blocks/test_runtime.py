@@ -89,11 +89,13 @@ graph.run()
 
 def test_a_failure_keeps_files_and_exit_handlers_and_gives_status_1(tmp_path):
     program = """
-import atexit, ctypes
+import atexit, ctypes, sys
 atexit.register(print, "registered before the import")
 from gnuradio import blocks, gr
 from gnuradio.harqcomb.blocks.samples import SampleSink
 atexit.register(print, "registered after it")
+# Or the file would go with a cycle, whose parts CPython may close in an order that loses text.
+sys.kept = sys.modules["__main__"]
 notes = open("notes", "w")
 notes.write("never flushed")
 libc = ctypes.CDLL(None)

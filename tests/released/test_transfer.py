@@ -9,14 +9,15 @@ import io
 import pytest
 import zmq
 
+from harqcomb.files.transfer import Receipt
 from support.commands import outcome, process
 from support.released import CONTENT, RELEASES, SAMPLES, stored
 
 
-def without_receivers_number(parts):
-    """A receipt holds a number that the receiver draws when it starts."""
+def feedback_and_version(parts):
+    """A receipt tells of the moment at which it is sent, which may be some frames later."""
     receipt, feedback = parts
-    return receipt[:4] + receipt[8:], feedback
+    return receipt[:3], feedback
 
 
 @pytest.mark.parametrize("release", RELEASES)
@@ -38,7 +39,9 @@ def test_rx_takes_its_samples_and_gives_the_same_answers(release, tmp_path):
                 samples.send(message)
             for answer in transfer["answers"]:
                 then, now = map(bytes.fromhex, answer), feedback.recv_multipart()
-                assert without_receivers_number(now) == without_receivers_number(then)
+                assert feedback_and_version(now) == feedback_and_version(then)
+                (receipt, _), (stored_receipt, _) = now, map(bytes.fromhex, answer)
+                assert Receipt.unpack(receipt).whole and receipt[8:] == stored_receipt[8:]
             samples.send(end)
             ran = outcome(receiver)
     assert ran.status == 0 and (tmp_path / "copy").read_bytes() == CONTENT

@@ -22,12 +22,15 @@ def interleave(rows: Sequence[Complex]) -> Complex:
 
 
 def deinterleave(samples: Complex, rows: Sequence[Complex], at: int = 0) -> None:
-    """Copy samples: (samples, antennas) into rows: a (room,) array each, from index `at`."""
+    """Copy samples: (samples, antennas) into rows: a (room,) array each, from index `at`.
+
+    With fewer rows, the last antennas are left out.
+    """
     targets = tuple(row[at : at + len(samples)] for row in rows)
-    if samples.shape[1:] != (len(rows),) or any(len(each) != len(samples) for each in targets):
+    if samples.shape[1] < len(rows) or any(len(each) != len(samples) for each in targets):
         raise ValueError(f"{samples.shape} samples do not fit {len(rows)} rows from {at} on")
     plain = all(each.dtype == np.complex64 and each.flags.carray for each in (samples, *targets))
-    if plain and 1 < len(rows) <= MAX_ANTENNAS_ON_AIR:
+    if plain and 1 < len(rows) == samples.shape[1] <= MAX_ANTENNAS_ON_AIR:
         _deal(samples.view(np.uint64).reshape(-1), tuple(each.view(np.uint64) for each in targets))
     else:
         for antenna, target in enumerate(targets):
