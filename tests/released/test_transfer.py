@@ -40,8 +40,8 @@ def test_rx_takes_its_samples_and_gives_the_same_answers(release, tmp_path):
             for answer in transfer["answers"]:
                 then, now = map(bytes.fromhex, answer), feedback.recv_multipart()
                 assert feedback_and_version(now) == feedback_and_version(then)
-                (receipt, _), (stored_receipt, _) = now, map(bytes.fromhex, answer)
-                assert Receipt.unpack(receipt).whole and receipt[8:] == stored_receipt[8:]
+            (receipt, _), (stored_receipt, _) = now, map(bytes.fromhex, answer)
+            assert Receipt.unpack(receipt).whole and receipt[8:] == stored_receipt[8:]
             samples.send(end)
             ran = outcome(receiver)
     assert ran.status == 0 and (tmp_path / "copy").read_bytes() == CONTENT

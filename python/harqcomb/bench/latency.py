@@ -8,6 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 import zmq
 
 from gnuradio import gr
@@ -125,8 +126,12 @@ def _play(loop: _Loop, rate: float, seconds: float) -> tuple[Floats, float]:
 
 
 def _add_pass(result: Result, loop: _Loop, name: str, rate: float, seconds: float) -> None:
+    psutil.cpu_times_percent()
     delays, shed = _play(loop, rate, seconds)
-    result.add(f"shed at {name}", 100 * shed, "%", megasamples_a_second=rate / 1e6)
+    # A virtual machine's delays mean little while its host gives the cores to others.
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+    details = {"megasamples_a_second": rate / 1e6, "percent_of_cpu_time_stolen": stolen}
+    result.add(f"shed at {name}", 100 * shed, "%", **details)
     result.at_most(f"% of samples shed at {name}", 100 * shed, 0)
     if not shed:
         usual, tail, frame = *np.percentile(delays, [50, 99]), loop.length / rate
