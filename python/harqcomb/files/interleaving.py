@@ -40,7 +40,7 @@ def deinterleave(samples: Complex, rows: Sequence[Complex], at: int = 0) -> None
 @kernel
 def _deal(words: Integers, rows: tuple[Integers, ...]) -> None:
     """words: (samples * antennas,). rows: (samples,) each. Their number is a constant to the
-    compiler, which makes this five times as fast as NumPy's strided copy."""
+    compiler, which makes this faster than NumPy's strided copy."""
     for first in range(0, len(rows[0]), _DEALT_AT_ONCE):
         for antenna in range(len(rows)):
             row = rows[antenna][first : first + _DEALT_AT_ONCE]

@@ -42,10 +42,8 @@ class _UnderWay(NamedTuple):
 def _free_samples(frames: list[SharedFrame], under_way: deque[_UnderWay], left: Complex) -> Complex:
     """The first that hold no frame, which are the likeliest to be in cache."""
     used = [id(each.job.shared.samples) for each in under_way]
-    for samples, _, _ in frames:
-        if samples is not left and id(samples) not in used:
-            break
-    return samples
+    used.append(id(left))
+    return next(each.samples for each in frames if id(each.samples) not in used)
 
 
 class LinkReceiver:

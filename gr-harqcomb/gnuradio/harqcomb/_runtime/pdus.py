@@ -53,16 +53,11 @@ def view(vector: Pmt, dtype: DTypeLike, shape: tuple[int, ...] | None = None) ->
     return array if shape is None else array.reshape(shape)
 
 
-def new_vector(dtype: DTypeLike, shape: tuple[int, ...]) -> tuple[Pmt, np.ndarray]:
-    """A vector of zeros, and a view to fill it through."""
-    vector = _VECTORS[np.dtype(dtype)][1](math.prod(shape), 0)
-    return vector, view(vector, dtype, shape)
-
-
 def to_vector(array: np.ndarray) -> Pmt:
     """A flat copy of an array of any shape."""
-    vector, elements = new_vector(np.uint8 if array.dtype == bool else array.dtype, array.shape)
-    elements[...] = array
+    dtype = np.dtype(np.uint8 if array.dtype == bool else array.dtype)
+    vector = _VECTORS[dtype][1](array.size, 0)
+    view(vector, dtype, array.shape)[...] = array
     return vector
 
 

@@ -126,8 +126,7 @@ class FrameFormat:
     def first_draft(self, slot: Slot, meta: Pmt, sequence: int, overdue: bool) -> Draft:
         """The `observation` of a slot. meta: holds its grant and start, and the last two."""
         grant, data = slot.grant, None
-        hop = Hop(self._hop_kinds, grant.hop.step * bool(self._hop_kinds))
-        as_read = Grant(*grant[:5], hop=hop if grant.hop.kinds else Hop())
+        as_read = Grant(*grant[:5], hop=self._hop(grant.hop.step if grant.hop.kinds else None))
         if not grant.is_poll:
             seen = slot.observation
             data = Observation(seen.received.copy(), seen.channel.copy(), seen.vectors)
@@ -200,14 +199,13 @@ class FrameFormat:
             _whole(entries.get("process"), "process", 0, settings.processes),
             each_stream("packets", 0, NUMBERS),
             each_stream("rounds", NO_ROUND, settings.rounds),
-            hop=self._hop(entries),
+            hop=self._hop(_whole(entries["hop"], "hop", 0, STEPS) if "hop" in entries else None),
         )
 
-    def _hop(self, entries: Mapping[str, Pmt]) -> Hop:
-        """A PDU gives the step, and the block's own settings the kinds."""
-        if "hop" not in entries:
+    def _hop(self, step: int | None) -> Hop:
+        """A PDU gives the step, if any, and the block's own settings the kinds."""
+        if step is None:
             return Hop()
-        step = _whole(entries["hop"], "hop", 0, STEPS)
         return Hop(self._hop_kinds, step if self._hop_kinds else 0)
 
 
