@@ -1,5 +1,6 @@
 """Long headers, bursts that say their own shape, and the advice on their overhead."""
 
+import tracemalloc
 import zlib
 from collections import deque
 
@@ -233,3 +234,17 @@ def test_a_burst_too_long_for_this_end_gives_its_header_alone():
 def test_what_cannot_be_sent_is_refused(size, overhead, cause):
     with pytest.raises(ValueError, match=cause):
         make_waveform(Settings()).modulate(bytes(size), np.zeros((2, 9)), overhead)
+
+
+def test_new_shapes_add_little_memory_at_either_end():
+    """With buffers of their own, these would take 50 MB."""
+    air = ElasticAir(snr=25, interferer="tone:level=10:frequency=1M", **WIDE)
+    for steps in (9, 18, 27, 36, 45, 54):  # every number of trainings in a segment
+        air.burst(0, steps)
+    tracemalloc.start()
+    bursts = [air.burst(0, steps) for steps in range(30, 54)]
+    assert all(burst.sinr < burst.snr - 3 for burst in bursts)
+    del bursts
+    grown = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert grown < 6e6, grown

@@ -138,17 +138,15 @@ class Excision:
 
     def __init__(self, spectrogram: Spectrogram) -> None:
         self._spectrogram, frames = spectrogram, spectrogram.frames
-        self._plain = np.zeros((frames, BINS + 2), np.float32)
-        self._smooth = np.zeros((frames, BINS), np.float32)
-        self._powers = np.zeros(spectrogram.samples.shape[1] // _STEP, np.float32)
         self.marks = np.zeros((frames, BINS), bool)
         self.removed = np.zeros(len(spectrogram.samples))
 
     def remove_peaks(self) -> bool:
         """Zero them in the spectra. False if there are none."""
-        spectra = self._spectrogram.spectra
-        _smoothed_power(spectra, self._plain, self._smooth)
-        found = _mark_peaks(self._smooth, self.marks)
+        spectra, frames = self._spectrogram.spectra, self._spectrogram.frames
+        smooth = np.empty((frames, BINS), np.float32)
+        _smoothed_power(spectra, np.empty((frames, BINS + 2), np.float32), smooth)
+        found = _mark_peaks(smooth, self.marks)
         _erase(spectra, self.marks, self.removed)
         return bool(found)
 
@@ -172,7 +170,8 @@ class Excision:
 
     def _find_pulses(self, longest: int) -> np.ndarray:
         """The columns of the samples that they hit."""
-        powers, loud = self._powers, np.zeros(len(self._powers) + 2, bool)
+        powers = np.empty(self._spectrogram.samples.shape[1] // _STEP, np.float32)
+        loud = np.zeros(len(powers) + 2, bool)
         _step_powers(self._spectrogram.samples, powers)
         usual = float(np.median(powers.reshape(-1, HOP // _STEP).sum(axis=1))) * _STEP / HOP
         for length, level in _PULSES:

@@ -137,6 +137,7 @@ class Leveller:
 
     def __init__(self, rx: int) -> None:
         self._conditioner = Conditioner(rx)
+        self._longest = Spectrogram(rx, HOP)  # so far. All others use its memory.
         self._parts: dict[int, tuple[Spectrogram, Excision, Floats]] = {}
 
     def level(self, samples: Complex, first: int, count: int) -> tuple[Complex, int] | None:
@@ -146,7 +147,10 @@ class Leveller:
         """
         hops, rx = -(-count // HOP), len(samples)
         if hops not in self._parts:
-            spectrogram = Spectrogram(rx, count)
+            if hops >= self._longest.frames:
+                self._longest = Spectrogram(rx, count)
+                self._parts.clear()
+            spectrogram = Spectrogram(rx, count, self._longest)
             covariances = np.zeros((spectrogram.frames, rx, rx, 2, LANES), np.float32)
             self._parts[hops] = spectrogram, Excision(spectrogram), covariances
         spectrogram, excision, covariances = self._parts[hops]

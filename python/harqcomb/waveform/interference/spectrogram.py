@@ -46,12 +46,20 @@ class Spectrogram:
 
     samples: (rx, (frames + 1) * HOP). Frame f covers BINS of them from f * HOP on.
     spectra: (rx, frames, BINS). White noise has half its variance in each.
+    within: one that is no shorter, whose memory this one uses.
     """
 
-    def __init__(self, rx: int, count: int) -> None:
+    def __init__(self, rx: int, count: int, within: "Spectrogram | None" = None) -> None:
         self.frames = -(-count // HOP) + 1
-        self.samples = aligned_zeros((rx, (self.frames + 1) * HOP), np.complex64)
-        self._forward = Transform(rx, self.frames, BINS)
+        length = (self.frames + 1) * HOP
+        self.samples: Complex
+        self._forward: Transform
+        if within is None:
+            self.samples = aligned_zeros((rx, length), np.complex64)
+            self._forward = Transform(rx, self.frames, BINS)
+        else:
+            self.samples = within.samples.reshape(-1)[: rx * length].reshape(rx, length)
+            self._forward = within._forward.within(rx, self.frames, BINS)
         self.spectra = self._forward.result
         self._inverse = Transform.between(self.spectra, self._forward.source, inverse=True)
 

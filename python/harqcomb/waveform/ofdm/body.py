@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from operator import add, mul
+from typing import Any
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from harqcomb.observation import Observation
 from harqcomb.simd import LANES, Complex
 from harqcomb.waveform.base import Burst, mean_ratio
 from harqcomb.waveform.conditioning import Conditioner
-from harqcomb.waveform.fourier import Transform
 from harqcomb.waveform.ofdm.advice import Adviser
+from harqcomb.waveform.ofdm.buffers import SegmentBuffers
 from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
 from harqcomb.waveform.ofdm.layout import BodySegment, BurstLayout, Grid, Numerology
 from harqcomb.waveform.ofdm.priors import DelayBasis
@@ -22,7 +23,7 @@ from harqcomb.waveform.sync.lock import Lock
 
 # A burst whose last training has less than this share of its first one's power was cut short.
 _VANISHED = 0.25
-_KEPT_ESTIMATORS, _KEPT_ROBUST = 64, 8
+_KEPT_ESTIMATORS, _KEPT_ROBUST = 32, 4
 
 
 def _mean_levels(reports: list[SegmentReport]) -> Sequence[list[float]]:
@@ -55,13 +56,14 @@ class OfdmBody:
         self.observation = Observation.zeros(longest.vectors, rx, grid.tx)
         carriers = np.sort(grid.carriers[: grid.used]) / grid.size
         self._sounder = HeadSounder(rx, grid.tx, carriers, numerology.mean_power, sample_rate)
-        room = Transform(rx, numerology.segment_symbols, grid.size)
+        shared: dict[str, Any] = {
+            "buffers": SegmentBuffers(numerology, rx),
+            "conditioner": self._conditioner,
+        }
         self._estimator = lru_cache(_KEPT_ESTIMATORS)(
-            partial(Estimator, room=room, basis=basis, conditioner=self._conditioner, alarm=robust)
+            partial(Estimator, basis=basis, alarm=robust, **shared)
         )
-        self._robust = lru_cache(_KEPT_ROBUST)(
-            partial(RobustReceiver, conditioner=self._conditioner)
-        )
+        self._robust = lru_cache(_KEPT_ROBUST)(partial(RobustReceiver, **shared))
         for segment, _, _ in longest.segments:
             self._robust(longest.grid, segment, self._estimator(longest.grid, segment))
 

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harqcomb.observation import Observation
-from harqcomb.simd import Complex, Floats, aligned_zeros
+from harqcomb.simd import Complex, Floats
 from harqcomb.waveform.conditioning import Conditioner
-from harqcomb.waveform.fourier import Transform
-from harqcomb.waveform.ofdm import smoothing, tracking
+from harqcomb.waveform.ofdm import tracking
 from harqcomb.waveform.ofdm.advice import Spreads
+from harqcomb.waveform.ofdm.buffers import SegmentBuffers
 from harqcomb.waveform.ofdm.layout import BodySegment, Grid, round_up
 from harqcomb.waveform.ofdm.priors import DOPPLERS, DelayBasis, doppler_bases, span_class
 from harqcomb.waveform.ofdm.segment_kernels import estimate, find_delays
@@ -84,23 +84,21 @@ class Estimator:
         self,
         grid: Grid,
         segment: BodySegment,
-        room: Transform,
+        buffers: SegmentBuffers,
         basis: Callable[[int], DelayBasis],
         conditioner: Conditioner,
         *,
         alarm: bool = True,
     ) -> None:
-        """room: of (rx, at least the segment's symbols, size), whose buffers it may share.
-
-        alarm: it tests whether the noise is white and steady. If not, it takes that for granted.
-        """
-        rx, prefix = len(room.source), grid.longest_prefix
+        """alarm: it tests whether the noise is white and steady. If not, it takes that as given."""
+        rx, prefix = buffers.rx, grid.longest_prefix
         self._grid, self._segment, self._basis, self.rx = grid, segment, basis, rx
         self._dopplers = doppler_bases(segment)
-        self.transform = room.within(rx, segment.symbols, grid.size)
+        self.transform = buffers.spectra.within(rx, segment.symbols, grid.size)
         slots, tx, teeth = segment.training.shape
         ring = grid.size // grid.spacing
-        self._to_taps = to_taps = Transform(rx, slots * tx, ring, inverse=True)
+        # A plan is valid only while its transform lives.
+        self._buffers, shared = buffers, buffers.training(slots)
         # A channel that moves between the two symbols of a training has a ghost half a ring away.
         reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, prefix + 16)
 
@@ -111,7 +109,7 @@ class Estimator:
         self._training = (
             segment.slots,
             (grid.row * grid.size + grid.comb % grid.size).astype(np.int32),
-            segment.training.conj() / np.float32(grid.period),
+            shared.inverse,
             taper.astype(np.complex64),
             np.argmax(grid.comb == 0, axis=1),
         )
@@ -120,7 +118,7 @@ class Estimator:
         self._picked = (
             np.arange(slots),
             np.arange(tx * teeth, dtype=np.int32).reshape(tx, teeth),
-            np.tile(grid.trained.astype(np.complex64), (slots, 1, 1)),
+            shared.trained,
             *self._training[3:],
         )
         trained = int(grid.trained.sum())
@@ -136,24 +134,22 @@ class Estimator:
         self._duration = self._slot_times.item(-1) - self._slot_times.item(0)
         data_times = (segment.data - middle) * grid.stride
 
-        rows = round_up(2 * slots * rx, smoothing.ROWS_AT_ONCE)
-        raw, fitted, self.errors = aligned_zeros((3, tx, rows, teeth))
-        self._work: dict[int, Floats] = {}
-        self._channel = aligned_zeros((tx, rows, len(grid.carriers)))
+        self.errors, self._channel = shared.errors, shared.channel
+        self._coefficients = shared.coefficients
         self._profile, weights = np.zeros(ring, np.float32), np.zeros(rx, np.float32)
         self._slot_phases, self.motion = np.zeros(slots), np.zeros((2, len(segment.data)))
         self._levels, self._limits = np.zeros((2 + slots, rx)), np.zeros((4, rx))
 
         # The kernels' arguments. numba types plain tuples much faster than named ones.
         self._conditioner, self._nothing = conditioner, Observation.zeros(0, rx, tx)
-        self._one_symbol = one = Transform(rx, grid.size)
+        one, to_taps = buffers.one_symbol, shared.to_taps
         self._front = conditioner.dc, conditioner.gain, one.source, one.result, one.plan
         taps = to_taps.source, to_taps.result, to_taps.plan
-        self._search = raw, *taps, self._profile, weights, reach
+        self._search = shared.raw, *taps, self._profile, weights, reach
         self._fitting = (
-            *(raw, weights, comb, self._slot_times, self._slot_phases, data_times, self.motion),
-            *(trained, grid.period, tuple(self._dopplers), self._channel, self._levels),
-            *(fitted, self.errors),
+            *(shared.raw, weights, comb, self._slot_times, self._slot_phases, data_times),
+            *(self.motion, trained, grid.period, tuple(self._dopplers), self._channel),
+            *(self._levels, shared.fitted, self.errors),
         )
         self._following = (
             *(self.transform.result, segment.data, grid.bins, self._frequencies),
@@ -268,10 +264,8 @@ class Estimator:
         delay = self._grid.longest_prefix // 2 + (first + last) / 2
         span = _span_class(last - first + _MARGIN)
         basis, kept = self._basis(span), np.empty(self._channel.shape, np.float32)
-        size = basis.variances.shape[1]
-        if size not in self._work:
-            self._work[size] = aligned_zeros((2, *self._channel.shape[:2], size))
-        arrays = (basis[:3], basis.at_teeth, self._work[size]), self._fitting, self._following
+        coefficients = self._coefficients(basis.variances.shape[1])
+        arrays = (basis[:3], basis.at_teeth, coefficients), self._fitting, self._following
         drift, spread, rank, filled = estimate(
             delay, live * self._noise_energy, *arrays, kept, received, gains
         )

@@ -8,6 +8,7 @@ from harqcomb.waveform.conditioning import Conditioner
 from harqcomb.waveform.interference.excision import Excision
 from harqcomb.waveform.interference.spatial import covariance, mix, white_part
 from harqcomb.waveform.interference.spectrogram import BINS, HOP, OVERHANG, Spectrogram
+from harqcomb.waveform.ofdm.buffers import SegmentBuffers
 from harqcomb.waveform.ofdm.estimator import Estimator, SegmentReport
 from harqcomb.waveform.ofdm.layout import BodySegment, Grid
 from harqcomb.waveform.ofdm.robust.fitting import RobustTraining, TrainingFit
@@ -32,14 +33,19 @@ class RobustReceiver:
     left, and weights every cell by its own noise."""
 
     def __init__(
-        self, grid: Grid, segment: BodySegment, estimator: Estimator, conditioner: Conditioner
+        self,
+        grid: Grid,
+        segment: BodySegment,
+        estimator: Estimator,
+        buffers: SegmentBuffers,
+        conditioner: Conditioner,
     ) -> None:
         self._conditioner = conditioner
         self._grid, self._segment, self._estimator = grid, segment, estimator
         self._training = RobustTraining(grid, segment, estimator)
         self._length = segment.symbols * grid.stride - grid.prefix
         self._interval = float(np.diff(segment.slots).mean()) * grid.stride
-        self._spectrogram = Spectrogram(estimator.rx, self._length + OVERHANG)
+        self._spectrogram = Spectrogram(estimator.rx, self._length + OVERHANG, buffers.spectrogram)
         self._excision = Excision(self._spectrogram)
         self._unit = Conditioner(estimator.rx)
         self._unit.gain[:] = 1
