@@ -11,7 +11,7 @@ from harqcomb.waveform.delays import delay_profile
 from harqcomb.waveform.fourier import run_plan
 from harqcomb.waveform.ofdm import priors, smoothing, tracking, training
 from harqcomb.waveform.ofdm.layout import BodySegment, Grid
-from harqcomb.waveform.sync import lock as head
+from harqcomb.waveform.sync import head, header
 from harqcomb.waveform.sync.format import head_formats
 from harqcomb.waveform.sync.search import search
 
@@ -95,13 +95,13 @@ def test_header_combining(normal):
     np.testing.assert_allclose(matched, folded[:, None] * form.weights[0], atol=1e-4)
 
     soft, llrs = np.zeros((7, 512), np.complex64), np.zeros((1, 576), np.float32)
-    head._combine(spectra, channel, form.weights, soft)
+    header._combine(spectra, channel, form.weights, soft)
     noise = 512 - np.mean(abs(channel) ** 2, axis=2).sum(axis=1)
     gains = np.einsum("rtk,btk->rbk", channel, form.weights)
     expected = np.einsum("rbk,rbk,r->bk", gains.conj(), spectra, 1 / noise)
     np.testing.assert_allclose(soft, expected, atol=1e-5)
 
-    head._demap(soft, form.slots, 0.02, form.sent, llrs)
+    header._demap(soft, form.slots, 0.02, form.sent, llrs)
     sums = np.zeros(len(form.sent) // 2 + 1, complex)
     np.add.at(sums, form.slots, 8**0.5 * expected * turn(-0.02 * (np.arange(7) - 1))[:, None])
     np.testing.assert_allclose(llrs[0, form.sent], sums[:-1].view(float), atol=1e-4)

@@ -22,7 +22,7 @@ from harqcomb.link.header import HeaderFormat
 from harqcomb.link.receiver import LinkReceiver
 from harqcomb.waveform import stream
 from harqcomb.waveform.ofdm import estimator
-from harqcomb.waveform.sync.lock import HeadReceiver
+from harqcomb.waveform.sync.head import HeadReceiver
 
 _REST = "stream buffer and the rest"
 # The functions of each stage, as owner and name. Where calls nest, the outermost takes the time.

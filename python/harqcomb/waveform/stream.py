@@ -11,7 +11,8 @@ from harqcomb.waveform.interference.levelling import MARGIN, Leveller
 from harqcomb.waveform.interference.spectrogram import HOP, OVERHANG
 from harqcomb.waveform.stream_buffer import StreamBuffer
 from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES, PREAMBLE_SAMPLES
-from harqcomb.waveform.sync.lock import HeadReceiver, Lock
+from harqcomb.waveform.sync.head import HeadReceiver
+from harqcomb.waveform.sync.lock import Lock
 from harqcomb.waveform.sync.search import SEARCH_REACH, search
 
 # Samples kept from before the place of the search: a burst can turn out to have begun there.

@@ -24,7 +24,7 @@ from harqcomb.waveform.ofdm.layout import Numerology
 from harqcomb.waveform.shape import Overhead, Shape, shortened_prefix
 from harqcomb.waveform.single_carrier.layout import STRIDE, SoundedLayout
 from harqcomb.waveform.sync.format import BLOCK, HEAD_SAMPLES
-from harqcomb.waveform.sync.lock import HeadReceiver
+from harqcomb.waveform.sync.head import HeadReceiver
 
 _NAMES = "waveform", "fft-size", "prefix", "allocation", "band", "frame-symbols", "sample-rate"
 _OFDM_ONLY = _NAMES[1:5]
