@@ -3,8 +3,10 @@
 import gc
 import itertools
 import os
+import resource
 import signal
 import socket
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +133,21 @@ def test_a_push_holds_back_only_a_few_frames_and_only_if_told_that_more_follows(
     assert receiver.is_busy and not list(receiver.collect(0.01))
     os.kill(receiver.workers[0].pid, signal.SIGCONT)
     assert len(list(receiver.collect(10))) + len(list(receiver.push(samples[:, :0]))) == 3
+
+
+def test_a_program_with_a_thousand_open_files_can_wait_for_its_workers():
+    framing, limits = link(snr=20), resource.getrlimit(resource.RLIMIT_NOFILE)
+    samples = record(framing, [1] * 3)[:, : 2 * framing.waveform.samples + 500]
+    with ExitStack() as stack:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
+        stack.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
+        for _ in range(1024):
+            stack.callback(os.close, os.open(os.devnull, os.O_RDONLY))
+        receiver = LinkReceiver(framing, 1)
+    os.kill(receiver.workers[0].pid, signal.SIGSTOP)
+    assert not list(receiver.push(samples, more=True)) and not list(receiver.collect(0.01))
+    os.kill(receiver.workers[0].pid, signal.SIGCONT)
+    assert len(list(receiver.flush())) == 2
 
 
 def test_a_workers_error_or_death_is_raised_in_the_caller(monkeypatch):

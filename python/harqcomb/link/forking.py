@@ -22,6 +22,7 @@ from harqcomb.simd.internals import COMPILER_LOCK
 from harqcomb.waveform.fourier import PLANNER_LOCK
 
 _LONGEST_MESSAGE = 1 << 16
+_SELECT_LIMIT = 1024  # `select` takes only descriptors below this
 
 
 def shared_array(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
@@ -44,6 +45,13 @@ class Duplex:
 
     def has_message(self) -> bool:
         return bool(self._poll.poll(0))
+
+    def wait(self, seconds: float) -> None:
+        """Until a message has come, or so long has passed."""
+        if self.socket.fileno() < _SELECT_LIMIT:
+            select.select([self.socket], [], [], seconds)
+        else:  # it rounds up to whole milliseconds
+            self._poll.poll(1000 * seconds)
 
     def receive(self) -> Any:
         """It waits for a message, and raises EOFError if the other end has closed."""

@@ -1,6 +1,5 @@
 """The whole receiving end: samples in; PDUs, feedback and measurements out."""
 
-import select
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
@@ -116,7 +115,7 @@ class LinkReceiver:
     def collect(self, seconds: float) -> Iterator[Reception]:
         """The frames under way that are done. If none is, it waits at most so long for one."""
         if self._under_way and not self._is_ready():
-            select.select([self._under_way[0].worker.socket], [], [], seconds)
+            self._under_way[0].worker.wait_for_news(seconds)
         while self._is_ready():
             yield self._finish()
 

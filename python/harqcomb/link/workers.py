@@ -140,6 +140,19 @@ class FrameJob:
         return Slot(grant, transport.transmission(grant), seen, self.burst)
 
 
+def _to_tuples(grant: Grant, lock: Lock) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """Plain tuples are pickled several times as fast as named ones."""
+    hop: Any = tuple(grant.hop)
+    shape: Any = lock.shape and tuple(lock.shape)
+    return tuple(grant._replace(hop=hop)), tuple(lock._replace(shape=shape))
+
+
+def _from_tuples(granted: tuple[Any, ...], locked: tuple[Any, ...]) -> tuple[Grant, Lock]:
+    grant, lock = Grant._make(granted), Lock._make(locked)
+    shape = lock.shape and Shape._make(lock.shape)
+    return grant._replace(hop=Hop._make(grant.hop)), lock._replace(shape=shape)
+
+
 class Worker:
     """A process that holds some HARQ processes of every sender, and does its jobs in order.
 
@@ -156,7 +169,7 @@ class Worker:
         numbers: range,
     ) -> None:
         self._child = Child(partial(_serve, framing, finder, workspace, frames, numbers))
-        self.pid, self.socket = self._child.pid, self._child.line.socket
+        self.pid = self._child.pid
         self._jobs: deque[FrameJob] = deque()
 
     def wait_until_ready(self) -> None:
@@ -165,10 +178,8 @@ class Worker:
 
     def submit(self, job: FrameJob, place: int, pool: int) -> None:
         """place: of the job's memory among the `frames`. pool: names the sender's processes."""
-        capture, grant = job.capture, job.grant
-        # Plain tuples are pickled several times as fast as named ones.
-        lock = *capture.lock[:-2], capture.lock.shape and tuple(capture.lock.shape)
-        self._child.send((grant[:-1], grant.hop[:], lock, capture.origin, place, pool))
+        capture = job.capture
+        self._child.send((*_to_tuples(job.grant, capture.lock), capture.origin, place, pool))
         self._jobs.append(job)
         capture.elsewhere = partial(self._await_hindsight, job)
 
@@ -176,6 +187,10 @@ class Worker:
         while not job.is_done and self._child.line.has_message():
             self._listen()
         return job.is_done
+
+    def wait_for_news(self, seconds: float) -> None:
+        """Until it has told anything of a job, or so long has passed."""
+        self._child.line.wait(seconds)
 
     def wait_for(self, job: FrameJob) -> None:
         while not job.is_done:
@@ -221,9 +236,8 @@ def _serve(
     warm_up(finder, frames)
     line.send(())
     while True:
-        granted, hop, (*locked, shape), origin, place, pool = line.receive()
-        grant = Grant._make((*granted, Hop._make(hop)))
-        shared, lock = frames[place], Lock._make((*locked, shape and Shape._make(shape), True))
+        granted, locked, origin, place, pool = line.receive()
+        shared, (grant, lock) = frames[place], _from_tuples(granted, locked)
         burst = finder.demodulator.demodulate(shared.samples, lock, origin)
         powers = (np.asarray(each, float).tobytes() for each in (burst.noise, burst.interference))
         line.send(([getattr(burst, name) for name in _FIGURES], *powers))
