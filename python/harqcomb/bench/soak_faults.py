@@ -65,9 +65,10 @@ class SendersInTurn(harqcomb.HarqTransmitter):
         burst = super()._next_burst()
         if burst is None or not self._turn:
             return burst
-        burst = np.roll(burst, self._turn, axis=0)
-        burst *= self._carriers[self._turn, : burst.shape[1]]
-        return burst
+        moved, carrier = np.empty_like(burst), self._carriers[self._turn, : burst.shape[1]]
+        for antenna, row in enumerate(burst):
+            np.multiply(row, carrier, out=moved[(antenna + self._turn) % len(burst)])
+        return moved
 
     def _exhausted(self) -> bool:
         return all(sender.finished for sender in self.senders)
@@ -90,6 +91,9 @@ class FaultyChannel(harqcomb.MimoChannel):
     def _spoil(self, rows: Sequence[Complex]) -> Complex:
         """rows: a (samples,) array for each transmit antenna. Gives (rx, samples)."""
         rest = self._clean(rows)
+        if not self._kind and rest.shape[1] <= self._left:
+            self._left -= rest.shape[1]
+            return rest
         pieces = [rest[:, :0]]
         while rest.size:
             if not self._left:

@@ -55,7 +55,7 @@ class _Source:
         rng = np.random.default_rng(branch(self._seed, group))
         return list(map(int, rng.integers(self._period - self._duration + 1, size=_STARTS_AT_ONCE)))
 
-    def _spells(self, first: int, last: int) -> Iterator[tuple[int, int, int]]:
+    def spells(self, first: int, last: int) -> Iterator[tuple[int, int, int]]:
         """When it is on, from `first` to `last`: start, stop, and when the loop began."""
         origin = -int(self._place * len(self._loop))
         if not self._period:
@@ -64,12 +64,13 @@ class _Source:
         for burst in range(first // self._period, (last - 1) // self._period + 1):
             group, index = divmod(burst, _STARTS_AT_ONCE)
             start = burst * self._period + self._starts(group)[index]
-            stop = min(start + self._duration, last)
-            yield max(start, first), stop, start if self._restarts else origin
+            if start < last and start + self._duration > first:
+                stop = min(start + self._duration, last)
+                yield max(start, first), stop, start if self._restarts else origin
 
     def add(self, page: Complex, first: int) -> None:
         """Add to (rx, samples), which begin at sample number `first`."""
-        for start, stop, origin in self._spells(first, first + page.shape[1]):
+        for start, stop, origin in self.spells(first, first + page.shape[1]):
             time = start
             while time < stop:
                 passes, at = divmod(time - origin, len(self._loop))
@@ -136,6 +137,7 @@ class Interference:
             except SettingsError as error:
                 raise SettingsError(f"interferer = {name} {error}.") from None
         self._page, self._time = np.zeros((settings.rx, _PAGE), np.complex64), 0
+        self._is_on = False  # anywhere in the page
 
     def add(self, samples: Complex) -> None:
         """Add the next stretch to (rx, n) samples."""
@@ -143,10 +145,18 @@ class Interference:
         while done < samples.shape[1]:
             at = self._time % _PAGE
             if not at:
-                self._page.fill(0)
-                for source in self._sources:
-                    source.add(self._page, self._time)
+                self._make_page()
             piece = self._page[:, at : at + samples.shape[1] - done]
-            samples[:, done : done + piece.shape[1]] += piece
+            if self._is_on:
+                samples[:, done : done + piece.shape[1]] += piece
             done += piece.shape[1]
             self._time += piece.shape[1]
+
+    def _make_page(self) -> None:
+        first = self._time
+        active = [each for each in self._sources if any(each.spells(first, first + _PAGE))]
+        self._is_on = bool(active)
+        if active:
+            self._page.fill(0)
+        for source in active:
+            source.add(self._page, first)
