@@ -8,7 +8,7 @@ import numpy as np
 
 from harqcomb.bench.results import Result
 from harqcomb.bench.run import Run
-from harqcomb.bench.timing import command
+from harqcomb.bench.timing import command, shared_megabytes
 
 # The SNR is so low that nearly every packet is sent again, and most frames carry a report.
 _LINK = (
@@ -29,17 +29,20 @@ def beside_chase(run: Run, result: Result) -> None:
         for _ in range(10):
             output.write(small.read_bytes())
 
+    def loopback(file: Path, scheme: str) -> list[object]:
+        return ["loopback", "--send", file, *link, "--retransmit", scheme]
+
     def send(file: Path) -> list[dict[str, Any]]:
-        return [command("loopback", "--send", file, *link, "--retransmit", x) for x in _SCHEMES]
+        return [command(*loopback(file, scheme)) for scheme in _SCHEMES]
 
     send(small)  # so that nothing below compiles
-    firsts, turns = send(small), [send(large) for _ in range(repeats)]
-    speeds = []
-    for scheme, first, *own in zip(_SCHEMES, firsts, *turns, strict=True):
+    turns, speeds = [send(large) for _ in range(repeats)], []
+    for scheme, *own in zip(_SCHEMES, *turns, strict=True):
         speed = statistics.median(each["samples"] / each["seconds"] for each in own) / 1e6
-        last, peak = own[-1], max(each["megabytes"] for each in own)
+        last = own[-1]
         fed_back = last["feedback_cost_bits"] / last["frames"] / 1e3
         details = {"transmissions": last["transmissions"], "kbit_fed_back_a_frame": fed_back}
         speeds.append(result.add(scheme, speed, "MS/s", **details))
-        result.add(f"{scheme}, peak memory", peak, "MB", for_a_tenth=first["megabytes"])
+        tenth, peak = (shared_megabytes(*loopback(file, scheme)) for file in (small, large))
+        result.add(f"{scheme}, peak memory", peak, "MB", for_a_tenth=tenth)
     result.add("ratio of speeds", speeds[1] / speeds[0], "")

@@ -22,7 +22,6 @@ class Speed(NamedTuple):
 
     rate: float
     seconds: float
-    megabytes: float
     failed: float
     bits_per_sample: float
 
@@ -33,10 +32,14 @@ def speed(recording: Recording, *flags: str) -> Speed:
     return Speed(
         ran["samples"] / ran["seconds"],
         ran["seconds"],
-        ran["megabytes"],
         ran["crc_errors"] / ran["transmissions"],
         8 * ran["bytes_delivered"] / ran["samples"],
     )
+
+
+def megabytes(recording: Recording, *flags: str) -> float:
+    """The peak memory of `rx` and its workers."""
+    return shared_megabytes("rx", "--radio", recording.path, *flags)
 
 
 def medians(speeds: Iterable[Speed]) -> Speed:
@@ -64,8 +67,8 @@ def _compare(run: Run, result: Result, recording: Recording, target: float, *fla
     details = {"fastest": max(rates) / 1e6, "packets_lost": median(lost)}
     result.add("stock ofdm_rx", median(rates) / 1e6, "MS/s", **details)
     result.at_least("ratio to stock ofdm_rx", ours.rate / median(rates), target)
-    megabytes = shared_megabytes("rx", "--radio", recording.path, *flags)
-    result.at_most("peak memory in MB, with the workers'", megabytes, MOST_MEGABYTES)
+    peak = megabytes(recording, *flags)
+    result.at_most("peak memory in MB, with the workers'", peak, MOST_MEGABYTES)
     return ours
 
 

@@ -14,21 +14,23 @@ _ANTENNAS = "2x2", "4x4", "8x8", "16x16"
 _VECTORS = 512
 
 
-def _beside_clean(run: Run, other: Recording) -> list[receiver.Speed]:
-    """The speeds on the usual recording and on another, which is then deleted."""
+def _beside_clean(run: Run, other: Recording) -> tuple[list[receiver.Speed], list[float]]:
+    """The speeds and megabytes on the usual recording and on another, which is then deleted."""
     clean = recordings.clean(run)
     turns = run.in_turns(lambda: receiver.speed(clean), lambda: receiver.speed(other))
+    peaks = [receiver.megabytes(each) for each in (clean, other)]
     other.delete()
-    return [receiver.medians(speeds) for speeds in turns]
+    return [receiver.medians(speeds) for speeds in turns], peaks
 
 
 def _with_input(run: Run, result: Result) -> None:
-    large, small = _beside_clean(run, recordings.record(run, recordings.file_bytes(run) // 10))
-    for name, each in (("rx, short recording", small), ("rx, ten times as long", large)):
-        result.add(name, each.seconds, "s", megabytes=each.megabytes)
+    tenth = recordings.record(run, recordings.file_bytes(run) // 10)
+    (large, small), (large_peak, small_peak) = _beside_clean(run, tenth)
+    result.add("rx, short recording", small.seconds, "s", megabytes=small_peak)
+    result.add("rx, ten times as long", large.seconds, "s", megabytes=large_peak)
     result.add("rx, extrapolated to no input", (10 * small.seconds - large.seconds) / 9, "s")
     result.at_most("time at ten times the input, as a ratio", large.seconds / small.seconds, 11)
-    result.flat_memory(small.megabytes, large.megabytes)
+    result.flat_memory(small_peak, large_peak)
 
 
 def _state_bytes(layers: int) -> float:
@@ -48,9 +50,9 @@ def _add_series(result: Result, name: str, unit: str, power: int, values: list[f
 
 def _receiver_with_antennas(run: Run, result: Result) -> None:
     """OFDM takes four antennas a side at most."""
-    speeds = _beside_clean(run, recordings.record(run, recordings.file_bytes(run), "4x4"))
+    speeds, peaks = _beside_clean(run, recordings.record(run, recordings.file_bytes(run), "4x4"))
     _add_series(result, "rx", "ns/sample", 3, [1e9 / each.rate for each in speeds])
-    _add_series(result, "rx memory", "MB", 2, [each.megabytes for each in speeds])
+    _add_series(result, "rx memory", "MB", 2, peaks)
 
 
 def _kernels_with_antennas(run: Run, result: Result) -> None:

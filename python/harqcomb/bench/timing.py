@@ -66,7 +66,8 @@ def failure(what: str, messages: str) -> BenchError:
 
 
 def command(*words: object) -> dict[str, Any]:
-    """Run `harqcomb` in a new process. Gives its JSON, with its peak resident `megabytes`."""
+    """Run `harqcomb` in a new process. Gives its JSON, and the peak `megabytes` of its
+    largest process."""
     line = [sys.executable, "-S", "-c", _LAUNCHER, *COMMAND, *map(str, words), "--json"]
     ended = subprocess.run(line, capture_output=True, text=True, check=False)
     if ended.returncode:
@@ -85,6 +86,8 @@ def shared_megabytes(*words: object) -> float:
                 family = [parent := psutil.Process(child.pid), *parent.children()]
                 peak = max(peak, sum(each.memory_full_info().pss for each in family) / 1e6)
             time.sleep(_LOOK_SECONDS)
+    if child.returncode:
+        raise failure(f"harqcomb {words[0]}", f"it ended with status {child.returncode}")
     return peak
 
 
