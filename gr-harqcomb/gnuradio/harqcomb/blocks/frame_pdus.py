@@ -25,7 +25,13 @@ FrameData: TypeAlias = np.ndarray | Observation | TriangularBelief
 
 
 class _Metadata(NamedTuple):
-    """The entries of a frame's PDU, parsed and checked. See `FramePdu`."""
+    """The entries of a frame's PDU, parsed and checked.
+
+    sequence: the count of frames at the block that made it. again: in a verdict, that another pass
+    over the frame is due; in other kinds, that this is such a pass.
+    start: its first sample, or 0. age: in a pass of LLR refining, how many transmissions ago.
+    decisions: in a verdict for CSHIC, (blocks, streams, n) bits.
+    """
 
     kind: str
     grant: Grant
@@ -43,28 +49,16 @@ class _Metadata(NamedTuple):
 class FramePdu(NamedTuple):
     """A frame's PDU, checked against the link.
 
-    sequence: the count of frames at the block that made it. blocks: (blocks, streams), the code
-    blocks that are worth working on; in `packets` and `verdict`, those that have passed.
-    data: None if the frame only passes through, as a poll does. again: in a verdict, that another
-    pass over the frame is due; in other kinds, that this is such a pass.
-    start: its first sample, or 0. age: in a pass of LLR refining, how many transmissions ago.
-    decisions: in a verdict for CSHIC, (blocks, streams, n) bits.
-    meta, added, said: as in a `Draft`.
+    meta, added, said: as in a `Draft`. blocks: (blocks, streams), the code blocks that are worth
+    working on; in `packets` and `verdict`, those that have passed.
+    data: None if the frame only passes through, as a poll does.
     """
 
     meta: Pmt
-    grant: Grant
-    transmission: Transmission
-    sequence: int
-    overdue: bool
-    blocks: Mask
-    data: FrameData | None
-    again: bool
-    start: int
-    age: int | None
-    decisions: np.ndarray | None
     added: dict[str, Any]
     said: _Metadata
+    blocks: Mask
+    data: FrameData | None = None
 
     @property
     def array(self) -> np.ndarray | None:
@@ -216,16 +210,13 @@ def _frame(meta: Pmt, added: dict[str, Any], said: _Metadata) -> FramePdu:
         blocks = blocks & mask
     elif said.kind in _DECODED:
         raise MalformedError("does not say which blocks have passed")
-    return FramePdu(
-        *(meta, said.grant, said.transmission, said.sequence, said.overdue, blocks, None),
-        *(said.again, said.start, said.age, said.decisions, added, said),
-    )
+    return FramePdu(meta, added, said, blocks)
 
 
 def _needs_data(frame: FramePdu) -> bool:
     if frame.said.kind == "packets":
-        return not frame.grant.is_poll
-    is_refined = frame.said.kind == "codewords" and frame.age is not None
+        return not frame.said.grant.is_poll
+    is_refined = frame.said.kind == "codewords" and frame.said.age is not None
     return np.count_nonzero(frame.blocks) > 0 and not is_refined
 
 
@@ -265,13 +256,15 @@ def check_fits_a_pdu(framing: Framing, advice: str) -> None:
 
 def check_answers(answer: FramePdu, published: int) -> None:
     """published: how many frames the block that takes the answer has given out."""
-    if answer.sequence >= published:
-        raise MalformedError(f"answers frame {answer.sequence}, and only {published} have left")
+    if answer.said.sequence >= published:
+        raise MalformedError(
+            f"answers frame {answer.said.sequence}, and only {published} have left"
+        )
 
 
 def check_same_frame(later: FramePdu, first: FramePdu) -> None:
-    if later.grant != first.grant:
-        raise MalformedError(f"has the sequence of another frame, {first.sequence}")
+    if later.said.grant != first.said.grant:
+        raise MalformedError(f"has the sequence of another frame, {first.said.sequence}")
 
 
 def grant_meta(grant: Grant, **more: Any) -> Pmt:

@@ -59,7 +59,7 @@ class OfdmModulator(BurstSource):
         frame, framing = self._queue.popleft(), self._framing
         self._publish("sent", self._format.pdu("sent", frame.meta))
         symbols = self._silence if frame.array is None else frame.array
-        return framing.modulate_symbols(frame.grant, symbols)
+        return framing.modulate_symbols(frame.said.grant, symbols)
 
     def _exhausted(self) -> bool:
         return self._closing

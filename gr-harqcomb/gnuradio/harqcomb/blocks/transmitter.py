@@ -188,7 +188,7 @@ class HarqTransmitter(BurstSource):
     def _on_sent(self, pdu: Pmt) -> None:
         sent = self._format.read("sent", pdu)
         check_answers(sent, self._published)
-        self._modulated = max(self._modulated, sent.sequence + 1)
+        self._modulated = max(self._modulated, sent.said.sequence + 1)
         self._publish_frames()
 
     def _upstream_done(self) -> None:

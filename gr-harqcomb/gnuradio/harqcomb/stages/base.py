@@ -68,9 +68,9 @@ class Stage(Relay, Adjustable):
 
     def _process(self, frame: FramePdu) -> HarqProcess:
         """This stage's own state of a frame's process. Each stage uses only its part of that."""
-        session = frame.grant.session
-        peer = self._peers.get(session) or self._peers.hear(session, frame.start)
-        return self._peers.process(peer, frame.grant.process)
+        session = frame.said.grant.session
+        peer = self._peers.get(session) or self._peers.hear(session, frame.said.start)
+        return self._peers.process(peer, frame.said.grant.process)
 
     @abstractmethod
     def _take(self, frame: FramePdu) -> None: ...

@@ -43,23 +43,23 @@ class _DecoderStage(Stage):
         self._add_outputs("out", "verdict")
 
     def _take(self, frame: FramePdu) -> None:
-        if not frame.again:
-            self._peers.hear(frame.grant.session, frame.start)
-        elif frame.sequence in self._results:
-            check_same_frame(frame, self._results[frame.sequence].frame)
+        if not frame.said.again:
+            self._peers.hear(frame.said.grant.session, frame.said.start)
+        elif frame.said.sequence in self._results:
+            check_same_frame(frame, self._results[frame.said.sequence].frame)
         else:
             return  # too late: it has been given up on
-        result = self._results[frame.sequence] = self._decode(frame)
+        result = self._results[frame.said.sequence] = self._decode(frame)
         if not result.final:
             self._verdict(result, again=True)
-        self._release(regardless=frame.overdue or len(self._results) > MAX_IN_FLIGHT)
+        self._release(regardless=frame.said.overdue or len(self._results) > MAX_IN_FLIGHT)
 
     def _decode(self, frame: FramePdu) -> _BlocksSoFar:
-        if frame.grant.is_poll:
+        if frame.said.grant.is_poll:
             return _BlocksSoFar(frame, np.zeros(self._layout.shape, bool), None, None, True)
         process = self._process(frame)
-        if not (frame.again and process.history.heard.any()):
-            process.advance(frame.transmission, always=True)
+        if not (frame.said.again and process.history.heard.any()):
+            process.advance(frame.said.transmission, always=True)
         wanted = process.pending & frame.blocks
         if frame.array is not None and wanted.any():
             process.decode_llrs(Selection(0, self._layout, wanted), frame.array, self._workspace)

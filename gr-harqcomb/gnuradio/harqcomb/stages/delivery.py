@@ -38,9 +38,11 @@ class HarqFeedback(Stage, Delivering):
         if self._is_abandoned:
             self._ask_to_end()
             return
-        peer = self._delivery.peers.hear(frame.grant.session, frame.start)
+        peer = self._delivery.peers.hear(frame.said.grant.session, frame.said.start)
         verdict = None if frame.array is None else Verdict(frame.blocks, frame.array)
-        self._answer(self._delivery.accept(peer, frame.grant, frame.transmission, verdict))
+        self._answer(
+            self._delivery.accept(peer, frame.said.grant, frame.said.transmission, verdict)
+        )
         if self._connected("verdict"):
             self._send("verdict", "verdict", frame)
 

@@ -54,8 +54,8 @@ class OfdmDemodulator(Relay, Measuring, Adjustable):
     def _on_verdict(self, pdu: Pmt) -> None:
         verdict = self._format.read("verdict", pdu)
         check_answers(verdict, self._published)
-        if self._settled <= verdict.sequence and not verdict.again:
-            self._settled, self._active_at = verdict.sequence + 1, time.monotonic()
+        if self._settled <= verdict.said.sequence and not verdict.said.again:
+            self._settled, self._active_at = verdict.said.sequence + 1, time.monotonic()
 
     def _work(self, inputs: Sequence[Complex], outputs: Sequence[Complex]) -> int:
         count = min(map(len, inputs))

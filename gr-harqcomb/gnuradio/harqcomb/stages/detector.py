@@ -42,7 +42,7 @@ class MimoDetector(CombiningStage):
             if isinstance(frame.data, np.ndarray):
                 belief.load_matrices(frame.data)
             given = frame.data if isinstance(frame.data, TriangularBelief) else belief
-            llrs = self._detect(given, frame.blocks, frame.transmission.rounds)
+            llrs = self._detect(given, frame.blocks, frame.said.transmission.rounds)
             self._send("out", "llrs", frame, llrs)
 
     def _result(self, step: Pass) -> Floats:

@@ -19,8 +19,8 @@ class LlrCombiner(Stage):
         self._add_outputs("out")
 
     def _take(self, frame: FramePdu) -> None:
-        if not frame.again:
-            self._peers.hear(frame.grant.session, frame.start)
+        if not frame.said.again:
+            self._peers.hear(frame.said.grant.session, frame.said.start)
         total = None if frame.array is None else self._add(frame, frame.array)
         self._send("out", "codewords", frame, total)
 
@@ -29,13 +29,13 @@ class LlrCombiner(Stage):
         process, bits = self._process(frame), self._layout.bits_per_symbol
         if process.llrs.changes_nothing(self._layout):
             return llrs
-        if frame.again:
-            process.llrs.of(bits, frame.age or 0)[frame.blocks] = llrs[frame.blocks]
+        if frame.said.again:
+            process.llrs.of(bits, frame.said.age or 0)[frame.blocks] = llrs[frame.blocks]
         else:
-            process.advance(frame.transmission)
-            process.llrs.advance(frame.transmission)
+            process.advance(frame.said.transmission)
+            process.llrs.advance(frame.said.transmission)
             process.llrs.of(bits)[...] = llrs
-        if frame.age is not None:
+        if frame.said.age is not None:
             return None
         return process.llrs.combined(
             Selection(0, self._layout, frame.blocks), process.history.heard

@@ -47,21 +47,25 @@ class CombiningStage(Stage):
         """What a pass's PDU is to hold."""
 
     def _take(self, frame: FramePdu) -> None:
-        self._peers.hear(frame.grant.session, frame.start)
+        self._peers.hear(frame.said.grant.session, frame.said.start)
         self._held.append(frame)
         if len(self._held) > MAX_IN_FLIGHT:
             self._warn("going on without verdicts, which do not come or come too late.")
-        self._release(regardless=frame.overdue or len(self._held) > MAX_IN_FLIGHT)
+        self._release(regardless=frame.said.overdue or len(self._held) > MAX_IN_FLIGHT)
 
     def _on_verdict(self, pdu: Pmt) -> None:
         verdict = self._format.read("verdict", pdu)
-        found = [each for each in self._awaited.values() if each.frame.sequence == verdict.sequence]
+        found = [
+            each
+            for each in self._awaited.values()
+            if each.frame.said.sequence == verdict.said.sequence
+        ]
         for frame, process, steps in found:
             check_same_frame(verdict, frame)
-            process.adopt(verdict.blocks, verdict.array, verdict.decisions)
+            process.adopt(verdict.blocks, verdict.array, verdict.said.decisions)
             # After the last verdict, too, a scheme may have something to cancel or to remember.
             step = next(steps, None) if self._can_cancel(verdict) else None
-            if verdict.again:
+            if verdict.said.again:
                 self._send_pass(frame, step, again=True)
             else:
                 del self._awaited[process]
@@ -69,7 +73,7 @@ class CombiningStage(Stage):
 
     def _can_cancel(self, verdict: FramePdu) -> bool:
         """A decoder of the user's own may leave out what it has decoded."""
-        lacks_decisions = self._settings.cancellation == "cshic" and verdict.decisions is None
+        lacks_decisions = self._settings.cancellation == "cshic" and verdict.said.decisions is None
         return verdict.data is not None and not lacks_decisions
 
     def _flush(self) -> None:
@@ -78,7 +82,7 @@ class CombiningStage(Stage):
     def _release(self, *, regardless: bool) -> None:
         while self._held:
             frame = self._held[0]
-            if frame.grant.is_poll:
+            if frame.said.grant.is_poll:
                 self._send("out", self._gives, frame)
             elif (process := self._process(frame)) not in self._awaited or regardless:
                 self._combine(frame, process)
@@ -88,7 +92,7 @@ class CombiningStage(Stage):
 
     def _combine(self, frame: FramePdu, process: HarqProcess) -> None:
         steps: Iterator[Pass] = iter(())
-        if frame.data is not None and process.advance(frame.transmission):
+        if frame.data is not None and process.advance(frame.said.transmission):
             if isinstance(frame.data, np.ndarray):
                 self._seen.load_matrices(frame.data)
             seen = frame.data if isinstance(frame.data, Observation) else self._seen
