@@ -1,3 +1,4 @@
+import tracemalloc
 import zlib
 
 import numpy as np
@@ -189,3 +190,25 @@ def test_a_link_gains_from_incremental_redundancy():
 def test_a_bad_name_is_refused(name, cause):
     with pytest.raises(SettingsError, match=cause):
         find_code(name)
+
+
+def test_decoders_for_ever_new_sets_of_rows_take_bounded_memory():
+    """As on an adaptive link, which in time hears each of its codes in many ways."""
+    codes = [find_code(f"nr:{k}") for k in range(1600, 2400, 80)]
+    decoders, rng = [code.decoder() for code in codes], np.random.default_rng(0)
+
+    def decode_each(lengths):
+        for code, decoder in zip(codes, decoders, strict=True):
+            (word,) = code.encode(rng.integers(2, size=(1, code.k)))
+            for length in lengths:
+                sent = code.circle(0)[: code.k + length * code.z]
+                llrs = np.zeros((1, code.n), np.float32)
+                llrs[0, sent] = 8 - 16.0 * word[sent]
+                assert np.array_equal(decoder.decode(llrs).bits[0, : code.k], word[: code.k])
+        return tracemalloc.get_traced_memory()[0]
+
+    decode_each([10])  # compiles
+    tracemalloc.start()
+    before, after = decode_each(range(20, 28)), decode_each(range(11, 19))
+    tracemalloc.stop()
+    assert after < before

@@ -5,6 +5,7 @@ messages to every other bit are zero too, so leaving it out changes nothing for 
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from harqcomb.coding.ldpc.mapped import FILLER, Mapping
 from harqcomb.coding.ldpc.nr_encoder import CORE_ROWS
 from harqcomb.simd import Floats, Integers, Mask, kernel
 
-_MOST_DECODERS = 16  # one for each set of redundancy versions
+# Each code needs one for each set of redundancy versions. An adaptive link meets hundreds of those
+# in time, at up to 0.2 MB each, so one limit holds for all codes together.
+_KEPT_DECODERS = 64
 _UNWANTED = 0
 
 
@@ -57,7 +60,6 @@ class NrDecoder(Decoder):
         self._matrix, self._choice = matrix, (kind, iterations, scale)
         self._places = places.reshape(len(places), -1, matrix.z)
         self._starts = np.ascontiguousarray(self._places[:, -len(matrix.shifts) :, 0])
-        self._decoders: dict[int, Decoder] = {}
 
     def _decode(self, llrs: Floats, wanted: Mask, result: Decoded) -> None:
         for decoder, rows in self._by_rows_heard(llrs, wanted):
@@ -72,12 +74,9 @@ class NrDecoder(Decoder):
         sets = np.full(len(llrs), _UNWANTED, np.int64)
         _rows_heard(llrs, wanted, self._starts, self._matrix.z, sets)
         for heard in set(sets.tolist()) - {_UNWANTED}:
-            decoder = self._decoders.pop(heard, None) or self._for_rows(heard)
-            self._decoders[heard] = decoder
-            if len(self._decoders) > _MOST_DECODERS:
-                del self._decoders[next(iter(self._decoders))]
-            yield decoder, sets == heard
+            yield self._for_rows(heard), sets == heard
 
+    @lru_cache(_KEPT_DECODERS)  # noqa: B019 (it keeps no more than so many alive)
     def _for_rows(self, heard: int) -> Decoder:
         shifts, z = self._matrix
         shifts = shifts[heard >> np.arange(len(shifts)) & 1 == 1]
