@@ -103,7 +103,11 @@ class FaultyChannel(harqcomb.MimoChannel):
             if self._kind == "silence":
                 piece[:] = 0
             elif self._kind == "junk":
-                piece[:] = self._random.uniform(-1, 1, (*piece.shape[::-1], 2)).dot([1, 1j]).T
+                # In place, or these arrays would count as the receiver's growth.
+                for parts in piece.view(np.float32):
+                    self._random.random(dtype=np.float32, out=parts)
+                    parts *= 2
+                    parts -= 1
             if "gap" not in self._kind:
                 pieces.append(piece)
         return np.concatenate(pieces, axis=1)
