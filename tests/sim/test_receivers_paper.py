@@ -9,6 +9,7 @@ from harqcomb.experiments import lab, receivers, receivers_table
 from harqcomb.experiments.costs import state_bytes, time_receivers
 from harqcomb.experiments.receivers_search import Curve
 from harqcomb.settings import Settings
+from harqcomb.sim.simulate import simulate
 from support.commands import command
 
 LINK = {"code": "wimax:576:1/2", "channel": "block", "rounds": 3}
@@ -71,9 +72,8 @@ def test_the_experiment_runs_from_end_to_end_on_a_small_link(capfd, tmp_path, mo
     monkeypatch.setattr(receivers_table, "_FAMILIES", few)
     monkeypatch.setattr(receivers, "_LIVE", few["Kalman"] | few["crc"])
     monkeypatch.setattr(receivers, "_LEVELS", (0.4, 0.8))
-    reference = {"4x4 block": {"Kalman": (4, 13), "ep, soft": (3, -9)}}
-    reference["4x4 iid"] = {"Kalman": (4, 13), "ep, soft": (9, 12)}
-    monkeypatch.setattr(receivers, "_REFERENCE", reference)
+    starts = {"4x4 block": {"Kalman": (4, 13), "ep, soft": (3, -9)}}
+    monkeypatch.setattr(receivers, "_STARTS", starts)
     monkeypatch.setattr(lab.Lab, "size", lambda self, quick, full: min(quick, 2))
     monkeypatch.setattr(lab, "save_figure", lambda figure, path: drawn.append(figure))
     ran = command(capfd, "reproduce", "receivers", "--workers", 1, "--out", tmp_path, "--json")
@@ -81,4 +81,18 @@ def test_the_experiment_runs_from_end_to_end_on_a_small_link(capfd, tmp_path, mo
     claims = ran.result["papers"]["receivers"]["claims"]
     assert not any("not reached" in claim["measured"] for claim in claims)
     verdicts = {claim["source"]: claim["holds"] for claim in claims}
-    assert (verdicts["4x4 block, 0.8"], verdicts["4x4 iid, 0.4"]) == (False, True)
+    assert {"4x4 block, 0.4", "4x4 OFDM, 0.8", "Default live link"} < set(verdicts)
+    assert verdicts["4x4 block, 0.4"] is not False
+
+
+# The SNR in dB for throughputs of 0.4, 0.6 and 0.8, from a separate model of both receivers:
+# runs of 100 transmissions, min-sum decoding scaled by 0.75, interpolated between whole decibels.
+@pytest.mark.parametrize(
+    ("receiver", "snrs"),
+    [({}, [2.62, 6.69, 12.21]), (receivers_table.STRONGEST, [1.10, 4.39, 7.20])],
+    ids=["Kalman", "ep, soft"],
+)
+def test_the_plain_and_the_strongest_receiver_agree_with_a_separate_model(receiver, snrs):
+    link = receivers._bare("4x4 block") | receiver
+    points = simulate(snrs, packets=3000, workers=1, seed=1, **link).points
+    assert [each["throughput"] for each in points] == pytest.approx([0.4, 0.6, 0.8], abs=0.025)

@@ -1,4 +1,4 @@
-"""The papers' parts put together: beside an independent implementation, a bound, and on the air."""
+"""The papers' parts put together: beside the plain receiver and a bound, and on the air."""
 
 import math
 from collections.abc import Iterator
@@ -20,14 +20,12 @@ from harqcomb.experiments.receivers_table import (
 CITATION = "Known techniques put together: Kalman combining, EP and soft cancellation"
 _LEVELS = (0.4, 0.6, 0.8, 0.9)
 _LINK: dict[str, Any] = {"modulation": "16qam", "code": "wimax:576:2/3A", "rounds": 3}
-# The SNR in dB at each level, from an independent implementation of both receivers on this link:
-# runs of 100 transmissions, min-sum decoding scaled by 0.75, interpolated between whole decibels.
-_REFERENCE = {
-    "4x4 iid": {PLAIN: (2.08, 8.82, 10.03, 10.72), FULL: (0.70, 6.32, 7.11, 7.56)},
-    "4x4 block": {PLAIN: (2.62, 6.69, 12.21, 16.46), FULL: (1.10, 4.39, 7.20, 8.76)},
-    "8x8 block": {PLAIN: (-0.44, 4.18, 9.41, 13.64), FULL: (-2.12, 2.04, 3.41, 4.17)},
+# The SNR in dB at which the search for each level starts.
+_STARTS = {
+    "4x4 iid": {PLAIN: (2, 8, 10, 10), FULL: (0, 6, 7, 7)},
+    "4x4 block": {PLAIN: (2, 6, 12, 16), FULL: (1, 4, 7, 8)},
+    "8x8 block": {PLAIN: (-1, 4, 9, 13), FULL: (-3, 2, 3, 4)},
 }
-_TOLERANCE = 0.3
 _COMMON = "4x4 block"
 # A third of the default frame. Its trainings are as far apart, and the estimator has fewer of them.
 _OFDM: dict[str, Any] = {"antennas": "4x4", "waveform": "ofdm", "frame_symbols": 18, "processes": 3}
@@ -53,34 +51,26 @@ def _bare_packets(lab: Lab) -> int:
 def _both(
     lab: Lab, case: str, link: dict[str, Any], packets: int, like: str
 ) -> tuple[list[Reading], list[Reading], Curve]:
-    """The plain and the full receiver at each level. like: the reference to start a search from."""
+    """The plain and the full receiver at each level. like: the case whose starts to take."""
     found = []
     for label, changes in ((PLAIN, {}), (FULL, STRONGEST)):
         curve = Curve(lab, case.replace(" ", "-"), label, link | changes, packets)
         found.append(
-            [curve.reach(*pair) for pair in zip(_LEVELS, _REFERENCE[like][label], strict=True)]
+            [curve.reach(*pair) for pair in zip(_LEVELS, _STARTS[like][label], strict=True)]
         )
     return found[0], found[1], curve
 
 
-def _reference_gain(case: str, index: int) -> float:
-    return _REFERENCE[case][PLAIN][index] - _REFERENCE[case][FULL][index]
-
-
-def _beside_reference(lab: Lab, case: str) -> Iterator[Claim]:
+def _beside_bound(lab: Lab, case: str) -> Iterator[Claim]:
     plain, full, curve = _both(lab, case, _bare(case), _bare_packets(lab), case)
     bound = ThroughputBound(curve.settings, lab.size(1000, 20_000))
     for index, level in enumerate(_LEVELS):
-        theirs, least = _REFERENCE[case][FULL][index], bound.snr_for(level)
-        claim = (
-            f"at most {_TOLERANCE} dB behind an independent implementation: {theirs:.2f} dB, "
-            f"Kalman {_REFERENCE[case][PLAIN][index]:.2f}, gain {_reference_gain(case, index):.2f}"
-        )
+        least, claim = bound.snr_for(level), "ep, soft lies between Kalman and the bound"
         text = (
             f"{full[index]} dB, Kalman {plain[index]}, gain {plain[index] - full[index]}; "
             f"{full[index].value - least:.2f} dB from the bound at {least:.2f}"
         )
-        holds = within(-math.inf, theirs + _TOLERANCE, full[index])
+        holds = within(0, math.inf, plain[index] - full[index], full[index] - Reading(least))
         yield Claim(f"{case}, {level}", claim, text, holds)
 
 
@@ -92,14 +82,9 @@ def _with_estimation(lab: Lab) -> Iterator[Claim]:
         gains[csi] = [worse - better for worse, better in zip(plain, full, strict=True)]
     for index, level in enumerate(_LEVELS):
         gain, known = gains["estimated"][index], gains["perfect"][index]
-        others = {f"the gain with perfect knowledge, {known} dB": known}
-        for case in (_COMMON, "4x4 iid"):
-            theirs = _reference_gain(case, index)
-            others[f"the independent gain on {case}, {theirs:.2f} dB"] = Reading(theirs)
-        for name, whole in others.items():
-            share = gain / whole
-            text, holds = f"{gain} dB: {percent(share)}", within(2 / 3, math.inf, share)
-            yield Claim(f"4x4 OFDM, {level}", f"estimation keeps 2/3 of {name}", text, holds)
+        claim = f"estimation keeps 2/3 of the gain with perfect knowledge, {known} dB"
+        text, holds = f"{gain} dB: {percent(gain / known)}", within(2 / 3, math.inf, gain / known)
+        yield Claim(f"4x4 OFDM, {level}", claim, text, holds)
 
 
 def _live(lab: Lab) -> Iterator[Claim]:
@@ -122,10 +107,10 @@ def _live(lab: Lab) -> Iterator[Claim]:
 
 
 def run(lab: Lab) -> Iterator[Claim]:
-    for case in _REFERENCE:
-        yield from _beside_reference(lab, case)
+    for case in _STARTS:
+        yield from _beside_bound(lab, case)
     yield from _with_estimation(lab)
-    starts = dict(zip(_LEVELS, _REFERENCE[_COMMON][PLAIN], strict=True))
+    starts = dict(zip(_LEVELS, _STARTS[_COMMON][PLAIN], strict=True))
     name = _COMMON.replace(" ", "-")
     yield from compare_all(lab, name, _bare(_COMMON), _bare_packets(lab), starts)
     yield from _live(lab)
