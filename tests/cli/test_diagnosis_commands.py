@@ -1,12 +1,16 @@
 """The diagnosis, and recordings from elsewhere, as a user of the commands meets them."""
 
 import json
+import queue
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import signal
 
+from gnuradio.harqcomb.gui import scope
+from harqcomb import Settings
 from support.commands import SHORT, command, random_file
 from support.lab import room, sent
 
@@ -106,3 +110,19 @@ def test_the_window_shows_the_diagnosis(capfd, monkeypatch):
     words = "loopback", "--gui", "--channel", "awgn", "--snr", "-3", *SHORT
     assert command(capfd, *words).status == 0
     assert "too weak: the SNR is -" in texts[0]
+
+
+def test_the_window_does_not_diagnose_a_few_samples(monkeypatch):
+    monkeypatch.setattr(scope, "_DIAGNOSIS_SECONDS", -1)
+    settings, asked = Settings(frame_symbols=6), queue.SimpleQueue()
+    counters = {"samples": 0, "packets_delivered": 0, "packets_dropped": 0}
+    receiver = SimpleNamespace(
+        first=SimpleNamespace(_settings=settings),
+        watch=lambda _: None,
+        counters=lambda: counters | {"delivered_by_round": [0] * settings.rounds},
+        diagnose=lambda failed, counters: asked.put(counters["samples"]) or [],
+    )
+    shown = scope.Scope(settings, receiver, lambda: 0)
+    for counters["samples"] in (3000, 9000, 500_000):
+        shown.sample()
+    assert asked.get(timeout=30) == 500_000

@@ -94,10 +94,9 @@ class Scope:
             )
             self._seconds, self._bytes = seconds, size
         self._wants_channel = True
-        if (
-            time.monotonic() > self._diagnosis_due
-            and counters["samples"] > self._diagnosed["samples"]
-        ):
+        # A slow host may have passed less than a frame, which would read as a dead link.
+        fresh = seconds - self._diagnosed["samples"] / self.settings.sample_rate
+        if time.monotonic() > self._diagnosis_due and fresh > self._least_seconds:
             self._diagnosis_due = float("inf")
             threading.Thread(target=self._diagnose, args=(counters,)).start()
 
