@@ -22,6 +22,18 @@ _MARGIN = 3
 _span_class = cache(span_class)
 
 
+def _reach(grid: Grid) -> int:
+    """How many taps before and after the middle of the prefix are searched for paths."""
+    ring = grid.size // grid.spacing
+    # A channel that moves between the two symbols of a training has a ghost half a ring away.
+    return min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, grid.longest_prefix + 16)
+
+
+def longest_span(grid: Grid) -> int:
+    """The most samples of delay spread that an estimator will ask a basis for."""
+    return 2 * _reach(grid) + _MARGIN
+
+
 class Fit(NamedTuple):
     """How the channel in an `Estimator` is to be read. Its arrays last until the next fit.
 
@@ -99,8 +111,6 @@ class Estimator:
         ring = grid.size // grid.spacing
         # A plan is valid only while its transform lives.
         self._buffers, shared = buffers, buffers.training(slots)
-        # A channel that moves between the two symbols of a training has a ghost half a ring away.
-        reach = min((3 * ring // 8 if grid.depth == 1 else ring // 4) - 1, prefix + 16)
 
         # A Hann window, modulated to put the middle of the prefix in the middle of the ring.
         tooth = np.arange(teeth)
@@ -145,7 +155,7 @@ class Estimator:
         one, to_taps = buffers.one_symbol, shared.to_taps
         self._front = conditioner.dc, conditioner.gain, one.source, one.result, one.plan
         taps = to_taps.source, to_taps.result, to_taps.plan
-        self._search = shared.raw, *taps, self._profile, weights, reach
+        self._search = shared.raw, *taps, self._profile, weights, _reach(grid)
         self._fitting = (
             *(shared.raw, weights, comb, self._slot_times, self._slot_phases, data_times),
             *(self.motion, trained, grid.period, tuple(self._dopplers), self._channel),

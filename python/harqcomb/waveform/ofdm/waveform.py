@@ -1,7 +1,9 @@
 """The OFDM waveform, put together."""
 
+from collections.abc import Callable
 from functools import lru_cache, partial
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +13,22 @@ from harqcomb.simd import Complex
 from harqcomb.waveform.base import Demodulator, Response
 from harqcomb.waveform.ofdm.advice import Adviser
 from harqcomb.waveform.ofdm.body import OfdmBody
+from harqcomb.waveform.ofdm.estimator import longest_span
 from harqcomb.waveform.ofdm.known import observe_known
-from harqcomb.waveform.ofdm.layout import BurstLayout, Numerology
+from harqcomb.waveform.ofdm.layout import BurstLayout, Grid, Numerology
 from harqcomb.waveform.ofdm.modulator import Modulator
-from harqcomb.waveform.ofdm.priors import delay_basis, span_class
+from harqcomb.waveform.ofdm.priors import DelayBasis, delay_basis, span_class
 from harqcomb.waveform.shape import Overhead, Shape
 from harqcomb.waveform.stream import StreamDemodulator
 from harqcomb.waveform.sync.format import header_sizes
 
-_LONGEST_PREPARED = 100  # samples of delay spread
+_LONGEST_PREPARED = 194  # samples of delay spread, which is all that the default prefix can give
+
+
+@lru_cache(maxsize=4)
+def _delay_bases(*grid: Any) -> Callable[[int], DelayBasis]:
+    """Gives the basis for each span. All links with the same arguments of `Grid` share them."""
+    return lru_cache(maxsize=32)(partial(delay_basis, Grid(*grid)))
 
 
 class Ofdm:
@@ -31,7 +40,9 @@ class Ofdm:
         self._grid = grid = numerology.grid
         self._modulator, self._modulating = Modulator(numerology), Lock()
         self._adviser = Adviser(numerology, settings.rx)
-        self._basis = lru_cache(maxsize=32)(partial(delay_basis, grid))
+        self._basis = _delay_bases(
+            grid.size, grid.prefix, grid.tx, settings.allocation, settings.band
+        )
         self.vectors, self.samples = numerology.longest.vectors, numerology.longest.samples
         self.vector_step = grid.data * grid.patterns
         self.reference_power = numerology.reference_power
@@ -59,8 +70,9 @@ class Ofdm:
         return int(share * vectors / grid.data) * grid.data + grid.rotation(share)
 
     def demodulator(self, *, robust: bool = True) -> Demodulator:
-        # Each takes longer than a frame, which a live receiver cannot spare.
-        for span in range(min(self._grid.prefix + 20, _LONGEST_PREPARED)):
+        # Each takes longer than a frame, which a live receiver cannot spare. A frame that is cut
+        # short or jammed may seem to have any spread.
+        for span in range(min(longest_span(self._grid), _LONGEST_PREPARED) + 1):
             self._basis(span_class(span))
         body = OfdmBody(
             self._numerology, self._rx, self._sample_rate, self._basis, self._adviser, robust=robust
